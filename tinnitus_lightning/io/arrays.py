@@ -1,0 +1,88 @@
+"""Bare arrays: .mat, .npy, .npz and CSV."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.matlab import read_matlab
+from tinnitus_lightning.io.stream import Stream
+from tinnitus_lightning.io.tables import as_numbers, read_cells
+
+ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".csv", ".tsv")
+
+
+def open_array(path: Path, sfreq: float | None, channels: list[str], key: str | None) -> Stream:
+    if path.suffix.lower() in (".csv", ".tsv"):
+        data, header = _read_csv(path)
+        channels = header or channels
+    else:
+        data = _choose(_read_arrays(path), key)
+    if sfreq is None or not channels:
+        raise UserError(
+            "a bare array carries neither its rate nor its channels' names. "
+            "Give both, as in data.sfreq=250 'data.channels=[Fp1,Fp2,...]'."
+        )
+    return Stream.of_array(_orient(data, len(channels)), sfreq, channels)
+
+
+def _read_arrays(path: Path) -> dict[str, object]:
+    if path.suffix.lower() == ".mat":
+        return _flatten(read_matlab(path))
+    if path.suffix.lower() == ".npy":
+        return {path.stem: np.load(path, mmap_mode="r", allow_pickle=False)}
+    with zipfile.ZipFile(path) as archive:
+        limits.enforce(path, sum(item.file_size for item in archive.infolist()), limits.LOADED_BYTES, "bytes")
+    with np.load(path, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _flatten(struct: dict[str, object], prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for name, value in struct.items():
+        flat |= _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return flat
+
+
+def _choose(content: dict[str, object], key: str | None) -> np.ndarray:
+    arrays = {
+        name: value
+        for name, value in content.items()
+        if isinstance(value, np.ndarray) and value.ndim in (2, 3) and value.dtype.kind in "fiu"
+    }
+    if not arrays:
+        raise UserError("it holds no array of real numbers with two or three dimensions.")
+    if key in arrays:
+        return arrays[key]
+    if key is None and len(arrays) == 1:
+        return next(iter(arrays.values()))
+    raise UserError(f"it holds the arrays {listed(arrays)}. Name the EEG with data.key.")
+
+
+def _read_csv(path: Path) -> tuple[np.ndarray, list[str]]:
+    cells = pd.DataFrame(read_cells(path))
+    values = cells.apply(as_numbers)
+    has_header = values.iloc[0].isna().mean() > 0.5
+    header = [str(name) for name in cells.iloc[0]] if has_header else []
+    return values.to_numpy()[int(has_header) :], header
+
+
+def _orient(data: np.ndarray, n_chans: int) -> np.ndarray:
+    """To (n_chans, n_times) or (n_epochs, n_chans, n_times), going by the channel count."""
+    axes = [axis for axis, size in enumerate(data.shape) if size == n_chans]
+    if len(axes) != 1:
+        how = "more than one axis has" if axes else "no axis has"
+        raise UserError(
+            f"its shape is {data.shape}, and {how} the {n_chans} channels of data.channels. "
+            "Check the list, or save the recording as channels by samples."
+        )
+    data = np.moveaxis(data, axes[0], -2)
+    if data.ndim == 3:
+        if data.shape[0] == data.shape[2]:
+            raise UserError("its trials and samples are equally many, so they cannot be told apart.")
+        if data.shape[0] > data.shape[2]:  # the longer axis is time
+            data = data.transpose(2, 1, 0)
+    return data

@@ -1,0 +1,28 @@
+"""The base of every typed group of settings. Defaults stand in conf/, not here."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        # The command line gives `data.positive=1` as a number.
+        coerce_numbers_to_str=True,
+    )
+
+
+def _as_texts(value: object) -> list[str]:
+    if value is None:
+        return []
+    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_texts)]
+"""One name, a list of them, or null."""
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Band = tuple[float, float]

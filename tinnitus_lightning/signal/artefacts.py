@@ -1,0 +1,99 @@
+"""The cleaning steps that adapt to a recording. Each returns the EEG and a phrase for what it removed."""
+
+import warnings
+from collections.abc import Collection
+
+import mne
+import numpy as np
+import scipy.stats
+
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels
+from tinnitus_lightning.signal.interpolation import spline_matrix
+
+MIN_SECONDS = 20  # ASR and ICA estimate statistics of the recording itself
+MAX_BAD_SHARE = 0.25
+_MAX_COMPONENTS = 30
+_HEAD_RADIUS = 0.095
+
+
+def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
+    """Interpolate the channels that are flat, or far louder than the rest and unlike all of them."""
+    data = eeg.joined()
+    flat = flat_channels(data)
+    bad = flat.copy()
+    if (~flat).sum() > 2:
+        live = data[~flat]
+        loudness = np.log(scipy.stats.iqr(live, axis=1) + 1e-30)
+        spread = max(scipy.stats.median_abs_deviation(loudness, scale="normal"), 0.1)
+        # Blinks make frontal channels loud together, and a loose electrode is loud alone.
+        likeness = np.abs(np.corrcoef(live) - np.eye(len(live))).max(axis=1)
+        bad[~flat] = (loudness - np.median(loudness) > limit * spread) & (likeness < 0.6)
+    if not bad.any():
+        return eeg, ""
+    names = np.array(eeg.channels)[bad]
+    if bad.mean() > MAX_BAD_SHARE:
+        raise UserError(f"over {MAX_BAD_SHARE:.0%} of its channels are flat or noisy: {listed(names)}.")
+    sites = positions(eeg.channels)
+    data[bad] = spline_matrix(sites[~bad], sites[bad]) @ data[~bad]
+    return eeg.with_joined(data), f"bad channels {listed(names)} interpolated"
+
+
+def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
+    """Artefact subspace reconstruction."""
+    from mne_denoise.asr import ASR
+
+    data = _long_enough(eeg, "clean.asr=null")
+    live = ~flat_channels(data)
+    with warnings.catch_warnings(), mne.use_log_level("ERROR"):
+        warnings.simplefilter("ignore")
+        try:
+            asr = ASR(sfreq=eeg.sfreq, cutoff=cutoff, verbose=False).fit(data[live])
+        except ValueError as error:
+            raise UserError(f"ASR cannot calibrate on it ({error}). Set clean.asr=null.") from error
+        cleaned = asr.transform(data[live])
+    changed = (np.abs(cleaned - data[live]) > 0.1 * data[live].std(axis=1, keepdims=True)).any(axis=0)
+    data[live] = cleaned
+    return eeg.with_joined(data), f"ASR rebuilt {changed.mean():.1%} of the samples"
+
+
+def remove_components(eeg: Eeg, kinds: Collection[str], threshold: float, seed: int) -> tuple[Eeg, str]:
+    """Subtract the Infomax components that ICLabel takes for artefacts."""
+    from mne_icalabel import label_components
+
+    data = _long_enough(eeg, "clean.ica=false")
+    # ICLabel was trained on extended Infomax of average-referenced data above 1 Hz.
+    training = eeg.map(lambda piece: butterworth(piece - piece.mean(axis=0), eeg.sfreq, 1, None, 4)).joined()
+    variances = np.linalg.eigvalsh(np.cov(training))
+    n_components = min(_MAX_COMPONENTS, int((variances > 1e-7 * variances[-1]).sum()))
+    if n_components < 2:
+        raise UserError("it has too few independent channels for ICA. Set clean.ica=false.")
+    with warnings.catch_warnings(), mne.use_log_level("ERROR"):
+        warnings.simplefilter("ignore")
+        raw = mne.io.RawArray(training * 1e-6, mne.create_info(eeg.channels, eeg.sfreq, "eeg"))
+        sites = dict(zip(eeg.channels, _HEAD_RADIUS * positions(eeg.channels), strict=True))
+        raw.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
+        ica = mne.preprocessing.ICA(
+            n_components, method="infomax", fit_params={"extended": True}, random_state=seed
+        ).fit(raw)
+        verdict = label_components(raw, ica, method="iclabel")
+    labels = np.array(verdict["labels"])
+    chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)
+    if not chosen.any():
+        return eeg, f"ICA removed none of {n_components} components"
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components]
+    # Regression gives each artefact's pattern in the recording's own reference.
+    sources = unmixing @ training
+    as_recorded = eeg.map(lambda piece: butterworth(piece, eeg.sfreq, 1, None, 4)).joined()
+    patterns = np.linalg.solve(sources @ sources.T, sources @ as_recorded.T).T
+    data -= patterns[:, chosen] @ (unmixing[chosen] @ (data - data.mean(axis=0)))
+    phrase = f"ICA removed {chosen.sum()} of {n_components} components ({listed(labels[chosen], 30)})"
+    return eeg.with_joined(data), phrase
+
+
+def _long_enough(eeg: Eeg, mend: str) -> np.ndarray:
+    data = eeg.joined()
+    if (seconds := data.shape[1] / eeg.sfreq) < MIN_SECONDS:
+        raise UserError(f"{seconds:.1f} s is too short for ASR or ICA, which need {MIN_SECONDS}. Set {mend}.")
+    return data

@@ -1,0 +1,90 @@
+"""The one cleaning chain of every EEG method."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import scipy.signal
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from tinnitus_lightning.io.channels import find_channels
+from tinnitus_lightning.settings import Names, Settings, Share
+from tinnitus_lightning.signal import artefacts
+from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels
+
+Artefact = Literal["eye blink", "muscle artifact", "heart beat", "line noise", "channel noise"]
+
+
+class Cleaning(Settings):
+    """Each step is off unless set. conf/clean/ explains them."""
+
+    highpass: PositiveFloat | None = None
+    lowpass: PositiveFloat | None = None
+    order: PositiveInt = 4
+    notch: PositiveFloat | None = None
+    bad_channels: PositiveFloat | None = None
+    reference: Names = []
+    asr: PositiveFloat | None = None
+    ica: bool = False
+    ica_remove: list[Artefact] = []
+    ica_threshold: Share = 1.0
+    reject: PositiveFloat | None = None
+    seed: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _check_band(self) -> "Cleaning":
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise ValueError("highpass must lie below lowpass")
+        return self
+
+    @property
+    def averages(self) -> bool:
+        return self.reference == ["average"]
+
+
+def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
+    """Run the chain. Also returns a phrase for each thing that it removed."""
+    removed = []
+    flat = flat_channels(eeg.joined())
+    # Rounding noise in a flat channel would be blown up by a later z-score.
+    eeg = eeg.map(lambda piece: np.where(flat[:, None], 0.0, _filter(piece, eeg.sfreq, settings)))
+    steps: list[tuple[object, Callable[[Eeg], tuple[Eeg, str]]]] = [
+        (settings.bad_channels, partial(artefacts.repair_channels, limit=settings.bad_channels or 0)),
+        (settings.asr, partial(artefacts.remove_bursts, cutoff=settings.asr or 0)),
+        (
+            settings.ica,
+            partial(
+                artefacts.remove_components,
+                kinds=settings.ica_remove,
+                threshold=settings.ica_threshold,
+                seed=settings.seed,
+            ),
+        ),
+    ]
+    for wanted, step in steps:
+        if wanted:
+            eeg, phrase = step(eeg)
+            removed.append(phrase)
+    # Last, so that an artefact in a reference electrode is not first spread over all the others.
+    if settings.reference:
+        picks = (
+            slice(None)
+            if settings.averages
+            else find_channels(settings.reference, eeg.channels, "clean.reference")
+        )
+        eeg = eeg.map(lambda piece: piece - piece[picks].mean(axis=0))
+    return eeg, [phrase for phrase in removed if phrase]
+
+
+def acceptable(windows: np.ndarray, settings: Cleaning) -> np.ndarray:
+    """A mask of the windows (n_windows, n_chans, n_times) that stay within the rejection limit."""
+    return np.ptp(windows, axis=2).max(axis=1) <= (settings.reject or np.inf)
+
+
+def _filter(data: np.ndarray, sfreq: float, settings: Cleaning) -> np.ndarray:
+    data = butterworth(data, sfreq, settings.highpass, settings.lowpass, settings.order)
+    if settings.notch and settings.notch < sfreq / 2:
+        notch = scipy.signal.iirnotch(settings.notch, Q=30, fs=sfreq)
+        data = scipy.signal.filtfilt(*notch, data, padlen=min(data.shape[1] - 1, int(sfreq)))
+    return data
