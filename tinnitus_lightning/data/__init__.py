@@ -1,0 +1,1 @@
+"""Cohorts, the cache, splits, samplers and the data module."""

@@ -1,0 +1,75 @@
+"""The labels that people write, as 1 and 0."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.io.tables import is_missing, plain
+
+POSITIVES = {"tinnitus", "patient", "patients", "responder", "responders", "yes", "true", "positive", "1"}
+NEGATIVES = {
+    *("control", "controls", "healthy", "healthy_control", "healthy_controls"),
+    *("non_responder", "non_responders", "nonresponder", "no", "false", "negative", "0"),
+}
+
+
+def parse_labels(
+    column: pd.Series, positive: Sequence[str], negative: Sequence[str], where: str, problems: Problems
+) -> tuple[pd.Series, tuple[str, str]]:
+    """1, 0 or NaN for each row, and the names of the negative and the positive class."""
+    written = column[~is_missing(column)]
+    labels = written.map(_comparable)
+    present = set(labels)
+    named_positive, named_negative = ({_comparable(name) for name in names} for names in (positive, negative))
+    positives = named_positive if named_positive & present else POSITIVES - named_negative
+    negatives = named_negative if named_negative & present else NEGATIVES - positives
+    # Once the user has named one class, a single other label can only be the other class.
+    if named_positive & present and not negative and len(present - positives) == 1:
+        negatives = present - positives
+
+    for unknown in sorted(present - positives - negatives):
+        rows = labels.index[labels == unknown]
+        problems.append(
+            f"{where}, row {listed(rows, 5)}: the label {written[rows[0]]!r} is unknown. Correct it, or name "
+            f"the classes with data.positive and data.negative. The labels are {listed(written.unique())}."
+        )
+    values = labels.map(lambda label: 1.0 if label in positives else 0.0 if label in negatives else np.nan)
+    first = [next(iter(written[values == value]), None) for value in (0, 1)]
+    return values.reindex(column.index).astype(float), (first[0] or "negative", first[1] or "positive")
+
+
+def check_subjects(rows: pd.DataFrame, where: str, problems: Problems) -> pd.DataFrame:
+    """Give each row its subject's label, and report subjects that are blank, spelt two ways or in two classes."""
+    if (blank := rows["subject"] == "").any():
+        problems.append(f"{where}, row {listed(rows.index[blank])}: the subject is empty.")
+    rows = rows[~blank]
+    for _, spellings in rows.groupby(rows["subject"].str.casefold())["subject"]:
+        if spellings.nunique() > 1:
+            problems.append(
+                f"{where}: the subjects {listed(spellings.unique())} differ only in case. "
+                "Spell one person one way, and give two people clearly different names."
+            )
+    for subject, labels in rows.groupby("subject")["label"]:
+        if labels.nunique() > 1:
+            problems.append(f"{where}, rows {listed(labels.index)}: subject {subject} is in both classes.")
+    return rows.assign(label=rows.groupby("subject")["label"].transform("first"))
+
+
+def check_trainable(rows: pd.DataFrame, where: str, problems: Problems) -> None:
+    if any("is unknown" in problem for problem in problems):
+        return  # those rows have been reported
+    if (unlabelled := rows["label"].isna()).any():
+        problems.append(
+            f"{where}: training needs a label for {listed(rows['subject'][unlabelled].unique())}. "
+            "Fill in the label column, or leave them out with data.exclude."
+        )
+    elif rows["label"].nunique() < 2:
+        problems.append(f"{where}: all subjects are in one class, and training needs two. Check the labels.")
+
+
+def _comparable(label: str) -> str:
+    # A spreadsheet may have turned 1 into 1.0.
+    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", label) if re.fullmatch(r"-?[\d.,]+", label) else plain(label)

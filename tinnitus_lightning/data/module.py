@@ -1,0 +1,126 @@
+"""The LightningDataModule of one phase of one fold.
+
+A batch is a function of the seed, the rank, the epoch and the step. So ranks and epochs draw different
+batches, and a resumed run draws what an unbroken one would have.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import torch
+from pytorch_lightning import LightningDataModule
+from torch.utils.data import DataLoader, Dataset
+
+from tinnitus_lightning.data.samplers import Sampler
+from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.errors import UserError
+
+SamplerFactory = Callable[[pd.DataFrame], Sampler]
+Batch = dict[str, dict[str, torch.Tensor]]
+"""For each sampler's name: `x`, `label` (-1 if unknown), `subject` as a number, and `ear` (1 is right)."""
+
+
+@dataclass(frozen=True)
+class FoldWindows:
+    """All that training may see."""
+
+    train: Windows
+    val: Windows
+    unlabelled: Windows | None = None  # a target clinic, with its labels removed
+
+
+@dataclass(frozen=True)
+class Draws:
+    """How a phase draws its batches."""
+
+    steps: int
+    val_steps: int
+    labelled: Mapping[str, SamplerFactory]
+    unlabelled: Mapping[str, SamplerFactory] = field(default_factory=dict)
+
+
+class Batches(Dataset):
+    def __init__(self, parts: Mapping[str, tuple[Windows, SamplerFactory]], seed: int) -> None:
+        self.seed = seed
+        self.parts = {
+            name: (windows, factory(windows.index), _columns(windows.index))
+            for name, (windows, factory) in parts.items()
+        }
+
+    def __getitem__(self, key: tuple[int, ...]) -> Batch:
+        rng = np.random.default_rng([self.seed, *key])
+        batch = {}
+        for name, (windows, sampler, columns) in self.parts.items():
+            positions = sampler.draw(rng)
+            arrays = {"x": windows.read(positions)} | {
+                key: values[positions] for key, values in columns.items()
+            }
+            batch[name] = {key: torch.from_numpy(array) for key, array in arrays.items()}
+        return batch
+
+
+@dataclass
+class Keys:
+    """The keys of an epoch's batches. On a resume, workers fetch before Lightning would call `set_epoch`."""
+
+    steps: int
+    stream: int
+    epoch: Callable[[], int]
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[tuple[int, int, int]]:
+        epoch = self.epoch()
+        return iter([(self.stream, epoch, step) for step in range(self.steps)])
+
+
+class FoldData(LightningDataModule):
+    def __init__(self, windows: FoldWindows, draws: Draws, seed: int, workers: int = 0) -> None:
+        super().__init__()
+        self.draws, self.workers = draws, workers
+        self.epochs_done = 0
+        parts = {name: (windows.train, factory) for name, factory in draws.labelled.items()}
+        for name, factory in draws.unlabelled.items():
+            if windows.unlabelled is None:
+                raise UserError(
+                    "This model adapts to a target clinic, so it needs data=abr and split=target."
+                )
+            parts[name] = (windows.unlabelled, factory)
+        self.training = Batches(parts, seed)
+        self.validation = None
+        if len(windows.val):
+            self.validation = Batches(
+                {name: (windows.val, make) for name, make in draws.labelled.items()}, seed
+            )
+
+    def train_dataloader(self) -> DataLoader:
+        rank = self.trainer.global_rank if self.trainer else 0
+        return self._loader(self.training, Keys(self.draws.steps, 1 + rank, lambda: self.epochs_done))
+
+    def val_dataloader(self) -> DataLoader | list[DataLoader]:
+        """The same batches in every epoch and on every rank, so that all ranks stop together."""
+        return (
+            []
+            if self.validation is None
+            else self._loader(self.validation, Keys(self.draws.val_steps, 0, int))
+        )
+
+    def _loader(self, batches: Batches, keys: Keys) -> DataLoader:
+        return DataLoader(
+            batches,
+            batch_size=None,
+            sampler=keys,
+            num_workers=self.workers,
+            persistent_workers=self.workers > 0,
+            pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
+            generator=torch.Generator(),  # or making the loader would move the model's random numbers
+        )
+
+
+def _columns(index: pd.DataFrame) -> dict[str, np.ndarray]:
+    ear = index["ear"] == "right" if "ear" in index else np.zeros(len(index))
+    columns = {"label": index["label"].fillna(-1), "subject": pd.factorize(index["subject"])[0], "ear": ear}
+    return {name: np.asarray(values, dtype=np.int64) for name, values in columns.items()}

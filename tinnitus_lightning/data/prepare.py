@@ -1,0 +1,169 @@
+"""Recordings to cleaned windows in the cache, once and in parallel."""
+
+import json
+import logging
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+from joblib.externals.loky import ProcessPoolExecutor
+from tqdm import tqdm
+
+from tinnitus_lightning.data.cache import Cache, key_of
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.atomic import creating_folder, write_json
+from tinnitus_lightning.io.recordings import Reading, Recording, files_of, open_recording
+from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
+from tinnitus_lightning.signal.eeg import Eeg, resample
+from tinnitus_lightning.signal.landmarks import landmarks
+from tinnitus_lightning.signal.quality import ClippingWatch, describe
+
+log = logging.getLogger(__name__)
+
+_PARALLEL_FROM_BYTES = 16 * 2**20  # below this, starting workers costs more than it saves
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to turn a recording into the arrays of one cache entry."""
+
+    cleaning: Cleaning
+    sfreq: float | None  # None keeps the file's rate
+    seconds: float | None  # the length of a window; None keeps the pieces whole, with their events
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One prepared recording."""
+
+    folder: Path
+    digest: str
+    facts: dict[str, Any]
+
+    def landmarks(self) -> np.ndarray:
+        return np.load(self.folder / "landmarks.npy")
+
+    def eeg(self) -> Eeg:
+        """For a recipe that keeps the pieces whole."""
+        facts = self.facts
+        pieces = np.split(np.load(self.folder / "eeg.npy"), np.cumsum(facts["lengths"])[:-1], axis=1)
+        return Eeg(pieces, facts["onsets"], facts["prepared_sfreq"], facts["channels"])
+
+
+def prepare(
+    files: Sequence[tuple[Path, Reading]], recipe: Recipe, cache: Cache, jobs: int | None
+) -> list[Entry | UserError]:
+    """An entry for each file, or the reason why there is none."""
+    folders: list[Path | UserError] = []
+    pending: dict[Path, tuple[Path, Reading]] = {}
+    size = 0
+    for path, reading in tqdm(files, "Checking files", delay=2, leave=False):
+        try:
+            parts = files_of(path)
+            key = key_of(reading.model_dump(), recipe.cleaning.model_dump(), recipe.sfreq, recipe.seconds)
+            folder = cache.path("recordings", cache.digest(parts), key)
+        except (UserError, OSError) as error:
+            folders.append(error if isinstance(error, UserError) else UserError(f"{path}: {error}"))
+            continue
+        folders.append(folder)
+        if not _is_whole(folder):
+            pending[folder] = (path, reading)
+            size += sum(part.stat().st_size for part in parts)
+
+    failures = {}
+    if pending:
+        known = sum(folder.parent.is_dir() for folder in pending)
+        log.info(
+            f"Preparing {len(pending)} of {len(files)} recordings: "
+            f"{len(pending) - known} are new to the cache, and {known} are there with other settings."
+        )
+        slow = size > _PARALLEL_FROM_BYTES or recipe.cleaning.ica or bool(recipe.cleaning.asr)
+        workers = min(jobs or (joblib.cpu_count() if slow else 1), len(pending))
+        tasks = [(folder, *file, recipe) for folder, file in pending.items()]
+        results = tqdm(_run(_fill, tasks, workers), "Preparing", len(tasks), leave=False)
+        failures = {folder: error for folder, error in zip(pending, results, strict=True) if error}
+    return [
+        folder if isinstance(folder, UserError) else failures.get(folder) or _open(folder)
+        for folder in folders
+    ]
+
+
+def _open(folder: Path) -> Entry:
+    return Entry(folder, folder.parent.name, json.loads((folder / "facts.json").read_text("utf-8")))
+
+
+def _is_whole(folder: Path) -> bool:
+    """False also for an entry that a full disk or a clean-up has damaged, which is then removed."""
+    if not folder.is_dir():
+        return False
+    try:
+        if all((folder / name).stat().st_size == size for name, size in _open(folder).facts["sizes"].items()):
+            return True
+    except (OSError, ValueError):
+        pass
+    shutil.rmtree(folder, ignore_errors=True)
+    return False
+
+
+def _run(work: Callable[..., UserError | None], tasks: list[Any], workers: int) -> Iterator[UserError | None]:
+    if workers == 1:
+        yield from (work(*task) for task in tasks)
+        return
+    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    # The timeout ends idle workers whose parent was killed.
+    with ProcessPoolExecutor(workers, env=one_thread, timeout=10) as pool:
+        yield from pool.map(work, *zip(*tasks, strict=True))
+
+
+def _fill(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserError | None:
+    try:
+        arrays, facts = _compute(open_recording(path, reading), recipe)
+    except UserError as error:
+        return UserError(*(p if str(path) in p else f"{path}: {p}" for p in error.problems))
+    with creating_folder(folder) as scratch:
+        for name, array in arrays.items():
+            np.save(scratch / name, array)
+        sizes = {name: (scratch / name).stat().st_size for name in arrays}
+        write_json(scratch / "facts.json", facts | {"sizes": sizes})
+    return None
+
+
+def _compute(recording: Recording, recipe: Recipe) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    sfreq = recipe.sfreq or recording.sfreq
+    spans = [(start, stop) for start, stop in recording.spans() if (stop - start) / recording.sfreq > 0.1]
+    if not spans:
+        raise UserError("it is empty, shorter than a window, or annotated as bad throughout.")
+    watch = ClippingWatch(recording.read)
+    eeg = Eeg(
+        [resample(watch, span, recording.sfreq, sfreq) for span in spans],
+        [start / recording.sfreq for start, _ in spans],
+        sfreq,
+        recording.channels,
+    )
+    facts = describe(eeg, watch.clipped()) | {
+        "channels": recording.channels,
+        "left_out": recording.left_out,
+        "sfreq": recording.sfreq,
+        "prepared_sfreq": sfreq,
+        "seconds": sum(stop - start for start, stop in spans) / recording.sfreq,
+        "longest": max(stop - start for start, stop in spans) / recording.sfreq,
+    }
+    arrays = {"landmarks.npy": landmarks(eeg)}
+    eeg, removed = clean(eeg, recipe.cleaning)
+    if recipe.seconds is None:
+        arrays["eeg.npy"] = eeg.joined().astype(np.float32)
+        lengths = [piece.shape[1] for piece in eeg.pieces]
+        facts |= {"lengths": lengths, "onsets": eeg.onsets, "events": recording.events()}
+    else:
+        windows = eeg.windows(round(recipe.seconds * sfreq))
+        kept = acceptable(windows, recipe.cleaning)
+        if not kept.all():
+            removed.append(f"{(~kept).sum()} of {len(kept)} windows rejected")
+            windows = windows[kept]
+        arrays["windows.npy"] = windows
+        facts["windows"] = np.flatnonzero(kept).tolist()
+    return arrays, facts | {"removed": removed}

@@ -1,0 +1,1 @@
+"""Every source of data becomes the same cohort table."""

@@ -1,0 +1,156 @@
+"""From a cohort of EEG recordings to windows on one set of channels."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat, PositiveInt
+
+from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.labels import check_trainable
+from tinnitus_lightning.data.prepare import Entry, Recipe, prepare
+from tinnitus_lightning.data.sources.tables import leave_out
+from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
+from tinnitus_lightning.data.windows import Block, Layout, Windows
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.channels import UNNAMED_CAP, Cap, find_channels, natural_key, site_of
+from tinnitus_lightning.io.recordings import Reading
+from tinnitus_lightning.settings import Names, Share
+from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.signal.interpolation import map_channels
+
+log = logging.getLogger(__name__)
+
+
+class EegSource(Source):
+    sfreq: PositiveFloat | None
+    channels: Names
+    key: str | None
+    cap: Cap | None
+    scale: PositiveFloat
+    sites: Names
+    max_missing: Share
+    jobs: PositiveInt | None
+    visits: dict[str, str]
+
+    def list_cohort(self, labelled: bool) -> Cohort:
+        """Who was recorded, and in which files. Rows marked `followup` are kept from the model."""
+        raise NotImplementedError
+
+    def reading(self, row: pd.Series) -> Reading:
+        return Reading(sfreq=self.sfreq, channels=self.channels, key=self.key, cap=self.cap, scale=self.scale)
+
+    def cohort(self, labelled: bool, trainable: bool = True) -> Cohort:
+        cohort = self.list_cohort(labelled)
+        leave_out(cohort, self.exclude)
+        if labelled and trainable:
+            check_trainable(cohort.rows, f"data={self.name}", cohort.problems)
+        return cohort
+
+    def entries(self, cohort: Cohort, recipe: Recipe) -> tuple[pd.DataFrame, list[Entry]]:
+        """Prepare the recordings. Returns what was read; the rest joins the cohort's problems."""
+        files = [(row["path"], self.reading(row)) for _, row in cohort.rows.iterrows()]
+        results = prepare(files, recipe, Cache(self.cache), self.jobs)
+        for (number, row), result in zip(cohort.rows.iterrows(), results, strict=True):
+            if isinstance(result, UserError):
+                cohort.problems += [f"Subject {row['subject']} (row {number}): {p}" for p in result.problems]
+        entries = [result for result in results if isinstance(result, Entry)]
+        rows = cohort.rows[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
+        facts = pd.DataFrame(
+            [entry.facts | {"digest": entry.digest} for entry in entries],
+            columns=["channels", "sfreq", "seconds", "amplitude", "flat", "clipped", "left_out", "removed", "spectrum", "digest"],
+        )
+        kept = [
+            name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows
+        ]
+        return pd.concat([rows[kept], facts], axis=1), entries
+
+    def load(
+        self,
+        windowing: Windowing | None,
+        cleaning: Cleaning,
+        layout: Layout | None = None,
+        labelled: bool = True,
+    ) -> Study:
+        if windowing is None:
+            raise UserError(f"This model takes ABR traces, and data={self.name} is EEG. Use data=abr.")
+        cohort = self.cohort(labelled)
+        recordings, entries = self.entries(cohort, Recipe(cleaning, windowing.sfreq, windowing.seconds))
+        layout = layout or Layout(
+            kind="eeg",
+            channels=self._common_channels(recordings, cohort),
+            sfreq=windowing.sfreq,
+            n_times=round(windowing.sfreq * windowing.seconds),
+        )
+        blocks, counts = [], []
+        for name, entry in zip(recordings["recording"], entries, strict=True):
+            try:
+                blocks.append(self._block(name, entry, layout, cleaning))
+                counts.append(len(entry.facts["windows"]))
+            except UserError as error:
+                cohort.problems.append(f"{name}: {error}")
+                blocks.append(Block(np.empty(0)))
+                counts.append(0)
+        recordings["windows"] = counts
+
+        index = recordings.filter(["subject", "label", "recording", "cohort", "followup"])
+        index = index.loc[index.index.repeat(counts)].reset_index(names="block")
+        index["row"] = index.groupby("block").cumcount()
+        index["window"] = [
+            n for entry, count in zip(entries, counts, strict=True) if count for n in entry.facts["windows"]
+        ]
+        followup = index.pop("followup").to_numpy(bool) if "followup" in index else np.zeros(len(index), bool)
+        windows = Windows(index, blocks, layout)
+        return Study(
+            cohort,
+            recordings,
+            [entry.landmarks() for entry in entries],
+            windows.where(~followup),
+            windows.where(followup) if followup.any() else None,
+        )
+
+    def _common_channels(self, recordings: pd.DataFrame, cohort: Cohort) -> list[str]:
+        """The sites that at least half of the recordings of every pooled cohort have."""
+        names = {site_of(name): name for channels in recordings["channels"] for name in channels}
+        if any(name.startswith(UNNAMED_CAP) for name in names):
+            log.warning("The channels have BioSemi's labels. Name the cap to place them: data.cap=biosemi64.")
+        common = set(names)
+        for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
+            common &= _usual_sites(rows["channels"])
+        if self.sites and names:
+            every = list(names.values())
+            common = {site_of(every[i]) for i in find_channels(self.sites, every, "data.sites")}
+        elif names and not common:
+            cohort.problems.append("The recordings share no channel. Check their names, or set data.cap.")
+        elif rare := sorted(set(names) - common, key=natural_key):
+            log.warning(f"Channels that too few recordings have are not used: {listed(rare)}.")
+        return sorted((names[site] for site in common), key=natural_key)
+
+    def _block(self, name: str, entry: Entry, layout: Layout, cleaning: Cleaning) -> Block:
+        facts, seconds = entry.facts, layout.n_times / layout.sfreq
+        if not facts["windows"]:
+            if facts["longest"] < seconds:
+                raise UserError(
+                    f"its longest stretch, {facts['longest']:.2f} s, is shorter than a window of {seconds:g} s. "
+                    "Leave it out, or lower model.input.seconds."
+                )
+            raise UserError("every window was rejected. Check its unit (data.scale), or raise clean.reject.")
+        if len(facts["flat"]) == len(facts["channels"]):
+            raise UserError("every channel is flat. Leave it out.")
+        store = entry.folder / "windows.npy"
+        if facts["channels"] == layout.channels:
+            return Block(store)
+        mapped = map_channels(facts["channels"], layout.channels, self.max_missing)
+        if mapped.interpolated:
+            log.warning(f"{name} lacks {listed(mapped.interpolated)}: interpolated by position.")
+        if cleaning.averages:  # over the channels in use, so that two caps get the same reference
+            return Block(store, mapped.matrix - mapped.matrix.mean(axis=0))
+        return Block(store, mapped.matrix if mapped.interpolated else mapped.matrix.argmax(axis=1))
+
+
+def _usual_sites(caps: Iterable[Sequence[str]]) -> set[str]:
+    caps = list(caps)
+    counts = Counter(site_of(name) for channels in caps for name in channels)
+    return {site for site, count in counts.items() if 2 * count >= len(caps)}

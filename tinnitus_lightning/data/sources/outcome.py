@@ -1,0 +1,91 @@
+"""`data=outcome`: responders and non-responders, from questionnaire scores."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
+
+from tinnitus_lightning.data.sources.folder import Folder
+from tinnitus_lightning.data.study import Cohort
+from tinnitus_lightning.data.visits import before_or_after
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.tables import numbers, plain
+
+log = logging.getLogger(__name__)
+
+_ROUNDING = 1e-9  # 50 - 45.2 is 4.799999999999997
+
+
+class Outcome(Folder):
+    questionnaire: str
+    threshold: PositiveFloat
+    score_range: tuple[float, float]
+
+    def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
+        # A label column is only one way to give the outcome.
+        return super().read_rows([])
+
+    def settle_rows(self, cohort: Cohort, where: str, labelled: bool) -> None:
+        rows = cohort.rows.assign(visit=before_or_after(cohort.rows, self.visits)).dropna(subset="visit")
+        rows.attrs = {"path": where, "delimiter": ";"}  # no score runs into the thousands
+        name = plain(self.questionnaire)
+        scores = self._scores(rows, name, cohort, where)
+        if scores is not None:
+            fall = scores["pre"] - scores["post"]
+            responded = (fall >= self.threshold - _ROUNDING).astype(float).where(fall.notna())
+            from_scores = rows["subject"].map(responded)
+            if (differ := (rows["label"] - from_scores).abs() == 1).any():
+                cohort.problems.append(
+                    f"{where}: the label of {listed(rows['subject'][differ].unique())} contradicts a fall of "
+                    f"{self.threshold:g} in {name}. Remove the label column, or set data.threshold."
+                )
+            # The score after treatment defines the label, so it is no covariate.
+            rows = rows.drop(columns=[name, f"{name}_post"], errors="ignore").assign(
+                **{
+                    "label": from_scores.fillna(rows["label"]),
+                    f"{name}_pre": rows["subject"].map(scores["pre"]),
+                }
+            )
+            cohort.classes = ("non-responder", "responder")
+        elif labelled and rows["label"].isna().all() and not cohort.problems:
+            raise UserError(
+                f"{where} gives no outcome. It needs the columns visit and {name}, or {name}_pre and "
+                f"{name}_post, or label. Name another questionnaire with data.questionnaire."
+            )
+
+        if labelled and (unknown := rows["label"].isna()).any():
+            names = listed(rows["subject"][unknown].unique(), 100)
+            log.warning(f"Left out, for want of a score before treatment or at the follow-up: {names}.")
+            rows = rows[~unknown]
+        everyone = set(rows["subject"])
+        rows = rows.dropna(subset="path")
+        baseline = set(rows["subject"][rows["visit"] == "pre"])
+        if everyone - baseline:
+            log.warning(
+                f"Left out, for want of EEG before treatment: {listed(sorted(everyone - baseline), 100)}."
+            )
+        rows = rows[rows["subject"].isin(baseline)]
+        cohort.rows = rows.assign(followup=rows["visit"] == "post").drop(columns="visit")
+
+    def _scores(self, rows: pd.DataFrame, name: str, cohort: Cohort, where: str) -> pd.DataFrame | None:
+        """Each subject's score before and after, or None if the table has no such columns."""
+        if {f"{name}_pre", f"{name}_post"} <= set(rows):
+            scores = {visit: numbers(rows, f"{name}_{visit}") for visit in ("pre", "post")}
+        elif name in rows:
+            scores = {visit: numbers(rows, name).where(rows["visit"] == visit) for visit in ("pre", "post")}
+        else:
+            return None
+        low, high = self.score_range
+        for visit, values in scores.items():
+            for row in values.index[(values < low) | (values > high)]:
+                cohort.problems.append(
+                    f"{where}, row {row}: the {name} of {rows['subject'][row]}, {values[row]:g}, is outside the "
+                    f"scale of {low:g} to {high:g}. Correct it, leave it empty, or set data.score_range."
+                )
+            distinct = values.groupby(rows["subject"]).nunique()
+            if (distinct > 1).any():
+                names = listed(distinct.index[distinct > 1])
+                cohort.problems.append(f"{where}: {names} has several {name} scores for the visit {visit}.")
+        return pd.DataFrame(scores).groupby(rows["subject"]).first().astype(np.float64)

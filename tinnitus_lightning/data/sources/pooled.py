@@ -1,0 +1,51 @@
+"""`data=pooled`: several cohorts on the sites that they share."""
+
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+from pydantic import Field
+
+from tinnitus_lightning.data.sources.eeg import EegSource
+from tinnitus_lightning.data.study import Cohort
+from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.io.recordings import Reading
+
+
+class Pooled(EegSource):
+    cohorts: list[EegSource] = Field(min_length=1)
+
+    def list_cohort(self, labelled: bool) -> Cohort:
+        problems, tables, simulated = Problems(), [], False
+        for name, member in self._members().items():
+            with problems.gathering():
+                # One member may hold a single class, so only the pool is checked for two.
+                cohort = member.cohort(labelled, trainable=False)
+                rows = cohort.rows.assign(cohort=name)
+                tables.append(
+                    rows.assign(
+                        subject=f"{name}/" + rows["subject"], recording=f"{name}/" + rows["recording"]
+                    )
+                )
+                problems += cohort.problems
+                simulated |= cohort.simulated
+        if len(tables) < len(self.cohorts):
+            problems.raise_any()
+        return Cohort(pd.concat(tables), simulated=simulated, problems=problems)
+
+    def reading(self, row: pd.Series) -> Reading:
+        return self._members()[row["cohort"]].reading(row)
+
+    def all_caveats(self) -> list[str]:
+        return self.caveats + [caveat for member in self.cohorts for caveat in member.caveats]
+
+    def _members(self) -> dict[str, EegSource]:
+        names = [
+            Path(getattr(member, "root", None) or member.name).name
+            if member.name == "cohort"
+            else member.name
+            for member in self.cohorts
+        ]
+        counts = Counter(names)
+        unique = [name if counts[name] == 1 else f"{name}-{i + 1}" for i, name in enumerate(names)]
+        return dict(zip(unique, self.cohorts, strict=True))

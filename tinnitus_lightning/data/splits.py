@@ -1,0 +1,249 @@
+"""Who trains, who validates and who is held out."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.io.tables import numbers, read_table
+from tinnitus_lightning.settings import Settings
+
+log = logging.getLogger(__name__)
+
+Validation = Literal["required", "optional", "unused"]
+Part = Annotated[float, Field(gt=0, lt=1)]
+_MIN_PER_CLASS = 2  # sampler A compares two subjects of a class
+_DEFAULT_FOLDS = 5
+
+Proposal = tuple[int, int, pd.Series]
+"""Repeat, fold, and the role of each unit."""
+
+
+@dataclass(frozen=True)
+class Fold:
+    repeat: int
+    number: int
+    roles: pd.Categorical  # of each window: train, val, test or NaN
+
+    @property
+    def name(self) -> str:
+        return f"repeat{self.repeat}-fold{self.number}"
+
+
+class Split(Settings):
+    """Deals out units, which are subjects unless the split is leaky."""
+
+    leaky: ClassVar[bool] = False
+    transductive: ClassVar[bool] = False  # whether a method may see held-out windows without their labels
+
+    name: str
+    seed: NonNegativeInt
+    val: float = Field(ge=0, lt=1)
+    only: list[NonNegativeInt] | None
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        raise NotImplementedError
+
+    def make(self, index: pd.DataFrame, validation: Validation) -> list[Fold]:
+        keys = index.index.to_series() if self.leaky else index["subject"]
+        # Grouping sorts, so the order of a table's rows does not move anyone.
+        units = index.filter(["label", "cohort"]).groupby(keys).first()
+        folds, problems = [], Problems()
+        for repeat, number, roles in self.propose(units):
+            if self.only is None or number in self.only:
+                with problems.gathering():
+                    roles = self._with_validation(roles, units["label"], validation, [repeat, number])
+                    folds.append(
+                        Fold(repeat, number, pd.Categorical(keys.map(roles), ["train", "val", "test"]))
+                    )
+        problems.raise_any()
+        if not folds:
+            raise UserError(f"split.only={self.only} matches no fold. Folds count from 0.")
+        if not self.leaky:
+            check_apart(as_table(folds, index), "The split")
+        return folds
+
+    def _with_validation(
+        self, roles: pd.Series, labels: pd.Series, validation: Validation, fold: list[int]
+    ) -> pd.Series:
+        classes = [labels.index[(roles == "train") & (labels == label)] for label in (0, 1)]
+        smaller = min(map(len, classes))
+        wanted = self.val > 0 and validation != "unused" and not (roles == "val").any()
+        if validation == "optional" and round(self.val * smaller) < _MIN_PER_CLASS:
+            wanted = False  # none can be spared, so the method trains for a fixed time
+        needed = 2 * _MIN_PER_CLASS if wanted else 1
+        if smaller < needed:
+            how = ", two of them for validation" if wanted else ""
+            raise UserError(
+                f"Too few subjects for this split: it leaves {smaller} of one class to train on, and {needed} "
+                f"are needed{how}. Hold out fewer, add subjects, or train for a fixed time with split.val=0."
+            )
+        if not wanted:
+            return roles
+        roles, rng = roles.copy(), np.random.default_rng([self.seed, *fold, 1])
+        for members in classes:
+            count = np.clip(round(self.val * len(members)), _MIN_PER_CLASS, len(members) - _MIN_PER_CLASS)
+            roles[rng.permutation(members)[:count]] = "val"
+        return roles
+
+    def shuffled_classes(self, units: pd.DataFrame, repeat: int) -> list[np.ndarray]:
+        if units["label"].isna().any():
+            raise UserError(
+                f"split={self.name} needs a label for every subject. For two clinics use split=target."
+            )
+        rng = np.random.default_rng([self.seed, repeat])
+        return [rng.permutation(units.index[units["label"] == label]) for label in (0, 1)]
+
+    def k_folds(self, units: pd.DataFrame, folds: int | Literal["auto"], repeats: int) -> Iterator[Proposal]:
+        for repeat in range(repeats):
+            classes = self.shuffled_classes(units, repeat)
+            smaller = min(map(len, classes))
+            count = max(2, min(_DEFAULT_FOLDS, smaller)) if folds == "auto" else folds
+            if smaller < count:
+                raise UserError(
+                    f"Too few subjects for {count} folds: the smaller class has {smaller}, and every fold "
+                    "needs both classes. Lower split.folds, or add subjects."
+                )
+            # Dealt like cards, so that folds differ by at most one in size and in each class.
+            order = np.concatenate(classes)
+            for number in range(count):
+                yield repeat, number, _roles(units.index.isin(order[number::count]), units)
+
+    def hold_outs(self, units: pd.DataFrame, test: float, repeats: int) -> Iterator[Proposal]:
+        for repeat in range(repeats):
+            held = [
+                members[: max(1, round(test * len(members)))]
+                for members in self.shuffled_classes(units, repeat)
+            ]
+            yield repeat, 0, _roles(units.index.isin(np.concatenate(held)), units)
+
+
+class KFold(Split):
+    folds: Annotated[int, Field(ge=2)] | Literal["auto"]
+    repeats: PositiveInt
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        return self.k_folds(units, self.folds, self.repeats)
+
+
+class HoldOut(Split):
+    test: Part
+    repeats: PositiveInt
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        return self.hold_outs(units, self.test, self.repeats)
+
+
+class LeakyWindows(HoldOut):
+    """Splits windows at random, so that a model can score by recognising the person."""
+
+    leaky: ClassVar[bool] = True
+    folds: Annotated[int, Field(ge=2)] | None
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        return self.k_folds(units, self.folds, self.repeats) if self.folds else super().propose(units)
+
+
+class LeaveCohortOut(Split):
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        if "cohort" not in units or units["cohort"].nunique() < 2:
+            raise UserError(
+                "split=cohorts needs several cohorts: data=pooled, or a cohort column in the table."
+            )
+        for number, name in enumerate(sorted(units["cohort"].unique())):
+            yield 0, number, _roles(units["cohort"] == name, units)
+
+
+class TargetClinic(Split):
+    transductive: ClassVar[bool] = True
+    repeats: PositiveInt
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        if "cohort" not in units or set(units["cohort"]) != {"source", "target"}:
+            raise UserError("split=target needs a source and a target clinic, as data=abr gives.")
+        for repeat in range(self.repeats):
+            yield repeat, 0, _roles(units["cohort"] == "target", units)
+
+
+class FromFile(Split):
+    path: Path
+    repeats: PositiveInt | None
+    columns: dict[str, str]
+    encoding: str | None
+
+    def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
+        table = self._read(units)
+        repeats = sorted(table["repeat"].unique())
+        if len(repeats) < (self.repeats or 0):
+            raise UserError(f"split.repeats is {self.repeats}, and {self.path} has {len(repeats)}.")
+        for repeat in repeats[: self.repeats]:
+            rows = table[table["repeat"] == repeat]
+            if absent := sorted(set(units.index) - set(rows["subject"])):
+                raise UserError(
+                    f"{self.path} gives {listed(absent)} no fold in repeat {repeat}. "
+                    "Add them, or leave them out with data.exclude."
+                )
+            for number, fold in rows.groupby("fold"):
+                if "role" in table:
+                    roles = fold.set_index("subject")["role"].reindex(units.index)
+                else:
+                    roles = _roles(units.index.isin(fold["subject"]), units)
+                yield int(repeat), int(number), roles
+
+    def _read(self, units: pd.DataFrame) -> pd.DataFrame:
+        table = read_table(self.path, ["subject", "fold"], self.columns, self.encoding)
+        if "repeat" not in table:
+            table["repeat"] = "0"
+        for name in ("repeat", "fold"):
+            values = numbers(table, name)
+            if (wrong := ~(values >= 0) | (values % 1 != 0)).any():
+                raise UserError(
+                    f"{self.path}, row {wrong.idxmax()}: the {name} must be a whole number from 0."
+                )
+            table[name] = values.astype(int)
+        table = table.filter(["subject", "repeat", "fold", "role"])
+        held_out = table
+        if "role" in table:  # a run's own splits.csv
+            table["role"] = table["role"].str.lower()
+            if (wrong := ~table["role"].isin(["train", "val", "test"])).any():
+                raise UserError(f"{self.path}, row {wrong.idxmax()}: the role must be train, val or test.")
+            check_apart(table, str(self.path))
+            held_out = table[table["role"] == "test"]
+        folds = held_out.groupby(["repeat", "subject"])["fold"].nunique()
+        if len(twice := folds.index[folds > 1]):
+            raise UserError(
+                f"{self.path} puts {listed(twice.unique('subject'))} in two folds of one repeat, and so on both "
+                "sides of a split. Keep one row for each."
+            )
+        if strangers := sorted(set(table["subject"]) - set(units.index)):
+            log.warning(f"{self.path.name} names subjects who are not in the cohort: {listed(strangers)}.")
+        return table[table["subject"].isin(units.index)].drop_duplicates()
+
+
+def as_table(folds: list[Fold], index: pd.DataFrame) -> pd.DataFrame:
+    """The table of splits.csv: subject, repeat, fold, role."""
+    return pd.concat(
+        index[["subject"]]
+        .assign(repeat=fold.repeat, fold=fold.number, role=fold.roles)
+        .dropna()
+        .drop_duplicates()
+        for fold in folds
+    ).reset_index(drop=True)
+
+
+def check_apart(table: pd.DataFrame, where: str) -> None:
+    roles = table.groupby(["repeat", "fold", "subject"])["role"].nunique()
+    if len(leaks := roles.index[roles > 1]):
+        raise UserError(
+            f"{where} puts {listed(leaks.unique('subject'))} on two sides of one fold. Keep one role."
+        )
+
+
+def _roles(held_out: np.ndarray | pd.Series, units: pd.DataFrame) -> pd.Series:
+    return pd.Series(np.where(held_out, "test", "train"), index=units.index)

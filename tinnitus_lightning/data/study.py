@@ -1,0 +1,98 @@
+"""What every source of data gives to a run."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
+
+from tinnitus_lightning.data.cache import key_of
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.settings import Names, Settings
+from tinnitus_lightning.signal.cleaning import Cleaning
+
+
+class Windowing(Settings):
+    """The rate and window length that a model asks of EEG."""
+
+    sfreq: PositiveFloat
+    seconds: PositiveFloat
+
+
+@dataclass
+class Cohort:
+    """Who was recorded, before any recording is read.
+
+    `rows` has subject, recording (a name to show), path and label (1, 0 or NaN); the rest are covariates.
+    """
+
+    rows: pd.DataFrame
+    classes: tuple[str, str] = ("negative", "positive")
+    simulated: bool = False
+    problems: Problems = field(default_factory=Problems)
+
+
+@dataclass
+class Study:
+    """A cohort that has been read. Where `cohort.problems` is not empty, it holds what could be read."""
+
+    cohort: Cohort
+    recordings: pd.DataFrame  # what was read: one row for each row of the cohort that could be
+    fingerprints: list[np.ndarray]  # one for each of `recordings`
+    windows: Windows  # all that a model may see
+    followups: Windows | None = None  # recorded after treatment: for ranking channels and for figures
+
+    def with_shuffled_labels(self, seed: int) -> "Study":
+        """Labels permuted between the subjects of each cohort, so that each keeps its class sizes."""
+        rng, shuffled = np.random.default_rng(seed), dict[str, float]()
+        recordings = self.recordings.dropna(subset="label")
+        for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
+            labels = rows.groupby("subject")["label"].first()
+            shuffled |= dict(zip(labels.index, rng.permutation(labels.to_numpy()), strict=True))
+
+        def relabel(table: pd.DataFrame) -> pd.DataFrame:
+            return table.assign(label=table["subject"].map(shuffled).astype(float))
+
+        return Study(
+            replace(self.cohort, rows=relabel(self.cohort.rows)),
+            relabel(self.recordings),
+            self.fingerprints,
+            replace(self.windows, index=relabel(self.windows.index)),
+            self.followups and replace(self.followups, index=relabel(self.followups.index)),
+        )
+
+    def signature(self) -> dict[str, str]:
+        """For each subject, a hash that changes with the recordings or the label."""
+        columns = [name for name in ("digest", "label", "ear") if name in self.recordings]
+        return {
+            str(subject): key_of(rows[columns].to_numpy().tolist())
+            for subject, rows in self.recordings.groupby("subject")
+        }
+
+
+class Source(Settings):
+    """The `data` settings."""
+
+    name: str
+    cache: Path
+    positive: Names
+    negative: Names
+    columns: dict[str, str]
+    encoding: str | None
+    exclude: Names
+    caveats: list[str]
+
+    def all_caveats(self) -> list[str]:
+        return self.caveats
+
+    def load(
+        self,
+        windowing: Windowing | None,
+        cleaning: Cleaning,
+        layout: Layout | None = None,
+        labelled: bool = True,
+    ) -> Study:
+        """Read the data, into `layout` if a trained model fixes it. `labelled` demands every label."""
+        raise NotImplementedError

@@ -1,0 +1,127 @@
+"""The windows of a cohort: a table that says whose each is, and samples that stay on disk."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from tinnitus_lightning.data.cache import Cache, key_of
+from tinnitus_lightning.settings import Settings
+from tinnitus_lightning.signal.features import Feature
+
+_CHUNK = 128
+
+
+class Layout(Settings):
+    """What a window holds. A model is built for one layout."""
+
+    kind: Literal["eeg", "abr"]
+    channels: list[str]
+    sfreq: float
+    n_times: int
+
+    @property
+    def n_chans(self) -> int:
+        return len(self.channels)
+
+
+@lru_cache(maxsize=128)  # each map holds a file open, and macOS allows 256
+def _mapped(path: Path) -> np.ndarray:
+    return np.load(path, mmap_mode="r")
+
+
+@dataclass(frozen=True)
+class Block:
+    """One recording's windows, and the way from its channels to the layout's."""
+
+    store: Path | np.ndarray
+    channels: np.ndarray | None = None  # indices to pick, or a matrix to mix with
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
+        data = (_mapped(self.store) if isinstance(self.store, Path) else self.store)[rows]
+        if self.channels is None:
+            return data
+        return data[:, self.channels] if self.channels.ndim == 1 else self.channels @ data
+
+    def __len__(self) -> int:
+        return len(_mapped(self.store) if isinstance(self.store, Path) else self.store)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """`index` has a row for each window: subject, label, recording and window, and its block and row."""
+
+    index: pd.DataFrame
+    blocks: Sequence[Block]
+    layout: Layout
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def read(self, positions: np.ndarray) -> np.ndarray:
+        """The windows at these positions of the index, in an array that starts with their shape."""
+        blocks, rows = (self.index[name].to_numpy()[positions.ravel()] for name in ("block", "row"))
+        data = np.empty(0, dtype=np.float32)
+        for block in np.unique(blocks):
+            part = self.blocks[block].read(rows[blocks == block])
+            if not data.size:
+                data = np.empty((len(rows), *part.shape[1:]), dtype=np.float32)
+            data[blocks == block] = part
+        return data.reshape(*positions.shape, *data.shape[1:])
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        """Every window in order, a few at a time."""
+        for start in range(0, len(self), _CHUNK):
+            yield self.read(np.arange(start, min(start + _CHUNK, len(self))))
+
+    def where(self, mask: np.ndarray | pd.Series) -> "Windows":
+        return replace(self, index=self.index[np.asarray(mask)].reset_index(drop=True))
+
+    def by_subject(self) -> Iterator[tuple[str, "Windows"]]:
+        for subject, index in self.index.groupby("subject", sort=False):
+            yield str(subject), replace(self, index=index.reset_index(drop=True))
+
+    def without_labels(self) -> "Windows":
+        return replace(self, index=self.index.assign(label=np.nan))
+
+    def pick(self, channels: Sequence[str]) -> "Windows":
+        if list(channels) == self.layout.channels:
+            return self
+        picks = np.array([self.layout.channels.index(name) for name in channels])
+        blocks = [Block(b.store, picks if b.channels is None else b.channels[picks]) for b in self.blocks]
+        return Windows(self.index, blocks, self.layout.model_copy(update={"channels": list(channels)}))
+
+    def as_features(self, feature: Feature | None, cache: Cache) -> "Windows":
+        """The same windows, read as `feature`. ABR traces are short enough to be their own features."""
+        if feature is None or self.layout.kind == "abr":
+            return self
+        blocks = list(self.blocks)
+        for number in tqdm(self.index["block"].unique(), "Features", delay=2, leave=False):
+            block = blocks[number]
+            assert isinstance(block.store, Path)
+            key = key_of(
+                block.store.parts[-3:],
+                None if block.channels is None else block.channels.tolist(),
+                self.layout.model_dump(),
+                f"{type(feature).__module__}.{type(feature).__name__}",
+                feature.model_dump_json(),
+            )
+            folder = cache.folder("features", key, partial(self._write_features, block, feature))
+            blocks[number] = Block(folder / "features.npy")
+        return replace(self, blocks=blocks)
+
+    def _write_features(self, block: Block, feature: Feature, folder: Path) -> None:
+        stored = None
+        for rows in np.array_split(np.arange(len(block)), -(-len(block) // _CHUNK)):
+            part = feature(block.read(rows), self.layout.sfreq, self.layout.channels)
+            if stored is None:
+                shape = (len(block), *part.shape[1:])
+                stored = np.lib.format.open_memmap(folder / "features.npy", "w+", np.float32, shape)
+            stored[rows] = part
+        assert stored is not None
+        stored.flush()
