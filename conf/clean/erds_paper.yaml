@@ -1,0 +1,9 @@
+defaults:
+  - none
+  - _self_
+
+highpass: 0.1
+lowpass: 30
+order: 6
+asr: 20
+ica: true

@@ -1,0 +1,16 @@
+# The ERD/ERS paper's database.
+defaults:
+  - base/download
+  - _self_
+
+_target_: tinnitus_lightning.data.sources.public.AcousticTherapies
+name: acoustic_therapies
+download: Mendeley Data, dataset kj443jc4yc
+pattern: P(?P<number>\d+)G(?P<g>\d)_(?P<condition>[^/]+)_S(?P<visit>\d+)\.set$
+subject: P{number}G{g}
+patient: P\d+G[1-5]_
+skip: [P18G2, P4G5, P5G5] # recorded with another montage
+condition: Baseline # or Passive
+sessions: [S1] # the visits to read; null reads all, as analysis=erds needs
+groups: null # therapies to keep, such as [ADT]; null keeps all
+visits: {pre: S1, post: S4}

@@ -1,0 +1,11 @@
+# @package data
+defaults:
+  - source
+  - _self_
+
+source: null # the labelled clinic: a folder or a table
+target: null # the clinic to adapt to; its labels are optional
+table: null # in each folder, if it is not recordings.csv
+level: null # the stimulus level to keep, or several; null keeps all
+level_column: level # the column that holds it
+step: 20 # samples between two slices of a longer trace (the paper's)

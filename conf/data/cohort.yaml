@@ -1,0 +1,6 @@
+defaults:
+  - base/folder
+  - _self_
+
+_target_: tinnitus_lightning.data.sources.folder.Folder
+name: cohort

@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - base/eeg
+  - _self_
+
+data:
+  _target_: tinnitus_lightning.data.sources.pooled.Pooled
+  name: pooled
+  cohorts: ??? # folders, or settings such as {preset: torres, root: DIR}
+
+clean:
+  reference: average # cohorts rarely share one

@@ -1,0 +1,9 @@
+defaults:
+  - base/download
+  - _self_
+
+name: torres
+download: Mendeley Data, dataset fj7sskjdt7
+pattern: P(?P<number>\d+)G(?P<letter>[AC])raw\.set$
+subject: P{number}G{letter}
+patient: GAraw\.set$

@@ -1,0 +1,6 @@
+# @package _global_
+# A few steps of each phase. Every held-out subject is still scored, and every file written.
+trainer:
+  max_epochs: 2
+  limit_train_batches: 2
+  limit_val_batches: 1

@@ -1,0 +1,26 @@
+defaults:
+  - _self_
+  - hydra_setup
+  - model: null # these two are here because data presets name them; they are not used
+  - split: null
+  - clean: basic
+  - data: cohort
+  - analysis: null
+
+run: null # a finished run's folder; add data.root to score new recordings with it
+trust: [] # your own modules that the run's config.yaml may import
+accelerator: auto # or cpu, gpu, mps
+analysis: null # set by analysis=
+
+hydra:
+  job:
+    name: evaluate
+  help:
+    header: |
+      Score with a finished run, or carry out an analysis.
+
+        evaluate.py run=RUN
+        evaluate.py run=RUN data.root=FILE_OR_DIR
+        evaluate.py analysis=audit data=cohort data.root=DIR
+        evaluate.py analysis=erds data.root=DIR 'analysis.events={left:T1,right:T2}'
+        evaluate.py analysis=compare 'analysis.runs=[RUN_A,RUN_B]'

@@ -1,0 +1,1 @@
+name: csv # learning curves in each fold's curves.csv; always written

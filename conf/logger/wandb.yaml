@@ -1,0 +1,6 @@
+name: wandb # Weights & Biases, besides the CSV files
+project: tinnitus-lightning # the W&B project
+entity: null # a team; null is your account
+group: null # null groups the jobs of a sweep
+tags: [] # added to the run's own
+offline: false # also used when there is no login

@@ -1,0 +1,16 @@
+# mecrl_small, cut down so that the demo takes a couple of minutes.
+defaults:
+  - mecrl_small
+  - _self_
+
+name: mecrl_demo
+encoder:
+  n_filters: 8
+  widths: [8, 16]
+pretrain:
+  epochs: 4
+  steps: 10
+classify:
+  epochs: 6
+  steps: 20
+  lr: 5.0e-3

@@ -1,0 +1,4 @@
+# @package split
+seed: 0 # decides who is held out, apart from the training seed
+val: 0.15 # share of the training side that validates, for models that use validation
+only: null # a list of fold numbers, counted from 0, to run just those

@@ -1,0 +1,53 @@
+defaults:
+  - _self_
+  - hydra_setup
+  - model: mecrl_small
+  - clean: basic
+  - split: kfold
+  - logger: csv
+  - data: demo # after the groups whose default it may change
+  - search: null
+  - experiment: null
+  - debug: null
+
+seed: 0 # weights and batches; split.seed decides who is held out
+resume: null # a run's folder, to continue it
+trust: [] # on resume: your own modules that the run's config.yaml may import
+shuffle_labels: false # permute labels between subjects, to see what chance looks like
+permutations: 0 # repeat the whole run so often with permuted labels, for a p-value
+searching: false # set by search=: demands validation subjects, and test subjects that no fold sees
+
+trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.deterministic=true
+  accelerator: auto # or cpu, gpu, mps
+  devices: 1 # a count, a list of GPUs, or auto
+  num_nodes: 1 # machines, which must share a file system
+  strategy: auto # several devices always use DDP
+  precision: 32-true # or bf16-mixed, 16-mixed
+  max_epochs: null # caps each phase
+  max_steps: null # caps each phase, in batches
+  limit_train_batches: null # caps an epoch's batches
+  limit_val_batches: null # caps the validation batches
+  workers: 0 # processes that load batches, for each device
+
+select: # train on some channels only, ranked inside each training fold
+  method: null # gccs, f_regression, random_forest, extra_trees, rfe, or weights
+  top: 10 # how many to keep
+  end: highest # or lowest
+  run: null # for weights: a finished MECRL run on the same folds
+  band: null # for weights: the band whose weights rank the electrodes
+
+hydra:
+  job:
+    name: train
+  callbacks:
+    summary:
+      _target_: tinnitus_lightning.cli.SweepSummary
+  help:
+    header: |
+      Train a model and score it on held-out subjects. With no arguments: a demo on simulated EEG.
+
+        train.py model=mecrl_small data=cohort data.root=DIR data.positive=LABEL
+        train.py model=dsuda data=abr data.source=DIR data.target=DIR
+        train.py model=outcome_cnn data=outcome data.root=DIR
+        train.py -m model=mecrl_small,tangent seed=0,1,2 logger=wandb
+        train.py resume=RUN

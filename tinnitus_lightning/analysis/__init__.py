@@ -1,0 +1,1 @@
+"""Metrics and statistics: tables in, tables out."""

@@ -1,0 +1,115 @@
+"""Faults of a cohort that would make a score misleading."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse.csgraph
+
+from tinnitus_lightning.analysis.confounds import find_confounds
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.errors import listed
+from tinnitus_lightning.signal.landmarks import find_copies
+
+PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str  # duplicate, confound, flat, clipped, units or unreadable
+    subjects: list[str]
+    message: str
+
+
+def audit(study: Study) -> list[Finding]:
+    findings = [Finding("unreadable", [], problem) for problem in study.cohort.problems]
+    findings += _duplicates(study)
+    findings += [Finding("confound", [], message) for message in find_confounds(_covariates(study))]
+    if study.windows.layout.kind == "eeg":
+        findings += _faulty_channels(study.recordings)
+        findings += _implausible_units(study.recordings)
+    return findings
+
+
+def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray]) -> np.ndarray:
+    """A number for each recording, which copies of one recording share."""
+    pairs = find_copies(fingerprints) if kind == "eeg" else set(_copied_traces(fingerprints))
+    first: dict[str, int] = {}
+    pairs |= {(first.setdefault(digest, i), i) for i, digest in enumerate(digests)}
+    rows, columns = np.array(list(pairs), dtype=int).reshape(-1, 2).T
+    graph = scipy.sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(len(digests),) * 2)
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
+def _duplicates(study: Study) -> Iterator[Finding]:
+    recordings = study.recordings
+    if recordings.empty:
+        return
+    for _, same in recordings.groupby(
+        copies(study.windows.layout.kind, recordings["digest"], study.fingerprints)
+    ):
+        if len(same) > 1:
+            subjects = list(same["subject"].unique())
+            message = f"{listed(same['recording'])} are duplicates of one recording"
+            if len(subjects) > 1:
+                quoted = ",".join(f'"{subject}"' for subject in subjects[1:])
+                message += (
+                    f", under the subjects {listed(subjects)}. Remove the copies' rows, give them one subject "
+                    f"ID, or leave them out: 'data.exclude=[{quoted}]'"
+                )
+            yield Finding("duplicate", subjects, message + ".")
+
+
+def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
+    """ABR traces all look alike, so a copy has to agree to within its rounding."""
+    lengths = pd.Series([len(trace) for trace in traces])
+    for members in lengths.groupby(lengths).indices.values():
+        units = np.array([(traces[i] - traces[i].mean()) / traces[i].std() for i in members])
+        rounding = np.array([np.diff(np.unique(unit)).min() for unit in units])
+        for i, unit in enumerate(units):
+            likeness = units[:i] @ unit / len(unit)
+            for j in np.flatnonzero(likeness > 0.99):
+                if likeness[j] > 1 - 1e-6 or np.abs(units[j] - unit).max() < 0.8 * (
+                    rounding[i] + rounding[j]
+                ):
+                    yield members[j], members[i]
+
+
+def _covariates(study: Study) -> pd.DataFrame:
+    """A row for each recording that a model would learn from."""
+    read = study.recordings
+    table = study.cohort.rows.drop_duplicates("recording").set_index("recording").reindex(read["recording"])
+    table = table.drop(columns=["path"], errors="ignore").reset_index(drop=True)
+    table["sampling rate"] = read["sfreq"].astype(str)
+    if study.windows.layout.kind == "abr":  # the target's labels are for the final score alone
+        return table.assign(**{"trace length": read["seconds"]})[table["cohort"] == "source"]
+    table["channel set"] = read["channels"].map(" ".join)
+    if "followup" in table:
+        table = table[~table.pop("followup").astype(bool)]
+    return table.assign(**{"recording length": read["seconds"].groupby(table["subject"]).transform("sum")})
+
+
+def _faulty_channels(recordings: pd.DataFrame) -> Iterator[Finding]:
+    for kind in ("flat", "clipped"):
+        faulty = recordings[recordings[kind].map(len) > 0]
+        if len(faulty):
+            cases = [f"{row['recording']} ({listed(row[kind], 6)})" for _, row in faulty.iterrows()]
+            message = (
+                f"{len(faulty)} of {len(recordings)} recordings have {kind} channels: {listed(cases, 6)}."
+            )
+            yield Finding(kind, list(faulty["subject"].unique()), message)
+
+
+def _implausible_units(recordings: pd.DataFrame) -> Iterator[Finding]:
+    low, high = PLAUSIBLE_MICROVOLTS
+    amplitude = recordings["amplitude"].astype(float)
+    odd = recordings[(amplitude > 0) & ~amplitude.between(low, high)]
+    # The power of a thousand that brings the amplitude nearest to 20 microvolts.
+    for power, rows in odd.groupby(3 * np.round(np.log10(20 / amplitude[odd.index]) / 3)):
+        message = (
+            f"{listed(rows['recording'], 6)}: an amplitude of {rows['amplitude'].median():.3g} microvolts is "
+            f"implausible for EEG, so the unit is probably wrong. Multiply data.scale by 1e{power:.0f}; "
+            f"from its default, that is data.scale=1e{power:.0f}."
+        )
+        yield Finding("units", list(rows["subject"].unique()), message)

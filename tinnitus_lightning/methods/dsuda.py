@@ -1,0 +1,167 @@
+"""DSUDA (Li et al. 2023): a disentangled auto-encoder, adapted across clinics and ears by two discriminators."""
+
+import copy
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from tinnitus_lightning.data.module import Batch, Draws, FoldWindows
+from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.splits import Validation
+from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
+from tinnitus_lightning.nets.dsuda import coral, mean_where, separation, two_layers
+
+
+class DsudaSettings(MethodSettings):
+    disentangle: bool
+    adapt_domain: bool
+    adapt_side: bool
+    hidden: PositiveInt
+    embedding: PositiveInt
+    batch_size: int = Field(ge=2)
+    steps: PositiveInt
+    val_steps: PositiveInt
+    warmup_epochs: PositiveInt
+    epochs: NonNegativeInt
+    autoencoder_steps: PositiveInt
+    discriminator_steps: PositiveInt
+    autoencoder_lr: PositiveFloat
+    discriminator_lr: PositiveFloat
+    alpha: NonNegativeFloat
+    beta: NonNegativeFloat
+    eta: NonNegativeFloat
+    coral: NonNegativeFloat
+
+
+class Dsuda(Method):
+    takes = ("abr",)
+
+    def __init__(self, settings: DsudaSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.settings = settings
+        self.automatic_optimization = False
+        hidden, size = settings.hidden, settings.embedding
+        self.pure = two_layers(layout.n_times, hidden, size, nn.Tanh)
+        self.classifier = two_layers(size, hidden, 1, nn.Sigmoid, squash=False)
+        self.decoder = two_layers(2 * size, hidden, layout.n_times, nn.Sigmoid)
+        self.domain_judge = two_layers(size, hidden, 1, nn.Sigmoid)
+        self.side_judge = two_layers(size, hidden, 1, nn.Sigmoid)
+        self.variance = copy.deepcopy(self.pure)
+        self.before_adaptation = copy.deepcopy(self.pure).requires_grad_(False)  # for the report
+
+    def phases(self) -> list[Phase]:
+        settings = self.settings
+        sampler = partial(Balanced, size=settings.batch_size)
+        target = {"target": sampler} if settings.adapt_domain or settings.coral else {}
+        draws = Draws(settings.steps, settings.val_steps, {"source": sampler}, target)
+        phases = [Phase("warmup", settings.warmup_epochs, draws), Phase("adapt", settings.epochs, draws)]
+        return [phase for phase in phases if phase.epochs]
+
+    def validation(self) -> Validation:
+        return "optional"  # source subjects: the only honest score before the target's labels are known
+
+    def begin_phase(self, name: str) -> None:
+        super().begin_phase(name)
+        if name == "adapt":
+            self.variance.load_state_dict(self.pure.state_dict())
+            self.before_adaptation.load_state_dict(self.pure.state_dict())
+
+    def configure_optimizers(self) -> Any:
+        sides = {
+            (self.pure, self.variance, self.classifier, self.decoder): self.settings.autoencoder_lr,
+            (self.domain_judge, self.side_judge): self.settings.discriminator_lr,
+        }
+        return [
+            torch.optim.Adam(chain(*(net.parameters() for net in nets)), lr, fused=True)
+            for nets, lr in sides.items()
+        ]
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.classifier(self.pure(x[:, 0]))[:, 0]
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        settings, adapting = self.settings, self.phase == "adapt"
+        for _ in range(settings.autoencoder_steps if adapting else 1):
+            terms = self.autoencoder_losses(batch)
+            self.descend(0, terms["loss"])
+        if adapting and (settings.adapt_domain or settings.adapt_side):
+            for _ in range(settings.discriminator_steps):
+                terms["separation"] = self.separation(batch)
+                self.descend(1, -terms["separation"])
+        self.record("train", terms)
+
+    def descend(self, side: int, loss: Tensor) -> None:
+        optimizers = self.optimizers()
+        assert isinstance(optimizers, list)
+        self.zero_grad()
+        self.manual_backward(loss)
+        optimizers[side].step()
+        torch.clear_autocast_cache()  # or later steps of this batch would see the first step's weights
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """For validation, which has source traces only."""
+        return classification(self(batch["source"]["x"]), batch["source"]["label"])
+
+    def autoencoder_losses(self, batch: Batch) -> dict[str, Tensor]:
+        """Eq. 10, with the signs of the prose: target should look like source, and left like right."""
+        settings = self.settings
+        x, is_target, is_right = _joined(batch)
+        n_source = len(batch["source"]["x"])
+        pure, variance = self._embed(x)
+        terms = classification(self.classifier(pure[:n_source])[:, 0], batch["source"]["label"])
+        extra = variance if settings.disentangle and self.phase == "adapt" else torch.zeros_like(pure)
+        terms["reconstruction"] = F.mse_loss(self.decoder(torch.cat([pure, extra], dim=1)).float(), x)
+        loss = terms["loss"] + terms["reconstruction"]
+        if self.phase == "adapt":
+            if settings.adapt_domain:
+                loss = loss + settings.alpha * mean_where(self.domain_judge(variance)[:, 0], is_target)
+            if settings.adapt_side:
+                loss = loss - settings.beta * mean_where(self.side_judge(pure)[:, 0], ~is_right)
+            if settings.coral:
+                loss = loss + settings.coral * coral(pure[:n_source], pure[n_source:])
+        return terms | {"loss": loss}
+
+    def separation(self, batch: Batch) -> Tensor:
+        """Eq. 9, which the discriminators maximise."""
+        x, is_target, is_right = _joined(batch)
+        pure, variance = (embedding.detach() for embedding in self._embed(x))
+        terms = []
+        if self.settings.adapt_domain:
+            terms.append(separation(self.domain_judge(variance)[:, 0], is_target))
+        if self.settings.adapt_side:
+            terms.append(self.settings.eta * separation(self.side_judge(pure)[:, 0], is_right))
+        return torch.stack(terms).sum()
+
+    def _embed(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """What the classifier sees, and what the domain discriminator sees."""
+        pure = self.pure(x)
+        return pure, self.variance(x) if self.settings.disentangle and self.phase == "adapt" else pure
+
+    def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
+        stages = {"after": self.pure}
+        if self.settings.epochs:
+            stages = {"before": self.before_adaptation} | stages
+        tables = []
+        for part in filter(None, (windows.train, windows.unlabelled)):
+            x = self.tensor(part.read(np.arange(len(part))))[:, 0]
+            for stage, encoder in stages.items():
+                values = pd.DataFrame(encoder(x).cpu().numpy()).add_prefix("e")
+                traces = values.groupby([part.index["cohort"], part.index["recording"]], sort=False).mean()
+                tables.append(traces.reset_index().assign(stage=stage))
+        return {"embeddings": pd.concat(tables)}
+
+
+def _joined(batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+    """The traces, source first, and masks of the target's and of the right ears'."""
+    parts = [batch[name] for name in ("source", "target") if name in batch]
+    x = torch.cat([part["x"][:, 0] for part in parts])
+    is_target = torch.arange(len(x), device=x.device) >= len(parts[0]["x"])
+    return x, is_target, torch.cat([part["ear"] for part in parts]) == 1

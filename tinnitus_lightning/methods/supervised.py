@@ -1,0 +1,75 @@
+"""Any `nn.Module` trained with cross-entropy: the outcome models, most baselines, and a user's own network."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor, nn
+
+from tinnitus_lightning.data.module import Batch, FoldWindows
+from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Schedule, classification
+from tinnitus_lightning.nets.scaling import Scaler, Scaling
+
+
+class Training(Schedule):
+    epochs: PositiveInt
+    batch_size: int = Field(ge=2)
+
+
+class SupervisedSettings(MethodSettings):
+    net: Callable[..., nn.Module]
+    scaling: Scaling
+    train: Training
+
+
+class Supervised(Method):
+    """The network is given those of `n_chans`, `n_times`, `sfreq`, `shape` and `n_outputs` that it names."""
+
+    takes = ("eeg", "abr")
+
+    def __init__(self, settings: SupervisedSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.settings = settings
+        shape = self.input_shape()
+        self.scaler = Scaler(settings.scaling, shape)
+        offered: dict[str, object] = {
+            "n_chans": layout.n_chans,
+            "n_times": layout.n_times,
+            "sfreq": layout.sfreq,
+        }
+        offered |= {"shape": shape, "n_outputs": 1}
+        named = inspect.signature(settings.net).parameters
+        try:
+            self.net = settings.net(**{name: value for name, value in offered.items() if name in named})
+            with torch.no_grad():  # finds a mismatch before training, and builds lazy layers
+                self.eval()(torch.zeros(2, *shape))
+            self.train()
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise UserError(f"model.net does not work on inputs of the shape {shape}: {error}") from error
+
+    def phases(self) -> list[Phase]:
+        schedule = self.settings.train
+        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+
+    def before_phases(self, windows: FoldWindows) -> None:
+        self.scaler.fit(map(torch.from_numpy, windows.train.chunks()))
+
+    def forward(self, x: Tensor) -> Tensor:
+        output = self.net(self.scaler(x)).reshape(len(x), -1)
+        if output.shape[1] > 2:
+            raise ValueError(
+                f"it gives {output.shape[1]} values for a window, and should give one logit or two"
+            )
+        return output[:, 0] if output.shape[1] == 1 else output[:, 1] - output[:, 0]
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
+
+    def configure_optimizers(self) -> Any:
+        return self.adam(self.settings.train)

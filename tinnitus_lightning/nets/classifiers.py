@@ -1,0 +1,130 @@
+"""Networks from one window, or its features, to one logit."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from tinnitus_lightning.nets.layers import mlp
+
+
+class Mlp(nn.Module):
+    """With `pairs`, the input is symmetric matrices, and only what lies above their diagonals is used."""
+
+    used: Tensor
+
+    def __init__(
+        self, shape: Sequence[int], hidden: Sequence[int], dropout: float, pairs: bool = False
+    ) -> None:
+        super().__init__()
+        mask = torch.ones(*shape).triu(1) if pairs else torch.ones(*shape)
+        self.register_buffer("used", mask.flatten().nonzero()[:, 0], persistent=False)
+        self.layers = nn.Sequential(nn.Dropout(dropout), mlp([len(self.used), *hidden, 1], dropout))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.layers(x.flatten(1)[:, self.used])
+
+
+class ImageCnn(nn.Sequential):
+    """For scalp images (planes, size, size): convolution, ReLU and pooling for each width, then two dense layers."""
+
+    def __init__(self, shape: Sequence[int], widths: Sequence[int], hidden: int, dropout: float) -> None:
+        n_features = widths[-1] * (shape[1] // 2 ** len(widths)) ** 2
+        super().__init__(
+            *_image_layers([shape[0], *widths]), nn.Dropout(dropout), mlp([n_features, hidden, 1], dropout)
+        )
+
+
+class Cnn4d(nn.Module):
+    """For scalp images (slices x bands, size, size): one CNN for each time slice, then a convolution over slices."""
+
+    def __init__(
+        self, shape: Sequence[int], slices: int, widths: Sequence[int], hidden: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.slices = slices
+        n_features = widths[-1] * (shape[1] // 2 ** len(widths)) ** 2
+        self.space = nn.Sequential(*_image_layers([shape[0] // slices, *widths]), nn.Dropout(dropout))
+        self.time = nn.Sequential(nn.Conv1d(n_features, hidden, 3, padding=1), nn.ReLU())
+        self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(hidden, 1))
+
+    def forward(self, x: Tensor) -> Tensor:
+        slices = self.space(x.reshape(len(x) * self.slices, -1, *x.shape[2:])).view(len(x), self.slices, -1)
+        return self.head(self.time(slices.mT).mean(dim=2))
+
+
+class EegNet(nn.Module):
+    """After Lawhern et al. 2018."""
+
+    def __init__(
+        self, n_chans: int, n_times: int, filters: int, depth: int, length: int, dropout: float
+    ) -> None:
+        super().__init__()
+        width = filters * depth
+        # The temporal and the spatial filters are both linear, so mixing first gives the same
+        # function with n_chans / depth times fewer temporal convolutions.
+        self.layers = nn.Sequential(
+            nn.Conv1d(n_chans, width, 1, bias=False),
+            nn.Unflatten(1, (filters, depth)),
+            nn.Conv2d(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False),
+            nn.Flatten(1, 2),
+            *(nn.BatchNorm1d(width), nn.ELU(), nn.AvgPool1d(4), nn.Dropout(dropout)),
+            nn.Conv1d(width, width, 16, padding=8, groups=width, bias=False),
+            nn.Conv1d(width, width, 1, bias=False),
+            *(nn.BatchNorm1d(width), nn.ELU(), nn.AvgPool1d(8), nn.Dropout(dropout)),
+        )
+        self.head = _dense_after(self.layers, n_chans, n_times)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.layers(x))
+
+
+class DeepNet(nn.Module):
+    """After the deep network of Schirrmeister et al. 2017."""
+
+    def __init__(
+        self, n_chans: int, n_times: int, widths: Sequence[int], length: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.layers = nn.Sequential()
+        for n_in, n_out in pairwise([n_chans, *widths]):
+            convolution = nn.Conv1d(n_in, n_out, length, padding=length // 2, bias=False)
+            self.layers.extend(
+                [convolution, nn.BatchNorm1d(n_out), nn.ELU(), nn.MaxPool1d(2), nn.Dropout(dropout)]
+            )
+        self.head = _dense_after(self.layers, n_chans, n_times)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.layers(x))
+
+
+class ShallowNet(nn.Module):
+    """After the shallow network of Schirrmeister et al. 2017: filter, square, pool, log."""
+
+    def __init__(
+        self, n_chans: int, n_times: int, filters: int, length: int, pool: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.filters = nn.Sequential(nn.Conv1d(n_chans, filters, length, bias=False), nn.BatchNorm1d(filters))
+        self.pool = nn.AvgPool1d(pool, math.ceil(pool / 5))
+        self.dropout = nn.Dropout(dropout)
+        self.head = _dense_after(nn.Sequential(self.filters, self.pool), n_chans, n_times)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.dropout(self.pool(self.filters(x).float().square()).clamp_min(1e-6).log()))
+
+
+def _image_layers(widths: Sequence[int]) -> list[nn.Module]:
+    layers: list[nn.Module] = []
+    for n_in, n_out in pairwise(widths):
+        layers += [nn.Conv2d(n_in, n_out, 3, padding=1), nn.MaxPool2d(2), nn.ReLU()]
+    return [*layers, nn.Flatten()]
+
+
+@torch.no_grad()
+def _dense_after(layers: nn.Module, n_chans: int, n_times: int) -> nn.Module:
+    n_features = layers.eval()(torch.zeros(1, n_chans, n_times)).numel()
+    layers.train()
+    return nn.Sequential(nn.Flatten(), nn.Linear(n_features, 1))

@@ -1,0 +1,64 @@
+"""A 1-d convolution that is fast on a CPU for long kernels.
+
+Signals are laid out as (n_times, batch, channels), in which a transform over time is one matrix product.
+"""
+
+from functools import cache
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+
+class TimeConv(nn.Conv1d):
+    """`nn.Conv1d` with "same" padding, no bias, and the same weights, on (n_times, batch, channels)."""
+
+    def __init__(self, n_in: int, n_out: int, length: int, stride: int = 1) -> None:
+        super().__init__(n_in, n_out, length, stride, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        length, stride = self.kernel_size[0], self.stride[0]
+        if length == 1:
+            return F.linear(x[::stride], self.weight[:, :, 0])
+        if x.device.type == "cpu" and length >= 16 and self.in_channels >= 32:  # below these it is slower
+            return dft_conv(x, self.weight, stride)
+        return library_conv(x, self.weight, stride)
+
+
+def library_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
+    # One channels-last image whose height is time and whose width is the batch: no copy is needed.
+    length = weight.shape[2]
+    image = x[None].permute(0, 3, 1, 2)
+    y = F.conv2d(image, weight[..., None], stride=(stride, 1), padding=(length // 2, 0))
+    return y.permute(0, 2, 3, 1).squeeze(0)[: -(-len(x) // stride)]
+
+
+def dft_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
+    (n_times, batch, _), (n_out, n_in, length) = x.shape, weight.shape
+    dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
+    of_signal, of_kernel, back = _transforms(n_times, length, stride, dtype)
+    signal = (of_signal @ x.reshape(n_times, -1)).view(-1, batch, n_in)
+    kernel = (of_kernel @ weight.view(-1, length).T).view(-1, n_out, n_in)
+    product = torch.bmm(signal, kernel.transpose(1, 2))
+    return (back @ product.view(len(product), -1)).view(-1, batch, n_out)
+
+
+@cache
+@torch.inference_mode(False)
+def _transforms(n_times: int, length: int, stride: int, dtype: torch.dtype) -> tuple[Tensor, Tensor, Tensor]:
+    """Real matrices that turn the convolution into one product for each row of the first two.
+
+    Each complex product of the DFT takes three real ones: (a + ib)(c + id) has the real part
+    (a + b)c - b(c + d) and the imaginary part (a + b)c + a(d - c).
+    """
+    size = (max(n_times + length // 2, length)) | 1  # long enough not to wrap; odd, to have no Nyquist bin
+    step = 2 * torch.pi / size * torch.arange(size // 2 + 1, dtype=torch.float64)[:, None]
+    signal, kernel = step * torch.arange(n_times), step * (torch.arange(length) - length // 2)
+    a, b, c, d = signal.cos(), -signal.sin(), kernel.cos(), kernel.sin()
+    weight = torch.where(step == 0, 1.0, 2.0).double() / size
+    real, imaginary = weight * a[:, ::stride], weight * b[:, ::stride]
+    return (
+        torch.cat([a + b, b, a]).to(dtype),
+        torch.cat([c, c + d, d - c]).to(dtype),
+        torch.cat([real + imaginary, -real, imaginary]).T.contiguous().to(dtype),
+    )

@@ -1,0 +1,81 @@
+"""MECRL's encoder: for each band, spatial filters and a residual network; then attention over bands."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from tinnitus_lightning.nets.bands import SpatialFilters
+from tinnitus_lightning.nets.conv import TimeConv
+from tinnitus_lightning.settings import Band
+
+
+class NormReLU(nn.BatchNorm1d):
+    """On (n_times, batch, channels)."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
+
+
+class Block(nn.Module):
+    """A pre-activation residual block."""
+
+    def __init__(self, n_in: int, n_out: int, length: int, stride: int) -> None:
+        super().__init__()
+        self.norm1, self.conv1 = NormReLU(n_in), TimeConv(n_in, n_out, length, stride)
+        self.norm2, self.conv2 = NormReLU(n_out), TimeConv(n_out, n_out, length)
+        self.shortcut = nn.Identity() if (n_in, stride) == (n_out, 1) else TimeConv(n_in, n_out, 1, stride)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.conv2(self.norm2(self.conv1(self.norm1(x)))) + self.shortcut(x)
+
+
+class ResNet(nn.Module):
+    """(n_times, batch, n_in) to (batch, widths[-1]). Each stage's first block halves time."""
+
+    def __init__(self, n_in: int, widths: Sequence[int], blocks: int, length: int, pool: int) -> None:
+        super().__init__()
+        self.blocks = nn.Sequential(
+            *(
+                Block(before if i == 0 else width, width, length, 2 if i == 0 else 1)
+                for before, width in pairwise([n_in, *widths])
+                for i in range(blocks)
+            )
+        )
+        self.norm = NormReLU(widths[-1])
+        self.pool = pool
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.norm(self.blocks(x))
+        # Average pooling and then the mean: the mean of all whole pools.
+        return x[: len(x) // self.pool * self.pool or None].mean(dim=0)
+
+
+class Encoder(nn.Module):
+    def __init__(
+        self,
+        bands: Sequence[Band],
+        sfreq: float,
+        n_chans: int,
+        n_times: int,
+        n_filters: int | None,
+        widths: Sequence[int],
+        blocks: int,
+        length: int,
+        pool: int,
+    ) -> None:
+        super().__init__()
+        self.spatial = SpatialFilters(bands, sfreq, n_chans, n_times, n_filters)
+        self.temporal = nn.ModuleList(
+            ResNet(n_filters or n_chans, widths, blocks, length, pool) for _ in bands
+        )
+        self.attention = nn.Linear(widths[-1], 1, bias=False)
+
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, n_chans, n_times) to the fused (batch, width) and each band's (batch, n_bands, width)."""
+        bands = torch.stack(
+            [net(signal) for net, signal in zip(self.temporal, self.spatial(x), strict=True)], 1
+        )
+        return (F.softmax(self.attention(bands), dim=1) * bands).sum(dim=1), bands

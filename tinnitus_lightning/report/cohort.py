@@ -1,0 +1,105 @@
+"""The parts of a report that show the recordings themselves."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.page import Section
+from tinnitus_lightning.signal.quality import SPECTRUM_HZ
+
+
+def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
+    """What was read, in plain cells."""
+    table = recordings.drop(columns=["spectrum", "digest"], errors="ignore").astype({"label": "Int64"})
+    if "channels" in table:
+        table.insert(table.columns.get_loc("channels"), "n_chans", table["channels"].map(len))
+        for name in ("channels", "flat", "clipped", "left_out"):
+            table[name] = table[name].map(" ".join)
+        table["removed"] = table["removed"].map("; ".join)
+    return table
+
+
+def recordings_section(recordings: pd.DataFrame) -> Section:
+    table = recordings_table(recordings).drop(columns=["channels", "left_out"], errors="ignore")
+    table = table.loc[:, [(column.astype(str) != "").any() for _, column in table.items()]]
+    text = "What was read, and anything that cleaning removed. The amplitude of EEG is in microvolts."
+    return Section("Recordings", text, table=table)
+
+
+def signal_section(study: Study) -> Section:
+    classes = study.cohort.classes
+    if study.windows.layout.kind == "abr":
+        text = "After alignment and scaling, with one standard deviation between traces."
+        return Section("Mean waveforms", text, _waveforms(study.windows, classes))
+    text = "Before cleaning: each recording's median channel, and in bold the median of each class."
+    return Section("Spectra", text, _spectra(study.recordings, classes))
+
+
+def embedding_section(
+    embeddings: pd.DataFrame, recordings: pd.DataFrame, classes: tuple[str, str]
+) -> Section:
+    first = embeddings[embeddings["repeat"] == embeddings["repeat"].min()]
+    first = first[first["fold"] == first["fold"].min()].merge(
+        recordings[["recording", "label"]], on="recording"
+    )
+    text = "The classifier's input for each trace, on its first two principal components."
+    return Section("Embeddings before and after adaptation", text, _embeddings(first, classes))
+
+
+def _by_class(table: pd.DataFrame, classes: tuple[str, str]) -> list[tuple[np.ndarray, str, str]]:
+    """A mask, a name and a colour for each class that is present."""
+    labels = table["label"].fillna(2).to_numpy(int)
+    looks = zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)
+    return [(labels == label, *look) for label, look in enumerate(looks) if (labels == label).any()]
+
+
+@as_png
+def _spectra(recordings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
+    figure, [[axes]] = panels(1, 1, (6.5, 3.2))
+    spectra = np.array(list(recordings["spectrum"]))
+    for mask, name, colour in _by_class(recordings, classes):
+        axes.plot(SPECTRUM_HZ, spectra[mask].T, color=colour, alpha=0.15, linewidth=0.6)
+        axes.plot(
+            SPECTRUM_HZ, np.median(spectra[mask], axis=0), color=colour, linewidth=2, label=name, zorder=3
+        )
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
+    axes.legend()
+    return figure
+
+
+@as_png
+def _waveforms(windows: Windows, classes: tuple[str, str]) -> Figure:
+    # The first slice starts at the stimulus in both clinics.
+    windows = windows.where(windows.index["row"] == 0)
+    clinics = windows.index["cohort"].unique()
+    figure, [row] = panels(1, len(clinics), (4.2, 3), sharey=True)
+    times = 1000 * np.arange(windows.layout.n_times) / windows.layout.sfreq
+    for axes, clinic in zip(row, clinics, strict=True):
+        own = windows.where(windows.index["cohort"] == clinic)
+        for mask, name, colour in _by_class(own.index, classes):
+            traces = own.read(np.flatnonzero(mask))[:, 0]
+            mean, spread = traces.mean(axis=0), traces.std(axis=0)
+            axes.plot(times, mean, color=colour, label=name)
+            axes.fill_between(times, mean - spread, mean + spread, color=colour, alpha=0.2, linewidth=0)
+        axes.set(title=clinic, xlabel="Time (ms)")
+        axes.legend()
+    return figure
+
+
+@as_png
+def _embeddings(embeddings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
+    figure, [row] = panels(1, embeddings["stage"].nunique(), (4.2, 3.6))
+    for axes, (stage, rows) in zip(row, embeddings.groupby("stage", sort=False), strict=True):
+        values = rows.filter(regex=r"^e\d+$").to_numpy()
+        values = np.pad(values - values.mean(axis=0), ((0, 0), (0, 1)))
+        points = values @ np.linalg.svd(values, full_matrices=False)[2][:2].T
+        for clinic, look in (("source", {"s": 8, "alpha": 0.35}), ("target", {"s": 26, "marker": "x"})):
+            for mask, name, colour in _by_class(rows, classes):
+                if (mask := mask & (rows["cohort"] == clinic)).any():
+                    axes.scatter(*points[mask].T, color=colour, label=f"{clinic}, {name}", **look)
+        axes.set(title=stage, xticks=[], yticks=[])
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure

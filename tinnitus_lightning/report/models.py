@@ -1,0 +1,119 @@
+"""The parts of a report that show what the folds' models learned."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tinnitus_lightning.analysis.channels import agreement, overlap
+from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels, scalp_map
+from tinnitus_lightning.report.page import Section
+
+
+def model_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
+    """`tables` are the folds' own, joined, with the columns repeat and fold."""
+    sections = []
+    if "curves" in tables:
+        sections.append(Section("Learning curves", "One line for each fold.", _curves(tables["curves"])))
+    if "electrode_weights" in tables:
+        sections.append(_weights_section(tables["electrode_weights"]))
+    if "channels" in tables:
+        sections.append(_ranking_section(tables["channels"]))
+    return sections
+
+
+def stability(tables: Mapping[str, pd.DataFrame]) -> dict[str, object]:
+    """How far the folds agree, for metrics.json."""
+    found: dict[str, object] = {}
+    if (weights := tables.get("electrode_weights")) is not None:
+        found["electrode_weights"] = {
+            band: agreement(rows, "weight") for band, rows in weights.groupby("band", sort=False)
+        }
+    if (rankings := tables.get("channels")) is not None:
+        found["channels"] = {"spearman": agreement(rankings, "rank"), "overlap": overlap(rankings)}
+    return found
+
+
+def _weights_section(weights: pd.DataFrame) -> Section:
+    text = (
+        "The size of each electrode's spatial weights, as a mean over folds. Below each band: the mean Spearman "
+        "correlation between two folds' maps. Do not interpret a map on which the folds disagree. A filter "
+        "also weights electrodes in order to cancel noise, so a weight does not locate a source."
+    )
+    if all(map(has_position, weights["channel"].unique())):
+        return Section("Electrode weights", text, _weight_maps(weights))
+    table = weights.pivot_table(index="channel", columns="band", values="weight", sort=False).reset_index()
+    return Section("Electrode weights", "These channels have no known positions to draw.", table=table)
+
+
+def _ranking_section(rankings: pd.DataFrame) -> Section:
+    summary = rankings.groupby("channel").agg(mean_rank=("rank", "mean"), share_of_folds=("selected", "mean"))
+    summary = summary.sort_values("mean_rank").reset_index()
+    text = "Channels were ranked on each fold's training subjects alone."
+    if np.isfinite(shared := overlap(rankings)):
+        text += (
+            f" Two folds share {shared:.0%} of their selected channels, where chance gives "
+            f"{rankings['selected'].mean():.0%}, and their ranks correlate at {agreement(rankings, 'rank'):.2f} "
+            "(Spearman). Folds share most of their training subjects, so this overstates the stability."
+        )
+    figure = _ranking_map(summary) if all(map(has_position, summary["channel"])) else None
+    return Section("Channel ranking", text, figure, summary)
+
+
+@as_png
+def _curves(curves: pd.DataFrame) -> Figure:
+    figure, [row] = panels(1, curves["phase"].nunique(), (4.2, 2.8))
+    for axes, (phase, rows) in zip(row, curves.groupby("phase", sort=False), strict=True):
+        for i, (_, fold) in enumerate(rows.groupby(["repeat", "fold"])):
+            for side, name, colour in (("train", "training", GREY), ("val", "validation", CLASS_COLOURS[1])):
+                if f"{side}_loss" in fold:
+                    label = name if i == 0 else None
+                    axes.plot(
+                        fold["epoch"] + 1, fold[f"{side}_loss"], ".-", color=colour, lw=1, ms=2, label=label
+                    )
+        axes.set(title=phase, xlabel="Epoch", ylabel="Loss")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.legend()
+    return figure
+
+
+@as_png
+def _weight_maps(weights: pd.DataFrame) -> Figure:
+    n_bands = weights["band"].nunique()
+    figure, grid = panels(-(-n_bands // 4), min(n_bands, 4), (2.2, 2.3))
+    for axes in grid.flat:
+        axes.axis("off")
+    means = weights.groupby(["band", "channel"], sort=False)["weight"].mean()
+    for axes, (band, rows) in zip(grid.flat, weights.groupby("band", sort=False), strict=False):
+        values = means[band]
+        image = scalp_map(
+            axes, values.to_numpy(), list(values.index), 3, cmap="YlOrRd", vmin=means.min(), vmax=1
+        )
+        axes.set_title(band)
+        if np.isfinite(rho := agreement(rows, "weight")):
+            axes.text(
+                0.5, -0.04, f"folds agree at {rho:.2f}", transform=axes.transAxes, ha="center", color=GREY
+            )
+    figure.colorbar(image, ax=grid, shrink=0.6, label="Share of the band's largest weight")
+    return figure
+
+
+@as_png
+def _ranking_map(summary: pd.DataFrame) -> Figure:
+    figure, [[axes]] = panels(1, 1, (4.4, 3.6))
+    values = summary["share_of_folds"].to_numpy(float)
+    named = min(12, int((values >= 0.5).sum()))
+    image = scalp_map(
+        axes,
+        values - 1e-6 * summary["mean_rank"].to_numpy(),
+        list(summary["channel"]),
+        named,
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=1,
+    )
+    figure.colorbar(image, shrink=0.7, label="Share of folds that selected it")
+    return figure

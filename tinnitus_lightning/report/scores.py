@@ -1,0 +1,119 @@
+"""The parts of a report that show held-out scores."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_curve
+
+from tinnitus_lightning.analysis.metrics import MEASURES, THRESHOLD, levels, per_subject
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.page import Section
+
+
+def level_names(metrics: dict[str, Any]) -> dict[str, str]:
+    names = {"subject": "Per subject", "window": "Per window"}
+    if metrics.get("left") or metrics.get("right"):
+        names |= {"window": "Both ears", "left": "Left ear", "right": "Right ear"}
+    return {level: name for level, name in names.items() if metrics.get(level)}
+
+
+def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
+    def shown(level: str, measure: str) -> str:
+        value, (low, high) = metrics[level][measure], metrics["intervals"][level][measure]
+        return "" if pd.isna(value) else f"{value:.3f} ({low:.2f}-{high:.2f})"
+
+    table = pd.DataFrame({"Measure": MEASURES.values()})
+    for level, name in level_names(metrics).items():
+        table[name] = [shown(level, measure) for measure in MEASURES]
+        if level == "subject" or (level == "window" and name == "Per window"):
+            majority = metrics["majority"][level]
+            table[f"Majority class, {level}s"] = [
+                "" if pd.isna(majority[m]) else f"{majority[m]:.3f}" for m in MEASURES
+            ]
+    return table
+
+
+def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tuple[str, str]) -> list[Section]:
+    if not metrics["subject"]:
+        return []
+    text = (
+        f"{classes[1]} is the positive class, called from a probability of {THRESHOLD}. A score pools a repeat's "
+        "folds and is averaged over repeats. In brackets: the 95% interval from resampling subjects, which "
+        "leaves out the variation from training again."
+    )
+    return [
+        Section("Scores", text, table=score_table(metrics)),
+        Section(
+            "ROC and confusion matrix",
+            "All repeats together. The matrix counts subjects, as a mean over repeats.",
+            _roc_and_confusion(levels(windows), level_names(metrics), classes),
+        ),
+    ]
+
+
+def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
+    subjects = per_subject(windows, ("subject",)).sort_values("probability")
+    table = subjects.assign(label=subjects["label"].astype(float).map(dict(enumerate(classes))))
+    text = f"The probability of {classes[1]}: the mean over a subject's windows, and over repeats."
+    return Section("Each subject's probability", text, _probabilities(subjects, classes), table)
+
+
+@as_png
+def _roc_and_confusion(
+    tables: dict[str, pd.DataFrame], names: dict[str, str], classes: tuple[str, str]
+) -> Figure:
+    figure, [[roc, confusion]] = panels(1, 2, (4.2, 3.6))
+    roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+    for level, table in tables.items():
+        if table["label"].nunique() == 2:
+            roc.plot(*roc_curve(table["label"].astype(int), table["probability"])[:2], label=names[level])
+            roc.legend(loc="lower right")
+    roc.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+
+    subjects = tables["subject"]
+    cells = 2 * subjects["label"].to_numpy(int) + (subjects["probability"] >= THRESHOLD)
+    counts = np.bincount(cells, minlength=4).reshape(2, 2) / subjects["repeat"].nunique(dropna=False)
+    confusion.imshow(counts, cmap="Blues", vmin=0, vmax=1.8 * counts.max())
+    for (row, column), count in np.ndenumerate(counts):
+        confusion.text(column, row, f"{round(count, 1):g}", ha="center", va="center", size=14)
+    confusion.set(xticks=[0, 1], yticks=[0, 1], xticklabels=classes, yticklabels=classes)
+    confusion.set(xlabel="Predicted", ylabel="True")
+    return figure
+
+
+@as_png
+def _probabilities(subjects: pd.DataFrame, classes: tuple[str, str]) -> Figure:
+    figure, [[axes]] = panels(1, 1, (8.4, 2.8))
+    labels = subjects["label"].fillna(2).to_numpy(int)
+    for label, (name, colour) in enumerate(zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)):
+        if len(places := np.flatnonzero(labels == label)):
+            axes.scatter(places + 1, subjects["probability"].iloc[places], s=18, color=colour, label=name)
+    axes.axhline(THRESHOLD, color=GREY, linestyle=":")
+    axes.set(
+        ylim=(-0.03, 1.03), xticks=[], xlabel="Subjects, in the order of the table", ylabel="Probability"
+    )
+    axes.legend(loc="upper left")
+    return figure
+
+
+def chance_sections(metrics: dict[str, Any]) -> list[Section]:
+    test = metrics.get("permutation")
+    if not test or test["p"] is None:
+        return []
+    text = (
+        f"The whole run was repeated {len(test['aucs'])} times with labels permuted between subjects: "
+        f"p = {test['p']:.3g}. The smallest p that so many repeats can give is {1 / (1 + len(test['aucs'])):.3g}."
+    )
+    return [Section("Is it chance?", text, _chance(test["aucs"], metrics["subject"]["auc"]))]
+
+
+@as_png
+def _chance(aucs: list[float], observed: float) -> Figure:
+    figure, [[axes]] = panels(1, 1, (5.5, 2.4))
+    axes.hist(aucs, bins=40, range=(0, 1), color=GREY, label="permuted labels")
+    axes.axvline(observed, color=CLASS_COLOURS[1], label="true labels")
+    axes.set(xlabel="Subject AUC", ylabel="Runs")
+    axes.legend()
+    return figure

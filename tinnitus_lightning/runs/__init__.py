@@ -1,0 +1,1 @@
+"""The loop over folds and phases, the run folder, and launching."""

@@ -1,0 +1,66 @@
+"""A training run's settings, typed and checked before any data is read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from tinnitus_lightning.analysis.channels import Ranker
+from tinnitus_lightning.data.splits import Split
+from tinnitus_lightning.data.study import Source
+from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.methods.base import Method, MethodSettings
+from tinnitus_lightning.runs.config import Builder, Config
+from tinnitus_lightning.runs.devices import TrainerSettings
+from tinnitus_lightning.runs.tracking import LoggerSettings
+from tinnitus_lightning.settings import Settings
+from tinnitus_lightning.signal.cleaning import Cleaning
+
+
+class Selection(Settings):
+    method: Ranker | Literal["weights"] | None
+    top: PositiveInt
+    end: Literal["highest", "lowest"]
+    run: Path | None
+    band: str | None
+
+
+@dataclass(frozen=True)
+class Model:
+    kind: type[Method]
+    settings: MethodSettings
+
+    @classmethod
+    def of(cls, config: Config, builder: Builder) -> "Model":
+        return cls(*builder.settings_of(config["model"], Method, "model"))
+
+    def build(self, layout: Layout) -> Method:
+        if layout.kind not in self.kind.takes:
+            raise UserError(
+                f"model={self.settings.name} takes {self.kind.takes[0].upper()}, and these data are "
+                f"{layout.kind.upper()}. Choose another model= or data=."
+            )
+        return self.kind(self.settings, layout)
+
+
+class Plan(Settings):
+    """All of conf/train.yaml but the model, whose settings depend on its class."""
+
+    data: Source
+    clean: Cleaning
+    split: Split
+    select: Selection
+    trainer: TrainerSettings
+    logger: LoggerSettings
+    seed: NonNegativeInt
+    shuffle_labels: bool
+    permutations: NonNegativeInt
+    searching: bool
+
+
+def read_plan(config: Config) -> tuple[Plan, Model]:
+    builder = Builder(config.get("trust"))
+    rest = {key: value for key, value in config.items() if key not in ("model", "resume", "trust")}
+    return builder.build(rest, Plan, ""), Model.of(config, builder)

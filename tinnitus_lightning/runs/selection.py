@@ -1,0 +1,64 @@
+"""Choosing channels inside a training fold."""
+
+import pandas as pd
+
+from tinnitus_lightning.analysis.channels import amplitudes, importance, ranking
+from tinnitus_lightning.data.splits import Fold
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.plan import Selection
+
+
+def rank_channels(
+    selection: Selection, study: Study, folds: list[Fold], seed: int
+) -> dict[str, pd.DataFrame]:
+    """A ranking for each fold's name; none if no selection is asked for."""
+    if selection.method is None:
+        return {}
+    windows = study.windows
+    if selection.top > windows.layout.n_chans:
+        raise UserError(f"select.top is {selection.top}, and there are {windows.layout.n_chans} channels.")
+    if selection.method == "weights":
+        values = [_weights_of_earlier_run(selection, study, fold) for fold in folds]
+    elif study.followups is None:
+        raise UserError(f"select.method={selection.method} needs data=outcome with EEG after treatment too.")
+    else:
+        before, after = amplitudes(windows), amplitudes(study.followups)
+        values = []
+        for fold in folds:
+            patients = after.index.intersection(windows.index["subject"][fold.roles == "train"].unique())
+            if len(patients) < 2:
+                raise UserError(
+                    f"Ranking channels needs two training patients with EEG at both visits in {fold.name}."
+                )
+            values.append(importance(before.loc[patients], after.loc[patients], selection.method, seed))
+    lowest = selection.end == "lowest"
+    return {
+        fold.name: ranking(value, selection.top, lowest) for fold, value in zip(folds, values, strict=True)
+    }
+
+
+def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold) -> pd.Series:
+    if selection.run is None:
+        raise UserError("select.method=weights needs select.run, a finished MECRL run on the same folds.")
+    run = RunFolder(selection.run)
+    run.training_config(finished=True)
+    if not (path := run / fold.name / "electrode_weights.csv").is_file():
+        raise UserError(f"{path} does not exist. select.run must be a MECRL run on the same folds.")
+    splits = read_written(run / "splits.csv")
+    seen = splits[
+        (splits["repeat"] == fold.repeat) & (splits["fold"] == fold.number) & (splits["role"] != "test")
+    ]
+    if leaks := sorted(set(seen["subject"]) & set(study.windows.index["subject"][fold.roles == "test"])):
+        raise UserError(
+            f"{run.path} trained its {fold.name} on {listed(leaks)}, who are held out here. Use that run's split."
+        )
+    weights = read_written(path)
+    if selection.band not in set(weights["band"]):
+        raise UserError(f"select.band must be one of {listed(weights['band'].unique())}.")
+    values = weights[weights["band"] == selection.band].set_index("channel")["weight"]
+    if set(values.index) != set(study.windows.layout.channels):
+        raise UserError(f"{run.path} was trained on other channels than these data have.")
+    return values

@@ -1,0 +1,169 @@
+"""Weights & Biases, which is opt-in and is given no subject ID and no path."""
+
+import io
+import logging
+import netrc
+import os
+import shlex
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import urlparse
+
+from tinnitus_lightning.analysis.metrics import MEASURES
+from tinnitus_lightning.io.atomic import write_text
+from tinnitus_lightning.runs.config import Config, flatten
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.settings import Names, Settings
+
+log = logging.getLogger(__name__)
+
+# Text under these keys may be a path, a subject or a column of the user's, so only numbers pass.
+_PRIVATE = ("data.", "logger.", "resume", "trust", "split.path", "split.columns", "select.run")
+
+
+class LoggerSettings(Settings):
+    name: Literal["csv", "wandb"]
+    project: str | None = None
+    entity: str | None = None
+    group: str | None = None
+    tags: Names = []
+    offline: bool = False
+
+
+class Tracker:
+    """Does nothing: the CSV files are written in any case."""
+
+    def epoch(self, fold: str, row: Mapping[str, Any]) -> None:
+        pass
+
+    def finish(self, metrics: dict[str, Any], figures: Mapping[str, bytes]) -> None:
+        pass
+
+
+class WandbTracker(Tracker):
+    def __init__(self, run: Any) -> None:
+        self.run = run
+        self.charts: set[str] = set()
+
+    def epoch(self, fold: str, row: Mapping[str, Any]) -> None:
+        prefix = f"{fold}/{row['phase']}"
+        if prefix not in self.charts:
+            self.run.define_metric(f"{prefix}/*", step_metric=f"{prefix}/epoch", summary="none")
+            self.charts.add(prefix)
+        self.run.log({f"{prefix}/{name}": value for name, value in row.items() if name != "phase"})
+
+    def finish(self, metrics: dict[str, Any], figures: Mapping[str, bytes]) -> None:
+        import PIL.Image
+        import wandb
+
+        self.run.log(
+            {
+                f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png)))
+                for title, png in figures.items()
+            }
+        )
+        self.run.summary.update(summary(metrics))
+        self.run.tags = (
+            *self.run.tags,
+            *(flag for flag in ("simulated", "leaky", "shuffled_labels") if metrics[flag]),
+        )
+
+
+def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keys for every model, so that runs line up in a table."""
+    scores = {
+        f"{level}/{name}": metrics[level].get(name) for level in ("subject", "window") for name in MEASURES
+    }
+    low, high = metrics["intervals"].get("subject", {}).get("auc", (None, None))
+    scores |= {
+        "subject/auc_low": low,
+        "subject/auc_high": high,
+        "validation/auc": metrics["validation"]["auc"],
+    }
+    return scores | {flag: metrics[flag] for flag in ("simulated", "leaky", "shuffled_labels")}
+
+
+def public_config(config: Config) -> Config:
+    def is_public(key: str, value: object) -> bool:
+        if key.startswith(_PRIVATE):
+            return key == "data.name" or (isinstance(value, int | float) and "exclude" not in key)
+        return not any(mark in str(value) for mark in "/\\")
+
+    return {key: value for key, value in flatten(config).items() if is_public(key, value)}
+
+
+@contextmanager
+def tracking(
+    settings: LoggerSettings | None, config: Config, folder: RunFolder, sweep: str | None
+) -> Iterator[Tracker]:
+    if settings is None or settings.name == "csv":
+        yield Tracker()
+        return
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")  # a crash report could quote a path
+    import wandb
+
+    offline = settings.offline or os.environ.get("WANDB_MODE") in ("offline", "dryrun")
+    if not offline and not _has_login():
+        log.info("There is no W&B login, so this run is logged offline.")
+        offline = True
+    run = wandb.init(
+        project=settings.project,
+        entity=settings.entity,
+        group=settings.group or sweep,
+        name=f"{config['model']['name']}-{config['data']['name']}-seed{config['seed']}",
+        tags=settings.tags,
+        id=_run_id(folder),
+        resume=None if offline else "allow",
+        config=public_config(config),
+        dir=folder.path,
+        mode="offline" if offline else None,
+        # All of these would carry the command line, paths or the terminal's text.
+        settings=wandb.Settings(
+            console="off",
+            silent=True,
+            host="private",
+            program="train.py",
+            program_relpath="train.py",
+            program_abspath="train.py",
+            save_code=False,
+            disable_code=True,
+            disable_git=True,
+            disable_job_creation=True,
+            x_disable_meta=True,
+            x_disable_machine_info=True,
+            x_disable_stats=True,
+            x_save_requirements=False,
+        ),
+    )
+    exit_code = 1
+    try:
+        yield WandbTracker(run)
+        exit_code = 0
+    finally:
+        where = f"Upload it with: wandb sync {shlex.quote(str(Path(run.dir).parent))}" if offline else run.url
+        run.finish(exit_code)
+        wandb.teardown()
+        log.info(f"W&B run: {where}")
+
+
+def _run_id(folder: RunFolder) -> str:
+    """Kept in the folder, so that a resumed run continues the same W&B run."""
+    if not (path := folder / "wandb" / "id").is_file():
+        write_text(path, uuid.uuid4().hex[:12])
+    return path.read_text()
+
+
+def _has_login() -> bool:
+    """Looked up where `wandb login` keeps it. Asking W&B itself would prompt, or call its server."""
+    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
+        return True
+    import wandb
+
+    host = urlparse(wandb.setup().settings.base_url).netloc
+    for path in filter(None, (os.environ.get("NETRC"), Path.home() / ".netrc", Path.home() / "_netrc")):
+        with suppress(OSError, netrc.NetrcParseError):
+            return host in netrc.netrc(path).hosts
+    return False
