@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test bench
+.PHONY: install demo test bench bench-scale
 
 install: .venv/installed
 
@@ -22,3 +22,6 @@ test: install
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
+
+bench-scale: install
+	$(BIN)/python -m benchmarks.scale

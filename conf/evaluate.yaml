@@ -1,7 +1,7 @@
 defaults:
   - _self_
   - hydra_setup
-  - model: null # these two are here because data presets name them; they are not used
+  - model: null # these two are here because data presets name them, and are not used
   - split: null
   - clean: basic
   - data: cohort
@@ -10,7 +10,6 @@ defaults:
 run: null # a finished run's folder; add data.root to score new recordings with it
 trust: [] # your own modules that the run's config.yaml may import
 accelerator: auto # or cpu, gpu, mps
-analysis: null # set by analysis=
 
 hydra:
   job:

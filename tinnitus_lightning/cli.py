@@ -72,13 +72,14 @@ def _evaluate(cfg: DictConfig) -> None:
     folder = RunFolder(Path(HydraConfig.get().runtime.output_dir))
     try:
         config, keys = _plain(cfg), _overridden()
+        config = {key: value for key, value in config.items() if key not in ("model", "split")}
         typed = {
-            key: value
-            for key, value in config["data"].items()
-            if any(f"{k}.".startswith(f"data.{key}.") for k in keys)
+            key: value for key, value in config["data"].items() if any(f"{k}.".startswith(f"data.{key}.") for k in keys)
         }
         if "data" in keys:
             typed["name"] = config["data"]["name"]
+        if "events" in config.get("analysis", {}) and not {"name", "root", "table"} & set(typed):
+            config["data"] = _data_preset("erds_demo") | {"cache": config["data"]["cache"]} | typed
         presets = {name: _data_preset(name) for name in ("cohort", "outcome", "abr")} if config["run"] else {}
         evaluate(config, folder, typed, presets)
     finally:
@@ -104,9 +105,7 @@ def _absolute(path: object) -> str:
 def _member(entry: object, pool: dict[str, Any]) -> dict[str, Any]:
     """A pooled cohort: a folder, or the settings that differ from a `data=` preset."""
     changes = dict(entry) if isinstance(entry, dict) else {"root": entry}
-    inherited = {
-        key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]
-    }
+    inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
     member = _data_preset(changes.pop("preset", "cohort")) | inherited | changes
     return member | ({"root": _absolute(member["root"])} if member.get("root") else {})
 

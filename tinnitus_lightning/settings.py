@@ -1,6 +1,6 @@
 """The base of every typed group of settings. Defaults stand in conf/, not here."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -23,6 +23,10 @@ def _as_texts(value: object) -> list[str]:
 
 Names = Annotated[list[str], BeforeValidator(_as_texts)]
 """One name, a list of them, or null."""
+
+T = TypeVar("T")
+Map = Annotated[dict[str, T], BeforeValidator(lambda value: value or {})]
+"""Null stands for empty, because Hydra lets the command line add no key to `{}`."""
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Band = tuple[float, float]

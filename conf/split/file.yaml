@@ -6,5 +6,5 @@ _target_: tinnitus_lightning.data.splits.FromFile
 name: file # fixed folds
 path: ??? # a table of subject, repeat, fold; or a run's splits.csv
 repeats: null # the first so many; null takes all
-columns: {} # our column names to the table's
+columns: null # our column names to the table's
 encoding: ${data.encoding} # of the table

@@ -46,9 +46,7 @@ def _duplicates(study: Study) -> Iterator[Finding]:
     recordings = study.recordings
     if recordings.empty:
         return
-    for _, same in recordings.groupby(
-        copies(study.windows.layout.kind, recordings["digest"], study.fingerprints)
-    ):
+    for _, same in recordings.groupby(copies(study.windows.layout.kind, recordings["digest"], study.fingerprints)):
         if len(same) > 1:
             subjects = list(same["subject"].unique())
             message = f"{listed(same['recording'])} are duplicates of one recording"
@@ -70,9 +68,7 @@ def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
         for i, unit in enumerate(units):
             likeness = units[:i] @ unit / len(unit)
             for j in np.flatnonzero(likeness > 0.99):
-                if likeness[j] > 1 - 1e-6 or np.abs(units[j] - unit).max() < 0.8 * (
-                    rounding[i] + rounding[j]
-                ):
+                if likeness[j] > 1 - 1e-6 or np.abs(units[j] - unit).max() < 0.8 * (rounding[i] + rounding[j]):
                     yield members[j], members[i]
 
 
@@ -95,9 +91,7 @@ def _faulty_channels(recordings: pd.DataFrame) -> Iterator[Finding]:
         faulty = recordings[recordings[kind].map(len) > 0]
         if len(faulty):
             cases = [f"{row['recording']} ({listed(row[kind], 6)})" for _, row in faulty.iterrows()]
-            message = (
-                f"{len(faulty)} of {len(recordings)} recordings have {kind} channels: {listed(cases, 6)}."
-            )
+            message = f"{len(faulty)} of {len(recordings)} recordings have {kind} channels: {listed(cases, 6)}."
             yield Finding(kind, list(faulty["subject"].unique()), message)
 
 

@@ -42,11 +42,7 @@ def importance(before: pd.DataFrame, after: pd.DataFrame, ranker: Ranker, seed: 
 
 
 def ranking(values: pd.Series, top: int, lowest: bool = False) -> pd.DataFrame:
-    table = (
-        values.sort_values(ascending=False, kind="stable")
-        .rename_axis("channel")
-        .reset_index(name="importance")
-    )
+    table = values.sort_values(ascending=False, kind="stable").rename_axis("channel").reset_index(name="importance")
     table["rank"] = table.index + 1
     return table.assign(selected=table["rank"] > len(table) - top if lowest else table["rank"] <= top)
 

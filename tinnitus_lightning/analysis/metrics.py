@@ -47,9 +47,7 @@ def resampling_weights(windows: pd.DataFrame) -> pd.DataFrame:
     labels = windows.dropna(subset="label").groupby("subject")["label"].first()
     weights, rng = np.ones((1 + RESAMPLES, len(labels))), np.random.default_rng(0)
     for members in labels.groupby(labels).indices.values():
-        weights[1:, members] = rng.multinomial(
-            len(members), np.full(len(members), 1 / len(members)), RESAMPLES
-        )
+        weights[1:, members] = rng.multinomial(len(members), np.full(len(members), 1 / len(members)), RESAMPLES)
     return pd.DataFrame(weights, columns=labels.index)
 
 
@@ -79,14 +77,10 @@ def summarise(windows: pd.DataFrame) -> dict[str, Any]:
         means = {name: over_repeats(values) for name, values in scores.items()}
         summary[level] = {name: float(values[0]) for name, values in means.items()}
         summary["intervals"][level] = {name: interval(values) for name, values in means.items()}
-        summary["spread"][level] = {
-            name: float(pd.Series(values[:, 0]).std()) for name, values in scores.items()
-        }
+        summary["spread"][level] = {name: float(pd.Series(values[:, 0]).std()) for name, values in scores.items()}
         guess = table.assign(probability=table.groupby("repeat", dropna=False)["label"].transform("mean"))
         majority = scores_by_repeat(guess, weights[:1])
-        summary["majority"][level] = {
-            name: float(over_repeats(values)[0]) for name, values in majority.items()
-        }
+        summary["majority"][level] = {name: float(over_repeats(values)[0]) for name, values in majority.items()}
     labels = windows.groupby("subject")["label"].first()
     summary["counts"] = {
         "subjects": len(labels),

@@ -54,9 +54,7 @@ class Batches(Dataset):
         batch = {}
         for name, (windows, sampler, columns) in self.parts.items():
             positions = sampler.draw(rng)
-            arrays = {"x": windows.read(positions)} | {
-                key: values[positions] for key, values in columns.items()
-            }
+            arrays = {"x": windows.read(positions)} | {key: values[positions] for key, values in columns.items()}
             batch[name] = {key: torch.from_numpy(array) for key, array in arrays.items()}
         return batch
 
@@ -85,16 +83,12 @@ class FoldData(LightningDataModule):
         parts = {name: (windows.train, factory) for name, factory in draws.labelled.items()}
         for name, factory in draws.unlabelled.items():
             if windows.unlabelled is None:
-                raise UserError(
-                    "This model adapts to a target clinic, so it needs data=abr and split=target."
-                )
+                raise UserError("This model adapts to a target clinic, so it needs data=abr and split=target.")
             parts[name] = (windows.unlabelled, factory)
         self.training = Batches(parts, seed)
         self.validation = None
         if len(windows.val):
-            self.validation = Batches(
-                {name: (windows.val, make) for name, make in draws.labelled.items()}, seed
-            )
+            self.validation = Batches({name: (windows.val, make) for name, make in draws.labelled.items()}, seed)
 
     def train_dataloader(self) -> DataLoader:
         rank = self.trainer.global_rank if self.trainer else 0
@@ -102,11 +96,7 @@ class FoldData(LightningDataModule):
 
     def val_dataloader(self) -> DataLoader | list[DataLoader]:
         """The same batches in every epoch and on every rank, so that all ranks stop together."""
-        return (
-            []
-            if self.validation is None
-            else self._loader(self.validation, Keys(self.draws.val_steps, 0, int))
-        )
+        return [] if self.validation is None else self._loader(self.validation, Keys(self.draws.val_steps, 0, int))
 
     def _loader(self, batches: Batches, keys: Keys) -> DataLoader:
         return DataLoader(

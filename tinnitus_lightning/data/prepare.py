@@ -86,10 +86,7 @@ def prepare(
         tasks = [(folder, *file, recipe) for folder, file in pending.items()]
         results = tqdm(_run(_fill, tasks, workers), "Preparing", len(tasks), leave=False)
         failures = {folder: error for folder, error in zip(pending, results, strict=True) if error}
-    return [
-        folder if isinstance(folder, UserError) else failures.get(folder) or _open(folder)
-        for folder in folders
-    ]
+    return [folder if isinstance(folder, UserError) else failures.get(folder) or _open(folder) for folder in folders]
 
 
 def _open(folder: Path) -> Entry:

@@ -19,9 +19,7 @@ class SamplerA:
         self.classes = _by_class(index)
         self.per_class = min(size // 2, *map(len, self.classes))
         if self.per_class < 2:
-            raise UserError(
-                "Too few subjects: task A needs two of each class, in training and in validation."
-            )
+            raise UserError("Too few subjects: task A needs two of each class, in training and in validation.")
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         return np.concatenate([_draw(subjects, self.per_class, 1, rng) for subjects in self.classes])[:, 0]

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.tables import numbers, read_table
-from tinnitus_lightning.settings import Settings
+from tinnitus_lightning.settings import Map, Settings
 
 log = logging.getLogger(__name__)
 
@@ -59,9 +59,7 @@ class Split(Settings):
             if self.only is None or number in self.only:
                 with problems.gathering():
                     roles = self._with_validation(roles, units["label"], validation, [repeat, number])
-                    folds.append(
-                        Fold(repeat, number, pd.Categorical(keys.map(roles), ["train", "val", "test"]))
-                    )
+                    folds.append(Fold(repeat, number, pd.Categorical(keys.map(roles), ["train", "val", "test"])))
         problems.raise_any()
         if not folds:
             raise UserError(f"split.only={self.only} matches no fold. Folds count from 0.")
@@ -94,9 +92,7 @@ class Split(Settings):
 
     def shuffled_classes(self, units: pd.DataFrame, repeat: int) -> list[np.ndarray]:
         if units["label"].isna().any():
-            raise UserError(
-                f"split={self.name} needs a label for every subject. For two clinics use split=target."
-            )
+            raise UserError(f"split={self.name} needs a label for every subject. For two clinics use split=target.")
         rng = np.random.default_rng([self.seed, repeat])
         return [rng.permutation(units.index[units["label"] == label]) for label in (0, 1)]
 
@@ -117,10 +113,7 @@ class Split(Settings):
 
     def hold_outs(self, units: pd.DataFrame, test: float, repeats: int) -> Iterator[Proposal]:
         for repeat in range(repeats):
-            held = [
-                members[: max(1, round(test * len(members)))]
-                for members in self.shuffled_classes(units, repeat)
-            ]
+            held = [members[: max(1, round(test * len(members)))] for members in self.shuffled_classes(units, repeat)]
             yield repeat, 0, _roles(units.index.isin(np.concatenate(held)), units)
 
 
@@ -153,9 +146,7 @@ class LeakyWindows(HoldOut):
 class LeaveCohortOut(Split):
     def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
         if "cohort" not in units or units["cohort"].nunique() < 2:
-            raise UserError(
-                "split=cohorts needs several cohorts: data=pooled, or a cohort column in the table."
-            )
+            raise UserError("split=cohorts needs several cohorts: data=pooled, or a cohort column in the table.")
         for number, name in enumerate(sorted(units["cohort"].unique())):
             yield 0, number, _roles(units["cohort"] == name, units)
 
@@ -174,7 +165,7 @@ class TargetClinic(Split):
 class FromFile(Split):
     path: Path
     repeats: PositiveInt | None
-    columns: dict[str, str]
+    columns: Map[str]
     encoding: str | None
 
     def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
@@ -203,9 +194,7 @@ class FromFile(Split):
         for name in ("repeat", "fold"):
             values = numbers(table, name)
             if (wrong := ~(values >= 0) | (values % 1 != 0)).any():
-                raise UserError(
-                    f"{self.path}, row {wrong.idxmax()}: the {name} must be a whole number from 0."
-                )
+                raise UserError(f"{self.path}, row {wrong.idxmax()}: the {name} must be a whole number from 0.")
             table[name] = values.astype(int)
         table = table.filter(["subject", "repeat", "fold", "role"])
         held_out = table
@@ -229,10 +218,7 @@ class FromFile(Split):
 def as_table(folds: list[Fold], index: pd.DataFrame) -> pd.DataFrame:
     """The table of splits.csv: subject, repeat, fold, role."""
     return pd.concat(
-        index[["subject"]]
-        .assign(repeat=fold.repeat, fold=fold.number, role=fold.roles)
-        .dropna()
-        .drop_duplicates()
+        index[["subject"]].assign(repeat=fold.repeat, fold=fold.number, role=fold.roles).dropna().drop_duplicates()
         for fold in folds
     ).reset_index(drop=True)
 
@@ -240,9 +226,7 @@ def as_table(folds: list[Fold], index: pd.DataFrame) -> pd.DataFrame:
 def check_apart(table: pd.DataFrame, where: str) -> None:
     roles = table.groupby(["repeat", "fold", "subject"])["role"].nunique()
     if len(leaks := roles.index[roles > 1]):
-        raise UserError(
-            f"{where} puts {listed(leaks.unique('subject'))} on two sides of one fold. Keep one role."
-        )
+        raise UserError(f"{where} puts {listed(leaks.unique('subject'))} on two sides of one fold. Keep one role.")
 
 
 def _roles(held_out: np.ndarray | pd.Series, units: pd.DataFrame) -> pd.Series:

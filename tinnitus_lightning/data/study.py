@@ -10,7 +10,7 @@ from pydantic import PositiveFloat
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import Problems
-from tinnitus_lightning.settings import Names, Settings
+from tinnitus_lightning.settings import Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 
@@ -79,7 +79,7 @@ class Source(Settings):
     cache: Path
     positive: Names
     negative: Names
-    columns: dict[str, str]
+    columns: Map[str]
     encoding: str | None
     exclude: Names
     caveats: list[str]

@@ -31,9 +31,7 @@ class Trace:
 
 def parse_ear(text: str) -> int:
     if (ear := _EAR_NAMES.get(plain(text).removesuffix("_ear") if text != "-1" else text)) is None:
-        raise UserError(
-            f"the ear {text!r} is unknown. Write left or right, L or R, or 0 (left) or 1 (right)."
-        )
+        raise UserError(f"the ear {text!r} is unknown. Write left or right, L or R, or 0 (left) or 1 (right).")
     return ear
 
 
@@ -69,16 +67,12 @@ def make_trace(times: np.ndarray, amplitude: np.ndarray) -> Trace:
         raise UserError(f"the trace has {after.sum()} samples after the stimulus, and needs {_MIN_POINTS}.")
     step = (times[-1] - times[0]) / (len(times) - 1)
     # Exports round their times, so allow anything short of a dropped or repeated sample.
-    deviation = np.maximum(
-        np.abs(np.diff(times) - step), np.abs(times - np.linspace(*times[[0, -1]], len(times)))[1:]
-    )
+    deviation = np.maximum(np.abs(np.diff(times) - step), np.abs(times - np.linspace(*times[[0, -1]], len(times)))[1:])
     if step <= 0 or deviation.max() > 0.5 * step:
         at = times[np.abs(np.diff(times) - step).argmax()]
         raise UserError(f"the time axis is uneven near {at:g} ms. It must rise in equal steps.")
     if not 2 <= after.sum() * step <= 200:
-        raise UserError(
-            f"the trace lasts {after.sum() * step:g} ms, which is no ABR. Give times in milliseconds."
-        )
+        raise UserError(f"the trace lasts {after.sum() * step:g} ms, which is no ABR. Give times in milliseconds.")
     if np.ptp(amplitude[after]) == 0:
         raise UserError("the trace is flat. Remove its row.")
     return Trace(amplitude[after], float(step))

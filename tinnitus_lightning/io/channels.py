@@ -10,9 +10,7 @@ import numpy as np
 
 from tinnitus_lightning.errors import UserError, listed
 
-Cap = Literal[
-    "egi32", "egi64", "egi128", "egi256", "biosemi16", "biosemi32", "biosemi64", "biosemi128", "biosemi256"
-]
+Cap = Literal["egi32", "egi64", "egi128", "egi256", "biosemi16", "biosemi32", "biosemi64", "biosemi128", "biosemi256"]
 
 UNNAMED_CAP = "biosemi:"
 _TEN_FIVE = "colin27_1005"

@@ -110,9 +110,7 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         _apply_bids_sidecars(path, stream)
         if reading.skip_opening:
             opening = stream.read(0, min(stream.n_times, int(60 * stream.sfreq)))
-            stream.annotations.append(
-                (0.0, np.any(opening, axis=0).argmax() / stream.sfreq + 1, "BAD_opening")
-            )
+            stream.annotations.append((0.0, np.any(opening, axis=0).argmax() / stream.sfreq + 1, "BAD_opening"))
         named = scalp_channels(stream.names, reading.cap)
         picks = [i for i in named if stream.names[i] not in stream.unusable]
         if not picks:

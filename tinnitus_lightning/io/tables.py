@@ -200,6 +200,6 @@ def read_written(path: Path) -> pd.DataFrame:
     """Read back what `write_table` wrote, keeping names as text."""
     names = ("subject", "recording", "channel", "cohort")
     table = pd.read_csv(
-        path, converters=dict.fromkeys(names, _tidy_cell), float_precision="round_trip", encoding="utf-8"
+        path, converters=dict.fromkeys(names, _tidy_cell), keep_default_na=False, na_values=[""], encoding="utf-8"
     )
     return table.astype({"label": "Int64"}) if "label" in table else table

@@ -95,9 +95,7 @@ def _of_epochs(epochs: mne.BaseEpochs) -> Stream:
     stream = Stream.of_array(epochs.get_data() * _MICROVOLTS, epochs.info["sfreq"], epochs.ch_names)
     names = {code: name for name, code in epochs.event_id.items()}
     seconds = len(epochs.times) / stream.sfreq
-    stream.annotations = [
-        (i * seconds - epochs.tmin, 0.0, names[code]) for i, code in enumerate(epochs.events[:, 2])
-    ]
+    stream.annotations = [(i * seconds - epochs.tmin, 0.0, names[code]) for i, code in enumerate(epochs.events[:, 2])]
     return stream
 
 

@@ -100,9 +100,7 @@ class Method(LightningModule):
     def input_shape(self) -> tuple[int, ...]:
         """The shape of one window as it reaches `forward`."""
         window = np.zeros((1, self.layout.n_chans, self.layout.n_times), dtype=np.float32)
-        return (
-            self.feature(window, self.layout.sfreq, self.layout.channels) if self.feature else window
-        ).shape[1:]
+        return (self.feature(window, self.layout.sfreq, self.layout.channels) if self.feature else window).shape[1:]
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)

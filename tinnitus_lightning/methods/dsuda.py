@@ -80,8 +80,7 @@ class Dsuda(Method):
             (self.domain_judge, self.side_judge): self.settings.discriminator_lr,
         }
         return [
-            torch.optim.Adam(chain(*(net.parameters() for net in nets)), lr, fused=True)
-            for nets, lr in sides.items()
+            torch.optim.Adam(chain(*(net.parameters() for net in nets)), lr, fused=True) for nets, lr in sides.items()
         ]
 
     def forward(self, x: Tensor) -> Tensor:

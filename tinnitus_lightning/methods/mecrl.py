@@ -22,7 +22,7 @@ from tinnitus_lightning.methods.base import (
     weight_table,
 )
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
-from tinnitus_lightning.nets.layers import mlp
+from tinnitus_lightning.nets.layers import mlp, projector
 from tinnitus_lightning.nets.mecrl import Encoder
 from tinnitus_lightning.settings import Band, Settings
 
@@ -74,9 +74,7 @@ class Mecrl(Method):
         # Task C compares bands, so one band alone cannot pose it.
         self.tasks = [task for task in settings.pretrain.tasks if task != "c" or len(bands) > 1]
         width = settings.encoder.widths[-1]
-        self.projectors = nn.ModuleDict(
-            {task: mlp([width, width, width, settings.pretrain.projection]) for task in self.tasks}
-        )
+        self.projectors = nn.ModuleDict({task: projector(width, settings.pretrain.projection) for task in self.tasks})
         self.head = mlp([width, *settings.classify.hidden, 1])
 
     def bands(self) -> dict[str, Band]:
@@ -119,7 +117,8 @@ class Mecrl(Method):
         terms = {}
         for i, task in enumerate(self.tasks):
             labels = batch[task]["label"]
-            z = self.projectors[task](bands[i] if task == "c" else fused[i]).unflatten(0, labels.shape)
+            features = bands[i] if task == "c" else fused[i]
+            z = self.projectors[task](features.flatten(0, -2)).view(*labels.shape, *features.shape[1:-1], -1)
             if task == "a":
                 terms["task_a"] = class_loss(z, labels, settings.temperature_a)
             elif task == "b":

@@ -63,9 +63,7 @@ class Supervised(Method):
     def forward(self, x: Tensor) -> Tensor:
         output = self.net(self.scaler(x)).reshape(len(x), -1)
         if output.shape[1] > 2:
-            raise ValueError(
-                f"it gives {output.shape[1]} values for a window, and should give one logit or two"
-            )
+            raise ValueError(f"it gives {output.shape[1]} values for a window, and should give one logit or two")
         return output[:, 0] if output.shape[1] == 1 else output[:, 1] - output[:, 0]
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:

@@ -39,9 +39,7 @@ class SpatialFilters(nn.Module):
     With `n_filters=None` the electrodes pass unmixed.
     """
 
-    def __init__(
-        self, bands: Sequence[Band], sfreq: float, n_chans: int, n_times: int, n_filters: int | None
-    ) -> None:
+    def __init__(self, bands: Sequence[Band], sfreq: float, n_chans: int, n_times: int, n_filters: int | None) -> None:
         super().__init__()
         self.split = BandSplit(bands, sfreq, n_times)
         self.weight = None

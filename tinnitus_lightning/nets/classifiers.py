@@ -15,9 +15,7 @@ class Mlp(nn.Module):
 
     used: Tensor
 
-    def __init__(
-        self, shape: Sequence[int], hidden: Sequence[int], dropout: float, pairs: bool = False
-    ) -> None:
+    def __init__(self, shape: Sequence[int], hidden: Sequence[int], dropout: float, pairs: bool = False) -> None:
         super().__init__()
         mask = torch.ones(*shape).triu(1) if pairs else torch.ones(*shape)
         self.register_buffer("used", mask.flatten().nonzero()[:, 0], persistent=False)
@@ -40,9 +38,7 @@ class ImageCnn(nn.Sequential):
 class Cnn4d(nn.Module):
     """For scalp images (slices x bands, size, size): one CNN for each time slice, then a convolution over slices."""
 
-    def __init__(
-        self, shape: Sequence[int], slices: int, widths: Sequence[int], hidden: int, dropout: float
-    ) -> None:
+    def __init__(self, shape: Sequence[int], slices: int, widths: Sequence[int], hidden: int, dropout: float) -> None:
         super().__init__()
         self.slices = slices
         n_features = widths[-1] * (shape[1] // 2 ** len(widths)) ** 2
@@ -58,9 +54,7 @@ class Cnn4d(nn.Module):
 class EegNet(nn.Module):
     """After Lawhern et al. 2018."""
 
-    def __init__(
-        self, n_chans: int, n_times: int, filters: int, depth: int, length: int, dropout: float
-    ) -> None:
+    def __init__(self, n_chans: int, n_times: int, filters: int, depth: int, length: int, dropout: float) -> None:
         super().__init__()
         width = filters * depth
         # The temporal and the spatial filters are both linear, so mixing first gives the same
@@ -84,16 +78,12 @@ class EegNet(nn.Module):
 class DeepNet(nn.Module):
     """After the deep network of Schirrmeister et al. 2017."""
 
-    def __init__(
-        self, n_chans: int, n_times: int, widths: Sequence[int], length: int, dropout: float
-    ) -> None:
+    def __init__(self, n_chans: int, n_times: int, widths: Sequence[int], length: int, dropout: float) -> None:
         super().__init__()
         self.layers = nn.Sequential()
         for n_in, n_out in pairwise([n_chans, *widths]):
             convolution = nn.Conv1d(n_in, n_out, length, padding=length // 2, bias=False)
-            self.layers.extend(
-                [convolution, nn.BatchNorm1d(n_out), nn.ELU(), nn.MaxPool1d(2), nn.Dropout(dropout)]
-            )
+            self.layers.extend([convolution, nn.BatchNorm1d(n_out), nn.ELU(), nn.MaxPool1d(2), nn.Dropout(dropout)])
         self.head = _dense_after(self.layers, n_chans, n_times)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -103,9 +93,7 @@ class DeepNet(nn.Module):
 class ShallowNet(nn.Module):
     """After the shallow network of Schirrmeister et al. 2017: filter, square, pool, log."""
 
-    def __init__(
-        self, n_chans: int, n_times: int, filters: int, length: int, pool: int, dropout: float
-    ) -> None:
+    def __init__(self, n_chans: int, n_times: int, filters: int, length: int, pool: int, dropout: float) -> None:
         super().__init__()
         self.filters = nn.Sequential(nn.Conv1d(n_chans, filters, length, bias=False), nn.BatchNorm1d(filters))
         self.pool = nn.AvgPool1d(pool, math.ceil(pool / 5))

@@ -4,9 +4,7 @@ import torch
 from torch import Tensor, nn
 
 
-def two_layers(
-    n_in: int, hidden: int, n_out: int, activation: type[nn.Module], squash: bool = True
-) -> nn.Sequential:
+def two_layers(n_in: int, hidden: int, n_out: int, activation: type[nn.Module], squash: bool = True) -> nn.Sequential:
     layers = [nn.Linear(n_in, hidden), activation(), nn.Linear(hidden, n_out)]
     return nn.Sequential(*layers, *[activation()] * squash)
 

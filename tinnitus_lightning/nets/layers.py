@@ -12,3 +12,12 @@ def mlp(sizes: Sequence[int], dropout: float = 0.0) -> nn.Sequential:
     for n_in, n_out in pairwise(sizes):
         layers += [nn.ReLU(), nn.Dropout(dropout), nn.Linear(n_in, n_out)]
     return nn.Sequential(*layers[2:])
+
+
+def projector(width: int, size: int) -> nn.Sequential:
+    """Three layers, on (batch, width). Without the normalisation all embeddings start out alike, and stay so."""
+    return nn.Sequential(
+        *(nn.Linear(width, width, bias=False), nn.BatchNorm1d(width), nn.ReLU()),
+        *(nn.Linear(width, width, bias=False), nn.BatchNorm1d(width), nn.ReLU()),
+        nn.Linear(width, size),
+    )

@@ -68,14 +68,10 @@ class Encoder(nn.Module):
     ) -> None:
         super().__init__()
         self.spatial = SpatialFilters(bands, sfreq, n_chans, n_times, n_filters)
-        self.temporal = nn.ModuleList(
-            ResNet(n_filters or n_chans, widths, blocks, length, pool) for _ in bands
-        )
+        self.temporal = nn.ModuleList(ResNet(n_filters or n_chans, widths, blocks, length, pool) for _ in bands)
         self.attention = nn.Linear(widths[-1], 1, bias=False)
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """(batch, n_chans, n_times) to the fused (batch, width) and each band's (batch, n_bands, width)."""
-        bands = torch.stack(
-            [net(signal) for net, signal in zip(self.temporal, self.spatial(x), strict=True)], 1
-        )
+        bands = torch.stack([net(signal) for net, signal in zip(self.temporal, self.spatial(x), strict=True)], 1)
         return (F.softmax(self.attention(bands), dim=1) * bands).sum(dim=1), bands

@@ -38,13 +38,9 @@ def signal_section(study: Study) -> Section:
     return Section("Spectra", text, _spectra(study.recordings, classes))
 
 
-def embedding_section(
-    embeddings: pd.DataFrame, recordings: pd.DataFrame, classes: tuple[str, str]
-) -> Section:
+def embedding_section(embeddings: pd.DataFrame, recordings: pd.DataFrame, classes: tuple[str, str]) -> Section:
     first = embeddings[embeddings["repeat"] == embeddings["repeat"].min()]
-    first = first[first["fold"] == first["fold"].min()].merge(
-        recordings[["recording", "label"]], on="recording"
-    )
+    first = first[first["fold"] == first["fold"].min()].merge(recordings[["recording", "label"]], on="recording")
     text = "The classifier's input for each trace, on its first two principal components."
     return Section("Embeddings before and after adaptation", text, _embeddings(first, classes))
 
@@ -62,9 +58,7 @@ def _spectra(recordings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     spectra = np.array(list(recordings["spectrum"]))
     for mask, name, colour in _by_class(recordings, classes):
         axes.plot(SPECTRUM_HZ, spectra[mask].T, color=colour, alpha=0.15, linewidth=0.6)
-        axes.plot(
-            SPECTRUM_HZ, np.median(spectra[mask], axis=0), color=colour, linewidth=2, label=name, zorder=3
-        )
+        axes.plot(SPECTRUM_HZ, np.median(spectra[mask], axis=0), color=colour, linewidth=2, label=name, zorder=3)
     axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
     axes.legend()
     return figure

@@ -71,7 +71,5 @@ def scalp_map(axes: Axes, values: np.ndarray, channels: Sequence[str], named: in
     drawn.set_clip_path(axes.patches[0])
     for i in np.argsort(-values)[:named]:
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-        axes.annotate(
-            channels[i], points[i], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box
-        )
+        axes.annotate(channels[i], points[i], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
     return drawn

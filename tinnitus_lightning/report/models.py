@@ -71,9 +71,7 @@ def _curves(curves: pd.DataFrame) -> Figure:
             for side, name, colour in (("train", "training", GREY), ("val", "validation", CLASS_COLOURS[1])):
                 if f"{side}_loss" in fold:
                     label = name if i == 0 else None
-                    axes.plot(
-                        fold["epoch"] + 1, fold[f"{side}_loss"], ".-", color=colour, lw=1, ms=2, label=label
-                    )
+                    axes.plot(fold["epoch"] + 1, fold[f"{side}_loss"], ".-", color=colour, lw=1, ms=2, label=label)
         axes.set(title=phase, xlabel="Epoch", ylabel="Loss")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend()
@@ -89,14 +87,10 @@ def _weight_maps(weights: pd.DataFrame) -> Figure:
     means = weights.groupby(["band", "channel"], sort=False)["weight"].mean()
     for axes, (band, rows) in zip(grid.flat, weights.groupby("band", sort=False), strict=False):
         values = means[band]
-        image = scalp_map(
-            axes, values.to_numpy(), list(values.index), 3, cmap="YlOrRd", vmin=means.min(), vmax=1
-        )
+        image = scalp_map(axes, values.to_numpy(), list(values.index), 3, cmap="YlOrRd", vmin=means.min(), vmax=1)
         axes.set_title(band)
         if np.isfinite(rho := agreement(rows, "weight")):
-            axes.text(
-                0.5, -0.04, f"folds agree at {rho:.2f}", transform=axes.transAxes, ha="center", color=GREY
-            )
+            axes.text(0.5, -0.04, f"folds agree at {rho:.2f}", transform=axes.transAxes, ha="center", color=GREY)
     figure.colorbar(image, ax=grid, shrink=0.6, label="Share of the band's largest weight")
     return figure
 

@@ -61,9 +61,7 @@ def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
 
 
 @as_png
-def _roc_and_confusion(
-    tables: dict[str, pd.DataFrame], names: dict[str, str], classes: tuple[str, str]
-) -> Figure:
+def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], classes: tuple[str, str]) -> Figure:
     figure, [[roc, confusion]] = panels(1, 2, (4.2, 3.6))
     roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     for level, table in tables.items():
@@ -91,9 +89,7 @@ def _probabilities(subjects: pd.DataFrame, classes: tuple[str, str]) -> Figure:
         if len(places := np.flatnonzero(labels == label)):
             axes.scatter(places + 1, subjects["probability"].iloc[places], s=18, color=colour, label=name)
     axes.axhline(THRESHOLD, color=GREY, linestyle=":")
-    axes.set(
-        ylim=(-0.03, 1.03), xticks=[], xlabel="Subjects, in the order of the table", ylabel="Probability"
-    )
+    axes.set(ylim=(-0.03, 1.03), xticks=[], xlabel="Subjects, in the order of the table", ylabel="Probability")
     axes.legend(loc="upper left")
     return figure
 

@@ -46,9 +46,7 @@ def _group_means(study: Study, feature: Feature, cache: Cache) -> dict[str, np.n
                     sum(chunk.sum(axis=0) for chunk in own.chunks()) / len(own)
                     for _, own in group.as_features(feature, cache).by_subject()
                 ]
-                means[f"{study.cohort.classes[label]}\n{visit} (n = {len(patients)})"] = np.mean(
-                    patients, axis=0
-                )
+                means[f"{study.cohort.classes[label]}\n{visit} (n = {len(patients)})"] = np.mean(patients, axis=0)
     return means
 
 
@@ -72,11 +70,7 @@ def _graphs(means: dict[str, np.ndarray], channels: list[str]) -> Figure:
         column[0].set_title(title)
         for axes, band, matrix in zip(column, BANDS, matrices, strict=True):
             points = head(axes, channels)
-            edges = [
-                points[[i, j]]
-                for i, j in combinations(range(len(points)), 2)
-                if matrix[i, j] > EDGE_THRESHOLD
-            ]
+            edges = [points[[i, j]] for i, j in combinations(range(len(points)), 2) if matrix[i, j] > EDGE_THRESHOLD]
             axes.add_collection(LineCollection(edges, colors=CLASS_COLOURS[1], linewidths=0.7))
             axes.text(0.5, -0.05, f"{band}: {len(edges)} edges", transform=axes.transAxes, ha="center")
     return figure

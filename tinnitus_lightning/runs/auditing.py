@@ -25,14 +25,10 @@ class Audit(Analysis):
         study = data.load(self.input, cleaning, labelled=False)
         findings, recordings = audit(study), study.recordings
         write_table(out / "recordings.csv", recordings_table(recordings))
-        write_json(
-            out / "audit.json", {"format": FORMAT, "findings": [asdict(finding) for finding in findings]}
-        )
+        write_json(out / "audit.json", {"format": FORMAT, "findings": [asdict(finding) for finding in findings]})
 
         read = f"Read {len(recordings)} recordings of {recordings['subject'].nunique()} subjects."
-        table = pd.DataFrame(
-            [(finding.kind, finding.message) for finding in findings], columns=["Kind", "Finding"]
-        )
+        table = pd.DataFrame([(finding.kind, finding.message) for finding in findings], columns=["Kind", "Finding"])
         sections = [Section("Findings", table=table) if findings else Section("Findings", "None.")]
         if len(recordings):
             sections += [signal_section(study), recordings_section(recordings)]

@@ -31,9 +31,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     try:
         content = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError as error:
-        raise UserError(
-            f"The checkpoint {path} is refused: it is damaged, or holds more than weights."
-        ) from error
+        raise UserError(f"The checkpoint {path} is refused: it is damaged, or holds more than weights.") from error
     except (OSError, RuntimeError, EOFError, KeyError, IndexError) as error:
         raise UserError(f"The checkpoint {path} is missing or damaged ({error}).") from error
     check_format(content, path)

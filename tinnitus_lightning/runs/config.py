@@ -82,9 +82,7 @@ class Builder:
 
         if not issubclass(found, nn.Module):
             raise UserError(f"{where}._target_: {found.__name__} is not an nn.Module.")
-        return partial(
-            found, **{key: item for key, item in value.items() if key not in ("_target_", "_partial_")}
-        )
+        return partial(found, **{key: item for key, item in value.items() if key not in ("_target_", "_partial_")})
 
 
 def _explain(item: Any, kind: type[BaseModel], where: str) -> str:

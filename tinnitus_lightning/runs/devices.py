@@ -1,6 +1,8 @@
 """Lightning's Trainer, and the few things that ranks do together outside it."""
 
+import ctypes
 import logging
+import platform
 import warnings
 from collections.abc import Callable
 from datetime import timedelta
@@ -24,6 +26,7 @@ from tinnitus_lightning.settings import Settings
 
 T = TypeVar("T")
 _PATIENCE = timedelta(hours=12)  # the other ranks wait while the first prepares a whole cohort
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class TrainerSettings(Settings):
@@ -47,6 +50,7 @@ class Devices:
     def __init__(self, settings: TrainerSettings) -> None:
         self.settings = settings
         _quieten_lightning()
+        keep_freed_memory()
         self._strategy = self.trainer(1, []).strategy
         self._strategy.setup_environment()  # joins the process group, once for all folds
         self.rank, self.count = self._strategy.global_rank, getattr(self._strategy, "world_size", 1)
@@ -69,9 +73,7 @@ class Devices:
                 devices=settings.devices,
                 num_nodes=settings.num_nodes,
                 # A phase trains only some of a method's parts.
-                strategy=DDPStrategy(find_unused_parameters=True, timeout=_PATIENCE)
-                if is_launched()
-                else "auto",
+                strategy=DDPStrategy(find_unused_parameters=True, timeout=_PATIENCE) if is_launched() else "auto",
                 precision=settings.precision,
                 plugins=plugins,
                 callbacks=callbacks,
@@ -107,6 +109,14 @@ class Devices:
         items: list[Any] = [None] * self.count
         torch.distributed.all_gather_object(items, item)
         return items
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large freed blocks back to the system, and every step would fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 32 * 2**20)  # its maximum
+        mallopt(_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def _quieten_lightning() -> None:

@@ -35,10 +35,10 @@ class Analysis(Settings):
 
 def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config]) -> None:
     """`typed` is the part of `config["data"]` that the command line set. `presets` has other `data=` choices."""
-    if (config["run"] is None) == (config["analysis"] is None):
+    if (config["run"] is None) == ("analysis" not in config):
         raise UserError("Give either run=RUN to score with a run, or analysis=audit, erds or compare.")
     with out.claimed(config), collecting() as notes:
-        if config["analysis"]:
+        if "analysis" in config:
             builder = Builder()
             analysis = builder.build(config["analysis"], Analysis, "analysis")
             data = builder.build(config["data"], Source, "data")
@@ -47,9 +47,7 @@ def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, C
             _score(config, out, typed, presets, notes)
 
 
-def _score(
-    config: Config, out: RunFolder, typed: Config, presets: dict[str, Config], notes: list[str]
-) -> None:
+def _score(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config], notes: list[str]) -> None:
     from tinnitus_lightning.runs.scoring import TrainedRun
 
     run = RunFolder(Path(config["run"]))
@@ -61,9 +59,7 @@ def _score(
         data = config["data"]
     else:
         kind = "abr" if "target" in trained else "outcome" if "questionnaire" in trained else "cohort"
-        data = presets[kind] | {
-            key: trained[key] for key in _INHERITED if key in trained and key in presets[kind]
-        }
+        data = presets[kind] | {key: trained[key] for key in _INHERITED if key in trained and key in presets[kind]}
         if kind == "abr":
             typed = {"target" if key == "root" else key: value for key, value in typed.items()}
     changes = {"data": data | typed | {"cache": config["data"]["cache"]}}

@@ -55,9 +55,7 @@ class FoldJob:
 
         seen = self._training_side(windows)
         self._fit(method, seen, devices, tracker, seed)
-        scored = {
-            role: predict(method, windows.where(self.fold.roles == role), devices) for role in ("val", "test")
-        }
+        scored = {role: predict(method, windows.where(self.fold.roles == role), devices) for role in ("val", "test")}
         devices.on_leader(lambda: self._save(method, seen, scored))
 
     def _training_side(self, windows: Windows) -> FoldWindows:
@@ -79,9 +77,7 @@ class FoldJob:
                 load_weights(method, checkpoint["state_dict"], done)
                 curve = checkpoint["curve"]
             else:
-                curve = curve + fit_phase(
-                    method, phase, seen, devices, derive_seed(seed, phase.name), last, report
-                )
+                curve = curve + fit_phase(method, phase, seen, devices, derive_seed(seed, phase.name), last, report)
                 devices.on_leader(partial(save_model, done, method, curve=curve))
             # With the optimiser's state it is four times the size of the weights.
             devices.on_leader(partial(last.unlink, missing_ok=True))

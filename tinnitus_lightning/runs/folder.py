@@ -135,6 +135,4 @@ def check_format(content: object, path: Path) -> None:
     if not isinstance(found, int):
         raise UserError(f"{path} was not written by tinnitus-lightning.")
     if found > FORMAT:
-        raise UserError(
-            f"{path} has format {found}, and this version reads up to {FORMAT}. Upgrade the package."
-        )
+        raise UserError(f"{path} has format {found}, and this version reads up to {FORMAT}. Upgrade the package.")

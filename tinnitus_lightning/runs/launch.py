@@ -40,9 +40,7 @@ def is_leader() -> bool:
     return all(int(os.environ.get(name, 0)) == 0 for name in ("RANK", "LOCAL_RANK", "NODE_RANK"))
 
 
-def launch(
-    config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False
-) -> float | None:
+def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> float | None:
     """Train, and return the validation subjects' AUC for a sweep to maximise."""
     leader = is_leader()
     with folder.claimed(config, resuming) if leader else nullcontext():

@@ -53,6 +53,4 @@ class Manifest:
         digests = [row["digest"] for row in known] + list(study.recordings["digest"])
         groups = copies(self.layout.kind, digests, fingerprints + study.fingerprints)
         subjects = self.subjects_trained_on()
-        return np.isin(
-            groups[len(known) :], [groups[i] for i, row in enumerate(known) if row["subject"] in subjects]
-        )
+        return np.isin(groups[len(known) :], [groups[i] for i, row in enumerate(known) if row["subject"] in subjects])

@@ -68,9 +68,7 @@ class Progress(Callback):
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         torch.manual_seed(derive_seed(self.seed, len(self.curve), trainer.global_rank))
 
-    def on_train_batch_end(
-        self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int
-    ) -> None:
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
         # Lightning's own limit counts optimiser steps, of which DSUDA takes eleven in a batch.
         self.batches = len(self.curve) * self.phase.draws.steps + index + 1
         trainer.should_stop = self.batches >= self.max_steps
@@ -82,15 +80,11 @@ class Progress(Callback):
         _share_buffers(trainer, module)
         row = {name: float(value) for name, value in trainer.callback_metrics.items()}
         if not math.isfinite(row["train_loss"]):
-            raise UserError(
-                f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate."
-            )
+            raise UserError(f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate.")
         self.curve.append({"phase": self.phase.name, "epoch": len(self.curve), "batches": self.batches} | row)
         self.data.epochs_done = len(self.curve)
         if self.phase.patience and "val_loss" in row:
-            since_best = (
-                len(self.curve) - 1 - np.nan_to_num([r["val_loss"] for r in self.curve], nan=np.inf).argmin()
-            )
+            since_best = len(self.curve) - 1 - np.nan_to_num([r["val_loss"] for r in self.curve], nan=np.inf).argmin()
             if since_best == 0:
                 self.best = copy.deepcopy(move_data_to_device(module.state_dict(), "cpu"))
             trainer.should_stop |= bool(since_best >= self.phase.patience)
@@ -115,9 +109,7 @@ def fit_phase(
     shown = devices.is_leader and sys.stderr.isatty()
 
     def show(curve: Curve) -> None:
-        bar.set_postfix(
-            {name: value for name, value in curve[-1].items() if name.endswith("_loss")}, refresh=False
-        )
+        bar.set_postfix({name: value for name, value in curve[-1].items() if name.endswith("_loss")}, refresh=False)
         bar.update(len(curve) - bar.n)
         report(curve)
 
@@ -130,9 +122,7 @@ def fit_phase(
         del checkpoint
     if not progress.done:
         trainer = devices.trainer(phase.epochs, [progress], validate=data.validation is not None)
-        with tqdm(
-            desc=f"{last.parent.name} {phase.name}", total=phase.epochs, leave=False, disable=not shown
-        ) as bar:
+        with tqdm(desc=f"{last.parent.name} {phase.name}", total=phase.epochs, leave=False, disable=not shown) as bar:
             try:
                 trainer.fit(method.train(), datamodule=data, ckpt_path=last if resuming else None)
             except SIGTERMException:  # which would exit with 0

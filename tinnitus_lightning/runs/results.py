@@ -63,9 +63,7 @@ class Results:
             *models.model_sections(self.fold_tables),
         ]
         if "embeddings" in self.fold_tables:
-            sections.append(
-                cohort.embedding_section(self.fold_tables["embeddings"], study.recordings, classes)
-            )
+            sections.append(cohort.embedding_section(self.fold_tables["embeddings"], study.recordings, classes))
         if study.recordings["label"].notna().all():
             sections += therapy.therapy_sections(study, self.cache)
         sections += [cohort.signal_section(study), cohort.recordings_section(study.recordings)]
@@ -74,9 +72,7 @@ class Results:
         windows = self.windows[[*first, *self.windows.columns.difference(first, sort=False)]]
         for name, table in (("windows.csv", windows), ("subjects.csv", per_subject(windows))):
             write_table(folder / name, table.assign(protocol="leaky") if self.leaky else table)
-        page.Page(_title(metrics), _subtitle(metrics, classes), alerts, sections, notes).write(
-            folder / "report.html"
-        )
+        page.Page(_title(metrics), _subtitle(metrics, classes), alerts, sections, notes).write(folder / "report.html")
         write_json(folder / "metrics.json", metrics)
         for alert in alerts:
             log.warning(alert)
@@ -89,9 +85,7 @@ def print_scores(folder: RunFolder, metrics: dict[str, Any]) -> None:
 
     if metrics["subject"]:
         table = score_table(metrics).set_index("Measure").rename_axis(index=None).to_string()
-        log.info(
-            f"\n{_title(metrics)}: {metrics['counts']['subjects']} held-out subjects, 95% intervals\n{table}"
-        )
+        log.info(f"\n{_title(metrics)}: {metrics['counts']['subjects']} held-out subjects, 95% intervals\n{table}")
     if (p := metrics.get("permutation", {}).get("p")) is not None:
         log.info(f"Permutation test of the subject AUC: p = {p:.3g}")
     log.info(f"\nFolder: {folder.path}\nReport: {folder / 'report.html'}")

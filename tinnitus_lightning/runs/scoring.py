@@ -54,9 +54,7 @@ class TrainedRun:
         self._results(study, pd.concat(tables), confounds, notes).write(out)
 
     def score_new(self, out: RunFolder, notes: list[str]) -> None:
-        study = self.plan.data.load(
-            self.model.settings.input, self.plan.clean, self.manifest.layout, labelled=False
-        )
+        study = self.plan.data.load(self.model.settings.input, self.plan.clean, self.manifest.layout, labelled=False)
         study.cohort.problems.raise_any()
         if not len(study.windows):
             raise UserError("There is no recording to score.")
@@ -77,9 +75,7 @@ class TrainedRun:
                 "prediction: it is marked trained_on, and left out of the scores."
             )
         if namesakes := sorted(set(windows["subject"]) & self.manifest.subjects_trained_on() - seen):
-            alerts.append(
-                f"{listed(namesakes)}: the run's training subjects had these IDs too. Are they other people?"
-            )
+            alerts.append(f"{listed(namesakes)}: the run's training subjects had these IDs too. Are they other people?")
         if self.manifest.simulated:
             alerts.append("The run's models were trained on simulated data.")
         cohort = replace(
@@ -89,11 +85,7 @@ class TrainedRun:
         )
         subjects = per_subject(windows, ("subject",))
         log.info(f"Probability of {cohort.classes[1]}, as the mean of {len(tables)} models:")
-        log.info(
-            subjects.drop(columns="label").to_string(
-                index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"
-            )
-        )
+        log.info(subjects.drop(columns="label").to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
         self._results(replace(study, cohort=cohort), windows, alerts, notes).write(out)
 
     def _predict(self, repeat: int, fold: int, windows: Windows) -> pd.DataFrame:
@@ -101,9 +93,7 @@ class TrainedRun:
         checkpoint = read_checkpoint(path)
         method = self.model.build(layout_of(checkpoint))
         load_weights(method, checkpoint["state_dict"], path)
-        windows = windows.pick(method.layout.channels).as_features(
-            method.feature, Cache(self.plan.data.cache)
-        )
+        windows = windows.pick(method.layout.channels).as_features(method.feature, Cache(self.plan.data.cache))
         return predict(method, windows, self.devices)
 
     def _results(self, study: Study, windows: pd.DataFrame, alerts: list[str], notes: list[str]) -> Results:

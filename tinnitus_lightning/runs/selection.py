@@ -11,9 +11,7 @@ from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.plan import Selection
 
 
-def rank_channels(
-    selection: Selection, study: Study, folds: list[Fold], seed: int
-) -> dict[str, pd.DataFrame]:
+def rank_channels(selection: Selection, study: Study, folds: list[Fold], seed: int) -> dict[str, pd.DataFrame]:
     """A ranking for each fold's name; none if no selection is asked for."""
     if selection.method is None:
         return {}
@@ -30,14 +28,10 @@ def rank_channels(
         for fold in folds:
             patients = after.index.intersection(windows.index["subject"][fold.roles == "train"].unique())
             if len(patients) < 2:
-                raise UserError(
-                    f"Ranking channels needs two training patients with EEG at both visits in {fold.name}."
-                )
+                raise UserError(f"Ranking channels needs two training patients with EEG at both visits in {fold.name}.")
             values.append(importance(before.loc[patients], after.loc[patients], selection.method, seed))
     lowest = selection.end == "lowest"
-    return {
-        fold.name: ranking(value, selection.top, lowest) for fold, value in zip(folds, values, strict=True)
-    }
+    return {fold.name: ranking(value, selection.top, lowest) for fold, value in zip(folds, values, strict=True)}
 
 
 def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold) -> pd.Series:
@@ -48,9 +42,7 @@ def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold) -> p
     if not (path := run / fold.name / "electrode_weights.csv").is_file():
         raise UserError(f"{path} does not exist. select.run must be a MECRL run on the same folds.")
     splits = read_written(run / "splits.csv")
-    seen = splits[
-        (splits["repeat"] == fold.repeat) & (splits["fold"] == fold.number) & (splits["role"] != "test")
-    ]
+    seen = splits[(splits["repeat"] == fold.repeat) & (splits["fold"] == fold.number) & (splits["role"] != "test")]
     if leaks := sorted(set(seen["subject"]) & set(study.windows.index["subject"][fold.roles == "test"])):
         raise UserError(
             f"{run.path} trained its {fold.name} on {listed(leaks)}, who are held out here. Use that run's split."

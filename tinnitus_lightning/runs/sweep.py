@@ -20,9 +20,7 @@ def add_job(sweep: Path, job: RunFolder, overrides: list[str], failed: bool) -> 
         jobs = {str(old["job"]): old for old in rows}
         if not (job.started and failed and row["job"] in jobs):  # it was refused another job's folder
             jobs[row["job"]] = row
-        write_table(
-            sweep / SUMMARY, pd.DataFrame(jobs[name] for name in sorted(jobs, key=lambda n: (len(n), n)))
-        )
+        write_table(sweep / SUMMARY, pd.DataFrame(jobs[name] for name in sorted(jobs, key=lambda n: (len(n), n))))
 
 
 def overview(sweep: Path) -> str:

@@ -60,10 +60,7 @@ class WandbTracker(Tracker):
         import wandb
 
         self.run.log(
-            {
-                f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png)))
-                for title, png in figures.items()
-            }
+            {f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png))) for title, png in figures.items()}
         )
         self.run.summary.update(summary(metrics))
         self.run.tags = (
@@ -74,9 +71,7 @@ class WandbTracker(Tracker):
 
 def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
     """The same keys for every model, so that runs line up in a table."""
-    scores = {
-        f"{level}/{name}": metrics[level].get(name) for level in ("subject", "window") for name in MEASURES
-    }
+    scores = {f"{level}/{name}": metrics[level].get(name) for level in ("subject", "window") for name in MEASURES}
     low, high = metrics["intervals"].get("subject", {}).get("auc", (None, None))
     scores |= {
         "subject/auc_low": low,

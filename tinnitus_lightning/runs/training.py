@@ -52,9 +52,7 @@ def train(config: Config, folder: RunFolder, sweep: str | None = None) -> None:
 
 def load_study(plan: Plan, model: Model) -> Study:
     study = plan.data.load(model.settings.input, plan.clean)
-    return (
-        study.with_shuffled_labels(derive_seed(plan.split.seed, "shuffle")) if plan.shuffle_labels else study
-    )
+    return study.with_shuffled_labels(derive_seed(plan.split.seed, "shuffle")) if plan.shuffle_labels else study
 
 
 def check_rates(method: Method, study: Study) -> None:
@@ -72,11 +70,7 @@ def _prepare(plan: Plan, model: Model, folder: RunFolder) -> tuple[Study, list[F
     """All that can go wrong before training does so here."""
     study = load_study(plan, model)
     findings = audit(study)
-    fatal = [
-        f.message
-        for f in findings
-        if f.kind == "unreadable" or (f.kind == "duplicate" and len(f.subjects) > 1)
-    ]
+    fatal = [f.message for f in findings if f.kind == "unreadable" or (f.kind == "duplicate" and len(f.subjects) > 1)]
     if fatal:
         raise UserError(*fatal)
     jobs = _plan_folds(plan, model, study, folder.path)
@@ -94,9 +88,7 @@ def _prepare(plan: Plan, model: Model, folder: RunFolder) -> tuple[Study, list[F
     if folder.started:
         Manifest(folder).check_unchanged(study)
         if not read_written(folder / "splits.csv")[splits.columns].astype(str).equals(splits.astype(str)):
-            raise UserError(
-                f"The folds have changed since {folder.path} started. Restore them, or start a new run."
-            )
+            raise UserError(f"The folds have changed since {folder.path} started. Restore them, or start a new run.")
     else:
         write_table(folder / "splits.csv", splits.assign(protocol="leaky") if plan.split.leaky else splits)
         Manifest.write(folder, study)
@@ -115,9 +107,7 @@ def _plan_folds(plan: Plan, model: Model, study: Study, path: Path) -> list[Fold
     check_rates(method, study)
     folds = plan.split.make(study.windows.index, "required" if plan.searching else method.validation())
     rankings = rank_channels(plan.select, study, folds, plan.seed)
-    jobs = [
-        FoldJob(plan, model, study.windows, fold, rankings.get(fold.name), path / fold.name) for fold in folds
-    ]
+    jobs = [FoldJob(plan, model, study.windows, fold, rankings.get(fold.name), path / fold.name) for fold in folds]
     for job in jobs:
         job.check(method)
     return jobs
@@ -141,9 +131,7 @@ def _predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
     return table[table.pop("role") == role]
 
 
-def _permutation_test(
-    plan: Plan, model: Model, study: Study, folder: RunFolder, devices: Devices
-) -> list[float]:
+def _permutation_test(plan: Plan, model: Model, study: Study, folder: RunFolder, devices: Devices) -> list[float]:
     """The subject AUC of the whole procedure, again and again, with labels permuted between subjects."""
     aucs = []
     for number in range(plan.permutations):
@@ -174,11 +162,7 @@ def _report(
     extra: dict[str, Any] = {"validation": {"auc": float(np.mean(validation)) if validation else None}}
     if chance:
         observed = subject_auc(held_out)
-        p = (
-            (1 + sum(auc >= observed - 1e-12 for auc in chance)) / (1 + len(chance))
-            if np.isfinite(observed)
-            else None
-        )
+        p = (1 + sum(auc >= observed - 1e-12 for auc in chance)) / (1 + len(chance)) if np.isfinite(observed) else None
         extra["permutation"] = {"p": p, "aucs": chance}
     results = Results(
         model=model.settings.name,

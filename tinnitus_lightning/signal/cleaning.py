@@ -68,11 +68,7 @@ def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
             removed.append(phrase)
     # Last, so that an artefact in a reference electrode is not first spread over all the others.
     if settings.reference:
-        picks = (
-            slice(None)
-            if settings.averages
-            else find_channels(settings.reference, eeg.channels, "clean.reference")
-        )
+        picks = slice(None) if settings.averages else find_channels(settings.reference, eeg.channels, "clean.reference")
         eeg = eeg.map(lambda piece: piece - piece[picks].mean(axis=0))
     return eeg, [phrase for phrase in removed if phrase]
 

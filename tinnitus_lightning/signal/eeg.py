@@ -64,9 +64,7 @@ def resample(
     return resampled
 
 
-def butterworth(
-    data: np.ndarray, sfreq: float, low: float | None, high: float | None, order: int
-) -> np.ndarray:
+def butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float | None, order: int) -> np.ndarray:
     """Zero-phase filter along the last axis. An edge at or above the Nyquist rate is dropped."""
     edges = [(low, "highpass"), (high, "lowpass")]
     sections = [

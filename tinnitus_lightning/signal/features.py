@@ -80,9 +80,7 @@ class Coherence(Feature):
         spectra = (segments.reshape(-1, length) @ dft.astype(np.complex64, order="C").view(np.float32)).view(
             np.complex64
         )
-        spectra = np.ascontiguousarray(
-            spectra.reshape(n_windows, n_chans, n_segments, -1).transpose(0, 3, 1, 2)
-        )
+        spectra = np.ascontiguousarray(spectra.reshape(n_windows, n_chans, n_segments, -1).transpose(0, 3, 1, 2))
         parts = spectra.view(np.float32)  # real and imaginary parts interleaved
         parts /= np.sqrt(np.einsum("wfcs,wfcs->wfc", parts, parts))[..., None] + 1e-30
         turned = (1j * spectra).view(np.float32)

@@ -2,7 +2,7 @@
 cache: ${oc.env:TINNITUS_CACHE,outputs/cache} # prepared recordings; safe to share and to delete
 positive: null # the positive class's label, or several, unless it is tinnitus, patient, responder, yes or 1
 negative: null # the negative class's, where there are more than two labels
-columns: {} # our column names to the table's, as in {subject: ID, label: Group}
+columns: null # our column names to the table's, as in {subject: ID, label: Group}
 encoding: null # of tables, such as gbk; null detects it
 exclude: [] # subjects to leave out
 caveats: [] # sentences that head every report

@@ -37,9 +37,7 @@ class Clinic(Simulation):
             subject, label = f"sim-{number + 1:03}", number % 2
             sizes = _MICROVOLTS * rng.lognormal(0, 0.15, len(_MICROVOLTS))
             sizes[0] *= np.exp(-self.effect * label)
-            latencies = (
-                _LATENCY_MS + rng.normal(0, 0.08) + rng.normal(0, 0.04, len(_LATENCY_MS)) + 0.15 * shift
-            )
+            latencies = _LATENCY_MS + rng.normal(0, 0.08) + rng.normal(0, 0.04, len(_LATENCY_MS)) + 0.15 * shift
             for take in range(len(traces)):
                 # The source records one ear of each subject again and again, and the target both once.
                 ear = take if is_target else number // 2 % 2
@@ -52,9 +50,7 @@ class Clinic(Simulation):
                 noise = scipy.ndimage.gaussian_filter1d(rng.normal(size=n_times), 0.12 * n_times / duration)
                 amplitude += 0.025 * noise / noise.std()
                 path = f"{subject}_{take + 1}.csv"
-                write_table(
-                    folder / path, pd.DataFrame({"time_ms": times.round(5), "amplitude": amplitude.round(5)})
-                )
+                write_table(folder / path, pd.DataFrame({"time_ms": times.round(5), "amplitude": amplitude.round(5)}))
                 name = ("control", "tinnitus")[label]
                 yield {"subject": subject, "label": name, "ear": EARS[ear], "level": level, "path": path}
 

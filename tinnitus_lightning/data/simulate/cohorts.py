@@ -18,10 +18,10 @@ from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.settings import Settings
 
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
 CAPS = {
     19: _TEN_TWENTY,
-    32: [*_TEN_TWENTY, *"AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()],  # noqa: SIM905
+    32: [*_TEN_TWENTY, *"AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()],
     128: [f"E{number}" for number in range(1, 129)],
 }
 Rows = Iterator[dict[str, object]]
@@ -109,9 +109,7 @@ class Monitoring(EegSimulation):
                     )
                 data = person.record(self.sfreq, self.seconds, [Rhythm("Fz", 10, 1, 2 * envelope)], rng)
                 path = f"{subject}_{visit}.edf"
-                write_edf(
-                    folder / path, data, self.sfreq, person.channels, list(zip(onsets, names, strict=True))
-                )
+                write_edf(folder / path, data, self.sfreq, person.channels, list(zip(onsets, names, strict=True)))
                 yield {
                     "subject": subject,
                     "visit": visit,
@@ -125,9 +123,7 @@ class SimulatedFolder(Folder):
 
     def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
         if self.root is not None:
-            raise UserError(
-                f"data={self.name} is simulated. To read {self.root}, add data=cohort or data=outcome."
-            )
+            raise UserError(f"data={self.name} is simulated. To read {self.root}, add data=cohort or data=outcome.")
         return Folder.read_rows(self.model_copy(update={"root": self.simulation.cached(self.cache)}), needed)
 
 

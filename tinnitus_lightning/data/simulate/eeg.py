@@ -39,9 +39,7 @@ class Person:
         self.alpha = Rhythm("POz", rng.normal(10, 0.7), 0.7, rng.lognormal(0, 0.3))
         self.gains = rng.lognormal(0, 0.08, (len(channels), 1))
 
-    def record(
-        self, sfreq: int, seconds: int, rhythms: Sequence[Rhythm], rng: np.random.Generator
-    ) -> np.ndarray:
+    def record(self, sfreq: int, seconds: int, rhythms: Sequence[Rhythm], rng: np.random.Generator) -> np.ndarray:
         """Microvolts (n_chans, n_times)."""
         n_times = sfreq * seconds
         frequencies = scipy.fft.rfftfreq(n_times, 1 / sfreq)

@@ -42,9 +42,7 @@ class Abr(Source):
     ) -> Study:
         clinics = {name: path for name, path in self.clinics().items() if path}
         if not clinics or (labelled and len(clinics) < 2):
-            raise UserError(
-                "Name both clinics: data.source=DIR data.target=DIR. data=abr_demo simulates two."
-            )
+            raise UserError("Name both clinics: data.source=DIR data.target=DIR. data=abr_demo simulates two.")
         problems, parts = Problems(), []
         for name, path in clinics.items():
             with problems.gathering():
@@ -61,9 +59,7 @@ class Abr(Source):
         if cohort.rows.empty:
             raise UserError(*cohort.problems or ["No trace is left."])
         if labelled:
-            check_trainable(
-                cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems
-            )
+            check_trainable(cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems)
         traces: list[Trace] = list(cohort.rows.pop("trace"))
         layout = layout or _common_layout(traces)
         recordings = cohort.rows[["subject", "recording", "label", "cohort", "ear"]].reset_index(drop=True)
@@ -92,9 +88,7 @@ class Abr(Source):
         table = self._at_level(table, path)
         times = {} if "path" in table else time_columns(table)
         if "path" not in table and not times:
-            raise UserError(
-                f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ..."
-            )
+            raise UserError(f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ...")
         cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path))
         if times:
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
@@ -129,9 +123,7 @@ class Abr(Source):
             return path
         tables = [path for path in root.iterdir() if path.suffix.lower() in TABLE_SUFFIXES]
         if len(tables) != 1:
-            raise UserError(
-                f"{root} has no recordings.csv (subject,label,ear,path). Add one, or set data.table."
-            )
+            raise UserError(f"{root} has no recordings.csv (subject,label,ear,path). Add one, or set data.table.")
         return tables[0]
 
     def _is_trace(self, path: Path) -> bool:
@@ -145,14 +137,10 @@ class Abr(Source):
         if not self.level:
             return table
         if column not in table:
-            log.warning(
-                f"{path.name} has no column {column} (data.level_column), so all its traces are used."
-            )
+            log.warning(f"{path.name} has no column {column} (data.level_column), so all its traces are used.")
             return table
         levels = as_numbers(pd.Series(self.level)).dropna()
-        wanted = table[column].map(plain).isin(map(plain, self.level)) | as_numbers(table[column]).isin(
-            levels
-        )
+        wanted = table[column].map(plain).isin(map(plain, self.level)) | as_numbers(table[column]).isin(levels)
         if not wanted.any():
             raise UserError(
                 f"{path} has no trace at the level {listed(self.level)}; it has {listed(table[column].unique())}. "

@@ -60,11 +60,20 @@ class EegSource(Source):
         rows = cohort.rows[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
         facts = pd.DataFrame(
             [entry.facts | {"digest": entry.digest} for entry in entries],
-            columns=["channels", "sfreq", "seconds", "amplitude", "flat", "clipped", "left_out", "removed", "spectrum", "digest"],
+            columns=[
+                "channels",
+                "sfreq",
+                "seconds",
+                "amplitude",
+                "flat",
+                "clipped",
+                "left_out",
+                "removed",
+                "spectrum",
+                "digest",
+            ],
         )
-        kept = [
-            name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows
-        ]
+        kept = [name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows]
         return pd.concat([rows[kept], facts], axis=1), entries
 
     def load(

@@ -71,9 +71,7 @@ class Folder(EegSource):
         table["subject"] = ["/".join((*file.parts[:-1], _stem(file))[:depth]) for file in files]
         if by_class:
             table["label"] = [file.parts[0] for file in files]
-        log.info(
-            f"No table: found {len(files)} recordings of {table['subject'].nunique()} subjects in {root}."
-        )
+        log.info(f"No table: found {len(files)} recordings of {table['subject'].nunique()} subjects in {root}.")
         return table
 
     def _bids(self, root: Path, columns: dict[str, str], needed: list[str]) -> pd.DataFrame:
@@ -100,9 +98,7 @@ class Folder(EegSource):
             for path in sorted(found, key=lambda path: str(path.fpath))
         )
         if (participants := root / "participants.tsv").is_file():
-            people = read_table(
-                participants, ["subject"], columns | {"subject": "participant_id"}, self.encoding
-            )
+            people = read_table(participants, ["subject"], columns | {"subject": "participant_id"}, self.encoding)
             table = table.merge(people, on="subject", how="left", suffixes=("", "_in_file")).fillna("")
         if "label" in needed and "label" not in table:
             raise UserError(

@@ -63,9 +63,7 @@ class Outcome(Folder):
         rows = rows.dropna(subset="path")
         baseline = set(rows["subject"][rows["visit"] == "pre"])
         if everyone - baseline:
-            log.warning(
-                f"Left out, for want of EEG before treatment: {listed(sorted(everyone - baseline), 100)}."
-            )
+            log.warning(f"Left out, for want of EEG before treatment: {listed(sorted(everyone - baseline), 100)}.")
         rows = rows[rows["subject"].isin(baseline)]
         cohort.rows = rows.assign(followup=rows["visit"] == "post").drop(columns="visit")
 

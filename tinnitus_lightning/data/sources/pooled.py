@@ -23,9 +23,7 @@ class Pooled(EegSource):
                 cohort = member.cohort(labelled, trainable=False)
                 rows = cohort.rows.assign(cohort=name)
                 tables.append(
-                    rows.assign(
-                        subject=f"{name}/" + rows["subject"], recording=f"{name}/" + rows["recording"]
-                    )
+                    rows.assign(subject=f"{name}/" + rows["subject"], recording=f"{name}/" + rows["recording"])
                 )
                 problems += cohort.problems
                 simulated |= cohort.simulated
@@ -41,9 +39,7 @@ class Pooled(EegSource):
 
     def _members(self) -> dict[str, EegSource]:
         names = [
-            Path(getattr(member, "root", None) or member.name).name
-            if member.name == "cohort"
-            else member.name
+            Path(getattr(member, "root", None) or member.name).name if member.name == "cohort" else member.name
             for member in self.cohorts
         ]
         counts = Counter(names)

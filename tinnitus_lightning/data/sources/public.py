@@ -36,8 +36,7 @@ class Download(EegSource):
         rows = pd.DataFrame(
             self.describe(name, match) | {"recording": name, "path": path}
             for name, path in sorted(self._files(self.root), key=lambda file: natural_key(file[0]))
-            if (match := re.search(self.pattern, name, re.IGNORECASE))
-            and not PurePosixPath(name).name.startswith(".")
+            if (match := re.search(self.pattern, name, re.IGNORECASE)) and not PurePosixPath(name).name.startswith(".")
         )
         if rows.empty:
             raise UserError(
@@ -46,9 +45,7 @@ class Download(EegSource):
             )
         # A zip file that lies beside its unpacked copy gives each file twice.
         rows["file"] = rows["path"].map(lambda path: path.name)
-        rows["digest"] = [
-            Cache(self.cache).digest(sorted(path.parent.glob(f"{path.stem}.*"))) for path in rows["path"]
-        ]
+        rows["digest"] = [Cache(self.cache).digest(sorted(path.parent.glob(f"{path.stem}.*"))) for path in rows["path"]]
         rows = rows.drop_duplicates(["subject", "file", "digest"])
         if (twice := rows.duplicated(["subject", "file"], keep=False)).any():
             raise UserError(
@@ -57,15 +54,11 @@ class Download(EegSource):
             )
         rows = self.choose(rows.drop(columns=["file", "digest"]))
         if (faulty := rows["subject"].isin(self.skip)).any():
-            log.warning(
-                f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}."
-            )
+            log.warning(f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}.")
         rows = rows[~faulty]
         if self.table:
             extra = read_table(self.root / self.table, ["subject"], self.columns, self.encoding)
-            rows = rows.merge(
-                extra.drop_duplicates("subject"), on="subject", how="left", suffixes=("", "_in_file")
-            )
+            rows = rows.merge(extra.drop_duplicates("subject"), on="subject", how="left", suffixes=("", "_in_file"))
         counts = rows.groupby("label")["subject"].nunique()
         log.info(f"Found {counts.get(1, 0)} patients and {counts.get(0, 0)} controls in {self.root}.")
         return Cohort(rows.set_axis(range(1, len(rows) + 1)), ("control", "tinnitus"))
@@ -96,9 +89,7 @@ class Sysu(Download):
     def describe(self, name: str, match: re.Match[str]) -> dict[str, object]:
         # The innermost folder that names a group decides: a folder around both may say "tinnitus" too.
         folders = reversed(PurePosixPath(name).parts[:-1])
-        telling = (
-            f for f in folders if re.search(f"{self.patient}|control|healthy|normal|eeg.?dataset", f, re.I)
-        )
+        telling = (f for f in folders if re.search(f"{self.patient}|control|healthy|normal|eeg.?dataset", f, re.I))
         return super().describe(next(telling, ""), match)
 
 
@@ -123,9 +114,7 @@ class AcousticTherapies(Download):
             wanted &= rows["therapy"].str.contains("|".join(map(re.escape, self.groups)), case=False)
         if not wanted.any():
             found = "; ".join(listed(rows[name].unique()) for name in ("condition", "visit", "therapy"))
-            raise UserError(
-                f"No recording matches data.condition, data.sessions and data.groups. Found: {found}."
-            )
+            raise UserError(f"No recording matches data.condition, data.sessions and data.groups. Found: {found}.")
         if lacking := sorted(set(rows["subject"]) - set(rows["subject"][wanted])) if not self.groups else []:
             log.warning(f"No such recording, so left out: {listed(lacking)}.")
         return rows[wanted].drop(columns="condition")

@@ -36,9 +36,7 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> 
     rows = table.rename(columns={name: f"{name}_in_file" for name in ("recording", "followup")})
     classes = ("negative", "positive")
     if "label" in rows:
-        rows["label"], classes = parse_labels(
-            rows["label"], source.positive, source.negative, where, problems
-        )
+        rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, problems)
     else:
         rows["label"] = np.nan
     if "path" in rows:

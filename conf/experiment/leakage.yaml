@@ -1,0 +1,11 @@
+# @package _global_
+# Splitting subjects and splitting windows, each with true and with shuffled labels.
+defaults:
+  - override /model: outcome_mlp
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      split: kfold,windows
+      shuffle_labels: false,true

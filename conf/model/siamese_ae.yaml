@@ -1,0 +1,7 @@
+# After Liu et al. 2021.
+defaults:
+  - ae
+  - _self_
+
+name: siamese_ae
+siamese: 1.0

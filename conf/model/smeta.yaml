@@ -1,0 +1,7 @@
+# After Liu et al. 2022.
+defaults:
+  - siamese_ae
+  - _self_
+
+name: smeta
+inner_lr: 0.01

@@ -1,0 +1,9 @@
+defaults:
+  - base/bands@bands
+  - _self_
+
+_target_: tinnitus_lightning.methods.tangent.Tangent
+name: tangent
+input: {sfreq: 128, seconds: 2}
+shrinkage: 1.0e-3 # towards the identity, for flat or re-referenced channels
+c: 0.1 # inverse strength of the regression's L2 penalty

@@ -1,0 +1,89 @@
+import json
+
+import numpy as np
+import pandas as pd
+
+from tests.helpers import SITES, TINY, edit_table, eeg, evaluate, raw_of, refusal, train
+from tinnitus_lightning.analysis.confounds import find_confounds
+from tinnitus_lightning.data.simulate.eeg import write_edf
+from tinnitus_lightning.io.recordings import Reading, open_recording
+
+
+def findings(out, root, *overrides):
+    evaluate(out, "analysis=audit", "data=cohort", f"data.root={root}", *overrides)
+    found = json.loads((out / "audit.json").read_text())["findings"]
+    return {kind: [f for f in found if f["kind"] == kind] for kind in {f["kind"] for f in found}}
+
+
+def test_a_sound_cohort_has_no_findings(cohort, tmp_path):
+    assert findings(tmp_path, cohort) == {}
+    table = pd.read_csv(tmp_path / "recordings.csv")
+    assert table[["n_chans", "sfreq", "seconds"]].drop_duplicates().to_numpy().tolist() == [[19, 128, 20]]
+
+
+def test_copies_are_one_finding_and_stop_training_until_they_are_left_out(own_cohort, tmp_path):
+    recording = open_recording(own_cohort / "sim-001.edf", Reading())
+    data = recording.read(0, 2560)
+    write_edf(own_cohort / "sim-002.edf", data.round(), 128, recording.channels)
+    raw_of(3 * data[::-1, 301:], recording.channels[::-1]).save(own_cohort / "copy_raw.fif", verbose="ERROR")
+    edit_table(own_cohort, lambda table: table.replace("sim-003.edf", "copy_raw.fif"))
+    [duplicate] = findings(tmp_path / "audit", own_cohort)["duplicate"]
+    assert duplicate["subjects"] == ["sim-001", "sim-002", "sim-003"]
+    settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}"]
+    mend = refusal(train, tmp_path / "run", *settings).split("'")[-2]
+    assert (train(tmp_path / "run", *settings, mend) / "metrics.json").is_file()
+
+
+def test_faulty_channels_units_and_files_are_findings(own_cohort, tmp_path):
+    data = eeg(50)
+    data[0], data[1] = 0, data[1].clip(-10, 10)
+    raw_of(data).save(own_cohort / "faulty_raw.fif", verbose="ERROR")
+    raw_of(eeg(51) * 1e-6).save(own_cohort / "small_raw.fif", verbose="ERROR")
+    edit_table(
+        own_cohort,
+        lambda t: t.replace(
+            {"sim-001.edf": "faulty_raw.fif", "sim-002.edf": "small_raw.fif", "sim-003.edf": "gone.edf"}
+        ),
+    )
+    found = {kind: finding["message"] for kind, [finding] in findings(tmp_path / "audit", own_cohort).items()}
+    expected = {"flat": "(Fp1)", "clipped": "(Fp2)", "units": "data.scale=1e6", "unreadable": "gone.edf"}
+    assert found.keys() == expected.keys()
+    assert all(text in found[kind] for kind, text in expected.items())
+
+
+def test_length_rate_and_channels_are_confounds_that_head_the_report(own_cohort, tmp_path):
+    for number in range(2, 17, 2):
+        write_edf(own_cohort / f"sim-{number:03}.edf", eeg(number, sfreq=200, seconds=30)[1:], 200, SITES[1:])
+    report = (train(tmp_path / "run", *TINY, f"data.root={own_cohort}") / "report.html").read_text()
+    for name in ("recording length", "sampling rate", "channel set"):
+        assert report.index(f"Confound: {name} predicts") < report.index("<h2>")
+
+
+def test_unrelated_covariates_are_rarely_taken_for_confounds():
+    def table(seed, shift=0):
+        rng, label = np.random.default_rng(seed), np.arange(60) % 2
+        age = rng.normal(45, 10, 60) + shift * label
+        return pd.DataFrame(
+            {
+                "subject": range(60),
+                "label": label,
+                "age": age,
+                "site": rng.choice(list("abc"), 60),
+                "note": [f"n{i}" for i in range(60)],
+            }
+        )
+
+    assert sum(bool(find_confounds(table(seed))) for seed in range(60)) <= 6
+    assert [text.split()[1] for text in find_confounds(table(0, shift=15))] == ["age"]
+
+
+def test_the_epilepsy_cohort_has_its_recording_day_and_no_duplicates(real_data, tmp_path):
+    found = findings(tmp_path, real_data / "epilepsy", "data.positive=Epilepsy")
+    assert "duplicate" not in found
+    assert any("day predicts" in finding["message"] for finding in found["confound"])
+
+
+def test_microvolts_stored_as_volts_name_their_mend(real_data, tmp_path):
+    path = real_data / "formats" / "sample.gdf"
+    assert "data.scale=1e-6" in findings(tmp_path / "a", path)["units"][0]["message"]
+    assert "units" not in findings(tmp_path / "b", path, "data.scale=1e-6")

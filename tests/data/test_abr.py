@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import load
+from tinnitus_lightning.analysis.audit import audit
+
+
+def clinic(folder, n_times, duration, ears=("left", "right"), start=0.0, seed=0):
+    """Four subjects as a file for each trace, and the same as a wide table."""
+    folder.mkdir()
+    times = start + np.arange(n_times) * (duration - start) / n_times
+    traces = np.sin(times) + np.random.default_rng(seed).normal(0, 0.03, (8, n_times))
+    rows = pd.DataFrame(
+        {"subject": f"{i // 2}", "label": i // 4, "ear": ears[i % 2], "level": 90 + 10 * (i % 2)} for i in range(8)
+    )
+    for i, trace in enumerate(traces):
+        pd.DataFrame({"Time (ms)": times.round(4), "Amplitude": trace}).to_csv(folder / f"{i}.csv", index=False)
+    rows.assign(path=[f"{i}.csv" for i in range(8)]).to_csv(folder / "recordings.csv", index=False)
+    rows.join(pd.DataFrame(traces, columns=times.round(4))).to_excel(folder / "wide.xlsx", index=False)
+    return folder
+
+
+@pytest.fixture
+def long(tmp_path):
+    return clinic(tmp_path / "long", 550, 10, start=-1.0)
+
+
+@pytest.fixture
+def short(tmp_path):
+    return clinic(tmp_path / "short", 131, 8, ears=("L", "1"), seed=1)
+
+
+def read(source, target, *overrides):
+    return load("data=abr", f"data.source={source}", f"data.target={target}", *overrides)
+
+
+def test_either_clinic_may_be_the_longer_one(long, short):
+    for source, target, slices in ((long, short, [48, 8]), (short, long, [8, 48])):
+        windows = read(source, target).windows
+        assert windows.layout.n_times == 131
+        assert windows.index.groupby("cohort").size().tolist() == slices
+        assert windows.index["subject"].nunique() == 8
+        assert windows.index.groupby(["cohort", "ear"])["recording"].nunique().tolist() == [4] * 4
+
+
+def test_a_wide_table_gives_what_the_files_give(long, short):
+    files, wide = read(long, short).windows, read(long / "wide.xlsx", short / "wide.xlsx").windows
+    np.testing.assert_allclose(wide.read(np.arange(56)), files.read(np.arange(56)), atol=1e-6)
+
+
+def test_a_level_is_chosen_by_its_column(long, short):
+    assert set(read(long, short, "data.level=100").recordings["ear"]) == {"right"}
+
+
+def test_faulty_traces_are_all_named(long, short):
+    table = pd.read_csv(long / "0.csv")
+    table.assign(Amplitude=0.5).to_csv(long / "0.csv", index=False)
+    table.drop(200).to_csv(long / "1.csv", index=False)
+    table.assign(**{"Time (ms)": table["Time (ms)"] / 1000}).to_csv(long / "2.csv", index=False)
+    (short / "recordings.csv").write_text((short / "recordings.csv").read_text().replace(",L,", ",both,", 1))
+    problems = "\n".join(read(long, short).cohort.problems)
+    for cause in (
+        "0.csv: the trace is flat",
+        "1.csv: the time axis is uneven",
+        "milliseconds",
+        "ear 'both' is unknown",
+    ):
+        assert cause in problems
+
+
+def test_only_a_copy_up_to_scale_and_rounding_is_a_duplicate(long, short):
+    table = pd.read_csv(long / "0.csv")
+    table.assign(Amplitude=(3 * table["Amplitude"]).round(1)).to_csv(long / "7.csv", index=False)
+    duplicates = [finding.subjects for finding in audit(read(long, short)) if finding.kind == "duplicate"]
+    assert duplicates == [["source/0", "source/3"]]

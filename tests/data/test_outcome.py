@@ -1,0 +1,97 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import edit_table, evaluate, load, metrics, probabilities, refusal, train
+from tinnitus_lightning.data.simulate.cohorts import Therapy
+from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.runs.notices import collecting
+
+FAST = ["data=outcome", "debug=fast", "split.folds=2"]
+
+
+@pytest.fixture(scope="module")
+def therapy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("therapy")
+    Therapy(subjects=12, n_chans=32, sfreq=128, seconds=10, effect=1.0, seed=0).write(folder)
+    return folder
+
+
+def outcome(therapy, tmp_path, text, *overrides):
+    (tmp_path / "t.csv").write_text(text.replace("@", f"{therapy}/sim-00"))
+    with collecting(show=False) as warnings:
+        study = load("data=outcome", f"data.table={tmp_path}/t.csv", *overrides)
+    return study.windows.index.groupby("subject")["label"].first().to_dict(), " ".join(warnings + study.cohort.problems)
+
+
+def test_a_fall_of_exactly_the_threshold_responds_and_a_lost_patient_is_listed(therapy, tmp_path):
+    text = "subject,visit,path,tfi\na,pre,@1_pre.edf,50\na,Post,,45.2\nb,pre,@2_pre.edf,50\nb,post,,45.3\n"
+    text += "worse,pre,@3_pre.edf,50\nworse,post,@3_post.edf,60\nlost,pre,@4_pre.edf,50\n"
+    labels, said = outcome(therapy, tmp_path, text)
+    assert labels == {"a": 1, "b": 0, "worse": 0}
+    assert "follow-up: lost" in said
+
+
+def test_one_row_another_questionnaire_and_another_threshold(therapy, tmp_path):
+    text = "subject;path;THI pre;THI post\na;@1_pre.edf;50;36,5\nb;@2_pre.edf;50;40\n"
+    assert outcome(therapy, tmp_path, text, "data.questionnaire=THI", "data.threshold=13")[0] == {"a": 1, "b": 0}
+
+
+def test_a_label_column_and_other_visit_names(therapy, tmp_path):
+    text = "subject,visit,path,label\na,S1,@1_pre.edf,responder\na,S4,@1_post.edf,\nb,S1,@2_pre.edf,non-responder\n"
+    assert outcome(therapy, tmp_path, text, "data.visits={pre:S1,post:S4}")[0] == {"a": 1, "b": 0}
+
+
+def test_a_score_outside_the_scale_is_an_error(therapy, tmp_path):
+    text = "subject,path,tfi_pre,tfi_post\na,@1_pre.edf,50,999\nb,@2_pre.edf,50,10\n"
+    assert "row 2: the tfi of a, 999, is outside" in outcome(therapy, tmp_path, text)[1]
+
+
+def test_eeg_after_treatment_enters_no_model_and_one_recording_can_be_scored(therapy, tmp_path):
+    full = train(tmp_path / "full", *FAST, f"data.root={therapy}")
+    bare = shutil.copytree(therapy, tmp_path / "bare")
+    edit_table(bare, lambda table: table.assign(path=table["path"].where(table["visit"] == "pre")))
+    np.testing.assert_array_equal(
+        probabilities(full), probabilities(train(tmp_path / "pre", *FAST, f"data.root={bare}"))
+    )
+    report = (full / "report.html").read_text()
+    assert all(text in report for text in ("Connectivity before and after", "Band power before", "uncertainty is wide"))
+    scored = evaluate(tmp_path / "new", f"run={full}", f"data.root={therapy}/sim-001_post.edf")
+    assert 0 < probabilities(scored, "subjects.csv").item() < 1
+
+
+@pytest.mark.parametrize("method", ["gccs", "f_regression", "random_forest", "extra_trees", "rfe"])
+def test_planted_channels_are_found_and_held_out_patients_cannot_move_the_ranking(therapy, tmp_path, method):
+    def ranking(root, out):
+        settings = ["model=svm", "split.only=[0]", f"select.method={method}", "select.top=5", f"data.root={root}"]
+        return read_written(train(tmp_path / out, *FAST, *settings) / "repeat0-fold0" / "channels.csv")
+
+    first = ranking(therapy, "a")
+    assert first["channel"][0] in ("C4", "FC2", "FC6", "CP2", "CP6")
+    assert "C4" in set(first["channel"][first["selected"]])
+    changed = shutil.copytree(therapy, tmp_path / "changed")
+    for subject in read_written(tmp_path / "a" / "subjects.csv")["subject"]:
+        header = bytearray((changed / f"{subject}_post.edf").read_bytes())
+        header[256 + 32 * 96 : 256 + 32 * 96 + 2] = b"mV"  # the first channel becomes a thousand times louder
+        (changed / f"{subject}_post.edf").write_bytes(header)
+    pd.testing.assert_frame_equal(first, ranking(changed, "b"))
+
+
+def test_a_selection_reports_its_stability_and_scores_again(therapy, tmp_path):
+    run = train(tmp_path / "run", *FAST, f"data.root={therapy}", "select.method=gccs")
+    assert metrics(run)["stability"]["channels"]["overlap"] > 10 / 32
+    assert "Channel ranking" in (run / "report.html").read_text()
+    np.testing.assert_allclose(probabilities(evaluate(tmp_path / "again", f"run={run}")), probabilities(run), atol=1e-6)
+    assert "32 channels" in refusal(
+        train, tmp_path / "x", *FAST, f"data.root={therapy}", "select.method=gccs", "select.top=40"
+    )
+
+
+def test_the_leaky_split_says_so_everywhere(therapy, tmp_path):
+    run = train(tmp_path, "data=outcome", f"data.root={therapy}", "model=svm", "split=windows", "split.folds=5")
+    assert metrics(run)["leaky"]
+    for name in ("report.html", "splits.csv", "subjects.csv", "windows.csv"):
+        assert "leaky" in (run / name).read_text()
+    assert len(probabilities(run)) == 12 * 5

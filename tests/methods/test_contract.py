@@ -1,0 +1,75 @@
+"""What every model in conf/model must do."""
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from tests.helpers import REPO, config, evaluate, metrics, probabilities, refusal, simulate, train
+from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.runs.config import Builder
+from tinnitus_lightning.runs.plan import Model
+
+# mecrl and mecrl_small are mecrl_demo's code at other sizes.
+MODELS = sorted({path.stem for path in (REPO / "conf" / "model").glob("*.yaml")} - {"custom", "mecrl", "mecrl_small"})
+CASES = [(name, kind) for name in MODELS for kind in Model.of(config(f"model={name}"), Builder()).kind.takes]
+CASES = [(name, kind) for name, kind in CASES if kind == "eeg" or not name.startswith(("outcome", "cnn4d"))]
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    root = simulate(tmp_path_factory.mktemp("planted"), subjects=24, effect=2.5, seconds=30)
+    return {
+        "eeg": ["data=cohort", f"data.root={root}", "split=holdout", "split.test=0.34"],
+        "abr": ["data=abr_demo", "data.simulation.effect=1.5", "data.simulation.shift=0", "data.level=[100,102]"],
+    }
+
+
+@pytest.mark.parametrize(("name", "kind"), CASES)
+def test_it_learns_a_planted_effect_and_scores_again_from_weights_alone(data, tmp_path, name, kind):
+    settings = config(f"model={name}")["model"]
+    short = ["model.site=T7"] if "site" in settings else ["trainer.max_steps=100"]
+    run = train(tmp_path / "run", f"model={name}", *data[kind], *short)
+    assert metrics(run)["subject"]["auc"] > 0.85
+    for path in run.rglob("*.ckpt"):
+        assert torch.load(path, weights_only=True)["format"] == 1
+    again = evaluate(tmp_path / "again", f"run={run}")
+    np.testing.assert_allclose(probabilities(again), probabilities(run), atol=1e-6)
+
+
+class Tiny(nn.Module):
+    def __init__(self, n_chans, width):
+        super().__init__()
+        self.layers = nn.Sequential(nn.Linear(n_chans, width), nn.ReLU(), nn.Linear(width, 2))
+
+    def forward(self, x):
+        return self.layers(x.std(dim=2).log())
+
+
+def test_a_users_network_plugs_in_and_is_loaded_only_when_trusted(data, tmp_path):
+    own = ["model=custom", f"model.net._target_={__name__}.Tiny"]
+    assert "width" in refusal(train, tmp_path / "x", *own, *data["eeg"])
+    run = train(tmp_path / "run", *own, "+model.net.width=16", *data["eeg"])
+    assert metrics(run)["subject"]["auc"] > 0.85
+    assert f"trust=[{__name__}]" in refusal(evaluate, tmp_path / "a", f"run={run}")
+    assert metrics(evaluate(tmp_path / "b", f"run={run}", "trust=[tests]"))["subject"] == metrics(run)["subject"]
+
+
+@pytest.mark.parametrize(("name", "kind"), [("dsuda", "eeg"), ("mecrl_small", "abr")])
+def test_the_wrong_kind_of_data_is_refused(data, tmp_path, name, kind):
+    assert "ABR" in refusal(train, tmp_path / "x", f"model={name}", *data[kind])
+
+
+def test_the_weight_maps_find_the_planted_source_and_its_electrodes_beat_the_lowest(data, tmp_path):
+    common = ["model=mecrl_demo", *data["eeg"], "model.pretrain.epochs=0"]
+    run = train(tmp_path / "all", *common, "model.only_band=gamma")
+    weights = read_written(run / "repeat0-fold0" / "electrode_weights.csv")
+    assert weights["channel"][weights["weight"].idxmax()] in ("T7", "F7", "P7", "C3")
+
+    select = ["select.method=weights", f"select.run={run}", "select.band=gamma", "select.top=4"]
+    bare = [*common, "model.only_band=gamma", "model.encoder.n_filters=null", *select]
+    high, low = (
+        metrics(train(tmp_path / end, *bare, f"select.end={end}"))["window"]["auc"] for end in ("highest", "lowest")
+    )
+    assert high > low
+    assert "who are held out here" in refusal(train, tmp_path / "leak", *bare, "split.seed=1")

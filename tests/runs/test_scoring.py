@@ -1,0 +1,113 @@
+import shutil
+
+import numpy as np
+import pytest
+import scipy.signal
+import torch
+
+from tests.helpers import SITES, eeg, evaluate, metrics, probabilities, raw_of, refusal, simulate, train
+from tinnitus_lightning.data.simulate.eeg import write_edf
+from tinnitus_lightning.io.recordings import Reading, open_recording
+from tinnitus_lightning.io.tables import read_written
+
+
+@pytest.fixture(scope="module")
+def learned(tmp_path_factory):
+    """A run that has learned something, moved away from its data, which are then deleted."""
+    root = tmp_path_factory.mktemp("learned")
+    data = simulate(root / "data", effect=1.2)
+    settings = ["model=mecrl_demo", "data=cohort", f"data.root={data}", "split.folds=2", "trainer.max_steps=40"]
+    train(root / "run", *settings, f"data.cache={root}/data/cache")
+    shutil.copy(data / "sim-001.edf", root / "kept.edf")
+    shutil.rmtree(data)
+    return (root / "run").rename(root / "moved")
+
+
+def score(run, path, *overrides):
+    out = evaluate(path.parent / f"{path.name}-out", f"run={run}", f"data.root={path}", *overrides)
+    return read_written(out / "subjects.csv"), " ".join(metrics(out)["warnings"])
+
+
+def test_the_same_eeg_scores_the_same_in_any_format_order_naming_and_rate(learned, tmp_path):
+    data = eeg(40, sfreq=250)
+    write_edf(tmp_path / "a.edf", data, 250, SITES)
+    old_names = [f"EEG {site.upper()}-Ref".replace("T7", "T3").replace("P8", "T6") for site in SITES]
+    raw_of(scipy.signal.resample_poly(data, 2, 1, axis=1)[::-1], old_names[::-1], 500).export(
+        tmp_path / "b.vhdr", verbose="ERROR"
+    )
+    np.save(tmp_path / "c.npy", data.T * 1e-6)
+    array = ["data.sfreq=250", f"data.channels=[{','.join(SITES)}]"]
+    tables = [score(learned, tmp_path / name, *array)[0] for name in ("a.edf", "b.vhdr", "c.npy")]
+    assert np.ptp([table["probability"].item() for table in tables]) < 0.01
+    assert not tables[0]["trained_on"].item() and tables[0]["label"].isna().all()
+
+
+def test_new_subjects_with_labels_are_scored(learned, tmp_path):
+    table, warnings = score(learned, simulate(tmp_path / "new", seed=5, effect=1.2))
+    assert metrics(tmp_path / "new-out")["subject"]["auc"] > 0.7
+    assert len(table) == 16 and "had these IDs too" in warnings
+
+
+def test_a_recording_that_was_trained_on_is_marked_even_as_a_trimmed_copy(learned, tmp_path):
+    recording = open_recording(learned.parent / "kept.edf", Reading())
+    raw_of(recording.read(200, 2400), recording.channels).save(tmp_path / "copy_raw.fif", verbose="ERROR")
+    for path in (learned.parent / "kept.edf", tmp_path / "copy_raw.fif"):
+        table, warnings = score(learned, path)
+        assert table["trained_on"].item() and "was trained on" in warnings
+
+
+def test_another_cap_is_mapped_or_refused(learned, tmp_path):
+    egi = [f"E{number}" for number in range(1, 129)]
+    raw_of(np.vstack([eeg(41, egi), np.zeros(2560)]), [*egi, "E129"]).save(tmp_path / "egi_raw.fif", verbose="ERROR")
+    assert 0 < score(learned, tmp_path / "egi_raw.fif")[0]["probability"].item() < 1
+    write_edf(tmp_path / "near.edf", eeg(41, egi), 128, egi)
+    assert "lacks Cz: interpolated by position" in score(learned, tmp_path / "near.edf")[1]
+    write_edf(tmp_path / "few.edf", eeg(41)[:4], 128, SITES[:4])
+    assert "at most 20%" in refusal(evaluate, tmp_path / "x", f"run={learned}", f"data.root={tmp_path}/few.edf")
+
+
+def test_a_new_recording_gets_the_mean_of_the_folds_models(cohort, tmp_path):
+    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2"]
+    write_edf(tmp_path / "new.edf", eeg(42), 128, SITES)
+    runs = [
+        train(tmp_path / f"run{i}", *settings, f"split.only={only}") for i, only in enumerate(["[0]", "[1]", "null"])
+    ]
+    first, second, both = (
+        probabilities(evaluate(tmp_path / "out", f"run={r}", f"data.root={tmp_path}/new.edf"))[0] for r in runs
+    )
+    assert both == pytest.approx((first + second) / 2) and first != second
+
+
+class Payload:
+    def __reduce__(self):
+        return (print, ("ran",))
+
+
+def rename_a_weight(run):
+    content = torch.load(path := run / "repeat0-fold0" / "model.ckpt")
+    content["state_dict"]["other"] = content["state_dict"].pop("head.0.bias")
+    torch.save(content, path)
+
+
+def in_config(old, new):
+    return lambda run: (run / "config.yaml").write_text((run / "config.yaml").read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (rename_a_weight, "does not match the model"),
+        (
+            lambda run: torch.save({"format": 1, "x": Payload()}, run / "repeat0-fold0" / "model.ckpt"),
+            "more than weights",
+        ),
+        (lambda run: (run / "repeat0-fold1" / "model.ckpt").unlink(), "missing or damaged"),
+        (lambda run: (run / "metrics.json").unlink(), "resume="),
+        (in_config("format: 1", "format: 2"), "Upgrade"),
+        (in_config("tinnitus_lightning.methods.mecrl.Mecrl", "subprocess.Popen"), "not part of this package"),
+        (in_config("tinnitus_lightning.methods.mecrl.Mecrl", "tinnitus_lightning.cli.Path"), "is not a Method"),
+    ],
+)
+def test_a_damaged_or_hostile_run_is_refused(run, tmp_path, damage, cause):
+    damage(copy := shutil.copytree(run, tmp_path / "run"))
+    assert cause in refusal(evaluate, tmp_path / "out", f"run={copy}")

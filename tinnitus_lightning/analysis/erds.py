@@ -1,0 +1,215 @@
+"""ERD/ERS of each subject, visit and event, and the tests of before against after."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from tinnitus_lightning.settings import Band, Settings
+from tinnitus_lightning.signal.eeg import Eeg
+from tinnitus_lightning.signal.erds import Wavelet, trial_power
+
+VISITS = ("pre", "post")
+MIN_TRIALS = 3
+_MAP_RATE = 32  # Hz of the maps' time axis, at least
+Span = tuple[float, float]
+
+
+class Design(Settings):
+    epoch: Span
+    baseline: Span
+    window: Span
+    bands: dict[str, Band] = Field(min_length=1)
+    frequencies: Band
+    resolution: PositiveFloat
+    wavelet: Literal["cgau", "morlet"]
+    order: PositiveInt
+    cycles: PositiveFloat
+    power: Literal["total", "evoked"]
+    adjust: Literal["holm", "fdr_bh", "bonferroni"]
+
+    @model_validator(mode="after")
+    def _check(self) -> "Design":
+        spans = {"epoch": self.epoch, "baseline": self.baseline, "window": self.window, "frequencies": self.frequencies}
+        for name, (start, stop) in (spans | self.bands).items():
+            if stop - start < 0.02:
+                raise ValueError(f"{name} must run [from,to] with from below to")
+        if self.frequencies[0] <= 0:
+            raise ValueError("frequencies must start above 0")
+        for name, band in self.bands.items():
+            if band[0] < self.frequencies[0] or band[1] > self.frequencies[1] or not self.in_band(band).any():
+                raise ValueError(f"the band {name} is not within analysis.frequencies")
+        return self
+
+    @property
+    def hz(self) -> np.ndarray:
+        return np.arange(self.frequencies[0], self.frequencies[1] + 1e-9, self.resolution)
+
+    @property
+    def span(self) -> Span:
+        """The epoch, widened to hold the baseline and the window."""
+        edges = [*self.epoch, *self.baseline, *self.window]
+        return min(edges), max(edges)
+
+    @property
+    def map_times(self) -> np.ndarray:
+        start, stop = self.span
+        return np.linspace(start, stop, max(97, round((stop - start) * _MAP_RATE)))
+
+    def in_band(self, band: Band) -> np.ndarray:
+        return (self.hz >= band[0]) & (self.hz <= band[1])
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The trials of one event. Averages leave out what an edge reaches."""
+
+    power: np.ndarray  # (n_trials, n_frequencies, n_map_times)
+    coefficients: np.ndarray  # the same shape, of the channels' mean
+    baseline: np.ndarray  # (n_trials, n_frequencies): the mean power in the baseline
+    window: np.ndarray  # and in the window
+
+
+@dataclass(frozen=True)
+class Response:
+    """One subject's response to one event at one visit."""
+
+    percent: np.ndarray  # (n_frequencies, n_map_times), against each frequency's baseline
+    difference: np.ndarray  # the same, with the baseline subtracted: microvolts squared
+    change: dict[str, float]  # percent, for each band
+    log_ratios: dict[str, np.ndarray]  # for each band: each trial's window against its own baseline
+
+
+def cut_trials(eeg: Eeg, onsets: Sequence[float], design: Design, reject: float | None) -> list[Trials]:
+    """The trials that lie whole within a piece, and within the rejection limit."""
+    first, last = (round(time * eeg.sfreq) for time in design.span)
+    times = np.arange(first, last) / eeg.sfreq
+    shown = np.searchsorted(times, design.map_times - 0.5 / eeg.sfreq).clip(max=len(times) - 1)
+    wavelet = Wavelet(kind=design.wavelet, order=design.order, cycles=design.cycles)
+    found = []
+    for piece, offset in zip(eeg.pieces, eeg.onsets, strict=True):
+        starts = [round((onset - offset) * eeg.sfreq) + first for onset in onsets]
+        starts = [start for start in starts if 0 <= start <= piece.shape[1] - len(times)]
+        starts = [s for s in starts if np.ptp(piece[:, s : s + len(times)], axis=1).max() <= (reject or np.inf)]
+        if starts:
+            power, coefficients = trial_power(piece, eeg.sfreq, starts, len(times), design.hz, wavelet)
+            means = [_mean_within(power, times, span) for span in (design.baseline, design.window)]
+            found.append(Trials(power[:, :, shown], coefficients[:, :, shown], *means))
+    return found
+
+
+def respond(parts: Sequence[Trials], design: Design) -> Response:
+    trials = Trials(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+    with _quietly():
+        if design.power == "evoked":
+            mean = np.abs(np.nanmean(trials.coefficients, axis=0)) ** 2
+            baseline, window = (_mean_within(mean, design.map_times, span) for span in (design.baseline, design.window))
+        else:
+            mean, baseline, window = (np.nanmean(a, axis=0) for a in (trials.power, trials.baseline, trials.window))
+        change, log_ratios = {}, {}
+        for name, band in design.bands.items():
+            inside = design.in_band(band)
+            ratios = np.log(trials.window[:, inside].sum(axis=1) / trials.baseline[:, inside].sum(axis=1))
+            usable = np.isfinite(ratios)
+            log_ratios[name] = ratios[usable]
+            # The ratio of the means: a mean of the trials' ratios is biased upwards.
+            after, before = (
+                (window, baseline)
+                if design.power == "evoked"
+                else (trials.window[usable].mean(axis=0), trials.baseline[usable].mean(axis=0))
+            )
+            change[name] = float(100 * (after[inside].sum() / before[inside].sum() - 1))
+        difference = mean - baseline[:, None]
+        return Response(100 * difference / baseline[:, None], difference, change, log_ratios)
+
+
+Responses = Mapping[tuple[str, str, str], Response]
+"""By subject, visit and event."""
+
+
+def change_table(responses: Responses, subjects: Sequence[str], events: Sequence[str], design: Design) -> pd.DataFrame:
+    rows = []
+    for subject, visit, event, band in product(subjects, VISITS, events, design.bands):
+        response = responses.get((subject, visit, event))
+        found = (len(response.log_ratios[band]), response.change[band]) if response else (0, np.nan)
+        rows.append((subject, visit, event, band, *found))
+    return pd.DataFrame(rows, columns=["subject", "visit", "event", "band", "trials", "change_percent"])
+
+
+def subject_tests(responses: Responses, subjects: Sequence[str], events: Sequence[str], design: Design) -> pd.DataFrame:
+    """Lilliefors and Kruskal-Wallis on trials. Cliff's delta is positive when the ratios rose after treatment."""
+    from statsmodels.stats.diagnostic import lilliefors
+
+    rows = []
+    for subject, event, band in product(subjects, events, design.bands):
+        row: dict[str, object] = {"subject": subject, "event": event, "band": band}
+        found = [responses.get((subject, visit, event)) for visit in VISITS]
+        before, after = (response.log_ratios[band] if response else np.empty(0) for response in found)
+        with _quietly():
+            if min(len(before), len(after)) >= MIN_TRIALS:
+                row["statistic"], row["p"] = scipy.stats.kruskal(before, after)
+                row["cliffs_delta"] = np.sign(np.subtract.outer(after, before)).mean()
+            for visit, ratios in zip(VISITS, (before, after), strict=True):
+                row[f"lilliefors_p_{visit}"] = lilliefors(ratios)[1] if len(ratios) >= 4 else np.nan
+        rows.append(row)
+    columns = "subject event band p p_adjusted statistic cliffs_delta lilliefors_p_pre lilliefors_p_post"
+    return _adjusted(pd.DataFrame(rows, columns=columns.split()), design)
+
+
+def paired_tests(changes: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Wilcoxon's signed-rank test of the subjects' percentages, with the rank-biserial correlation."""
+    rows = []
+    for (event, band), table in changes.groupby(["event", "band"], sort=False):
+        wide = table.pivot(index="subject", columns="visit", values="change_percent")
+        shifts = (wide["post"] - wide["pre"]).dropna()
+        row = {"event": event, "band": band, "subjects": len(shifts), "median_shift": shifts.median()}
+        if len(moved := shifts[shifts != 0]) >= 2:
+            ranks = moved.abs().rank()
+            row |= {
+                "p": scipy.stats.wilcoxon(moved).pvalue,
+                "rank_biserial": (ranks * np.sign(moved)).sum() / ranks.sum(),
+            }
+        rows.append(row)
+    columns = ["event", "band", "subjects", "median_shift", "rank_biserial", "p", "p_adjusted"]
+    return _adjusted(pd.DataFrame(rows, columns=columns), design)
+
+
+def group_medians(changes: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:
+    grouped = changes.assign(group=changes["subject"].map(groups)).groupby(
+        ["group", "visit", "event", "band"], sort=False
+    )
+    return grouped["change_percent"].agg(subjects="count", change_percent="median").reset_index()
+
+
+def median_map(maps: Sequence[np.ndarray]) -> np.ndarray:
+    with _quietly():
+        return np.nanmedian(maps, axis=0)
+
+
+def _adjusted(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    from statsmodels.stats.multitest import multipletests
+
+    if (tested := table["p"].notna()).any():
+        table.loc[tested, "p_adjusted"] = multipletests(table["p"][tested], method=design.adjust)[1]
+    return table
+
+
+def _mean_within(power: np.ndarray, times: np.ndarray, span: Span) -> np.ndarray:
+    """NaN unless at least half of the span is resolved."""
+    inside = power[..., (times >= span[0]) & (times <= span[1])]
+    with _quietly():
+        return np.where(np.isfinite(inside).mean(axis=-1) >= 0.5, np.nanmean(inside, axis=-1), np.nan)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """What cannot be computed is NaN, and becomes an empty cell."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        yield

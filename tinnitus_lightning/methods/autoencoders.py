@@ -1,0 +1,121 @@
+"""The auto-encoder baselines: plain, with XGBoost, Siamese, and Siamese with meta-learning."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.special
+import torch
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from tinnitus_lightning.data.module import Batch, FoldWindows
+from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.io.channels import has_position, positions
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
+from tinnitus_lightning.methods.estimators import Trees, balanced_sample
+from tinnitus_lightning.methods.supervised import Training
+from tinnitus_lightning.nets.fitted import Fitted
+from tinnitus_lightning.nets.layers import mlp
+from tinnitus_lightning.nets.scaling import Scaler
+
+_TREE_SAMPLES = 4000
+
+
+class AutoEncoderSettings(MethodSettings):
+    site: str
+    hidden: PositiveInt
+    embedding: PositiveInt
+    siamese: NonNegativeFloat
+    inner_lr: PositiveFloat | None
+    trees: Trees | None
+    train: Training
+
+
+class AutoEncoderNet(nn.Module):
+    def __init__(self, n_times: int, hidden: int, embedding: int) -> None:
+        super().__init__()
+        self.encoder = mlp([n_times, hidden, embedding])
+        self.decoder = mlp([embedding, hidden, n_times])
+        self.head = mlp([embedding, hidden, 1])
+
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(batch, n_times) to its embedding, its reconstruction and its logit."""
+        embedding = self.encoder(x)
+        return embedding, self.decoder(embedding), self.head(embedding)[:, 0]
+
+
+class AutoEncoder(Method):
+    """Of EEG it takes one electrode, as the MECRL paper does: the one nearest to `site`."""
+
+    takes = ("eeg", "abr")
+
+    def __init__(self, settings: AutoEncoderSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.settings = settings
+        self.channel = 0
+        if placed := [i for i, name in enumerate(layout.channels) if has_position(name)]:
+            nearness = positions([layout.channels[i] for i in placed]) @ positions([settings.site])[0]
+            self.channel = placed[nearness.argmax()]
+        self.scaler = Scaler("window" if layout.kind == "eeg" else "features", (1, layout.n_times))
+        self.net = AutoEncoderNet(layout.n_times, settings.hidden, settings.embedding)
+        self.fitted = Fitted()
+
+    def phases(self) -> list[Phase]:
+        schedule = self.settings.train
+        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+
+    def configure_optimizers(self) -> Any:
+        return self.adam(self.settings.train)
+
+    def before_phases(self, windows: FoldWindows) -> None:
+        self.scaler.fit(map(torch.from_numpy, windows.train.chunks()))
+
+    def after_phases(self, windows: FoldWindows) -> None:
+        if trees := self.settings.trees:
+            x, labels = balanced_sample(windows.train, _TREE_SAMPLES)
+            self.fitted.keep(booster=trees.fit(self._embeddings(x), labels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.net(self._signal(x))[2]
+
+    def score(self, windows: Windows) -> np.ndarray:
+        if not (trees := self.settings.trees):
+            return super().score(windows)
+        embeddings = np.concatenate([self._embeddings(chunk) for chunk in windows.chunks()])
+        return scipy.special.expit(trees.logits(self.fitted["booster"], embeddings))
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        part = batch["windows"]
+        x, weights = self._signal(part["x"]), dict(self.net.named_parameters())
+        support = torch.isin(part["subject"], part["subject"].unique()[::2])
+        if self.settings.inner_lr is None or not self.training or support.all():
+            return self._losses(weights, x, part["label"])
+        # First-order MAML: a step on half of the subjects should help the other half too.
+        inner = self._losses(weights, x[support], part["label"][support])["loss"]
+        gradients = torch.autograd.grad(inner, list(weights.values()), materialize_grads=True)
+        adapted = {
+            name: weight - self.settings.inner_lr * gradient
+            for (name, weight), gradient in zip(weights.items(), gradients, strict=True)
+        }
+        return self._losses(adapted, x[~support], part["label"][~support])
+
+    def _losses(self, weights: dict[str, Any], x: Tensor, labels: Tensor) -> dict[str, Tensor]:
+        embedding, reconstruction, logits = torch.func.functional_call(self.net, weights, (x,))
+        error = F.mse_loss(reconstruction.float(), x)
+        if self.settings.trees:
+            return {"loss": error}
+        terms = classification(logits, labels)
+        # Over all pairs of the batch: one class attracts, and the other is pushed to a right angle.
+        unit = F.normalize(embedding.float(), dim=1, eps=1e-3)
+        likeness = (unit @ unit.T).float()
+        pairs = torch.where(labels[:, None] == labels, 1 - likeness, likeness.clamp_min(0)).mean()
+        return terms | {"reconstruction": error, "loss": terms["loss"] + error + self.settings.siamese * pairs}
+
+    def _signal(self, x: Tensor) -> Tensor:
+        return self.scaler(x[:, [self.channel]])[:, 0]
+
+    def _embeddings(self, x: np.ndarray) -> np.ndarray:
+        return self.net.encoder(self._signal(self.tensor(x))).cpu().numpy()

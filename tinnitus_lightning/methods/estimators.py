@@ -1,0 +1,157 @@
+"""Baselines that are fitted in one go, on a balanced sample of training windows."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import scipy.special
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from tinnitus_lightning.data.module import FoldWindows
+from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.methods.base import Method, MethodSettings
+from tinnitus_lightning.nets.fitted import Fitted
+from tinnitus_lightning.nets.scaling import Scaler
+from tinnitus_lightning.settings import Settings
+
+
+class EstimatorSettings(MethodSettings):
+    samples: int = Field(ge=4)
+
+
+def balanced_sample(windows: Windows, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Windows and their labels, drawn with torch's seed, which the run has set."""
+    rng = np.random.default_rng(torch.initial_seed())
+    positions = Balanced(windows.index, min(size, 2 * len(windows))).draw(rng)
+    return windows.read(positions), windows.index["label"].to_numpy(int)[positions]
+
+
+class Estimator(Method):
+    takes = ("eeg", "abr")
+
+    def __init__(self, settings: EstimatorSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.samples = settings.samples
+        self.fitted = Fitted()
+
+    def fit(self, x: np.ndarray, labels: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def logits(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def before_phases(self, windows: FoldWindows) -> None:
+        self.fit(*balanced_sample(windows.train, self.samples))
+
+    def score(self, windows: Windows) -> np.ndarray:
+        return scipy.special.expit(np.concatenate([self.logits(chunk) for chunk in windows.chunks()]))
+
+
+class SvmSettings(EstimatorSettings):
+    nu: Annotated[float, Field(gt=0, lt=1)]
+
+
+class Svm(Estimator):
+    """A nu-SVM with an RBF kernel. Its probability is the logistic function of its margin, uncalibrated."""
+
+    def __init__(self, settings: SvmSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.nu = settings.nu
+        self.scaler = Scaler("features", self.input_shape())
+
+    def fit(self, x: np.ndarray, labels: np.ndarray) -> None:
+        from sklearn.svm import NuSVC
+
+        self.scaler.fit([torch.from_numpy(x)])
+        svm = NuSVC(nu=self.nu, gamma="auto").fit(self._scaled(x), labels)
+        self.fitted.keep(vectors=svm.support_vectors_, weights=svm.dual_coef_[0], bias=svm.intercept_)
+
+    def logits(self, x: np.ndarray) -> np.ndarray:
+        from sklearn.metrics.pairwise import rbf_kernel
+
+        return rbf_kernel(self._scaled(x), self.fitted["vectors"]) @ self.fitted["weights"] + self.fitted["bias"]
+
+    def _scaled(self, x: np.ndarray) -> np.ndarray:
+        return self.scaler(self.tensor(x)).flatten(1).double().cpu().numpy()
+
+
+class Trees(Settings):
+    rounds: PositiveInt
+    depth: PositiveInt
+    lr: PositiveFloat
+
+    def fit(self, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """The booster in XGBoost's own format, as bytes."""
+        import xgboost
+
+        # One thread: beside torch's OpenMP library, more can crash on macOS.
+        options: dict[str, Any] = {
+            "objective": "binary:logistic",
+            "max_depth": self.depth,
+            "eta": self.lr,
+            "nthread": 1,
+        }
+        booster = xgboost.train(options, xgboost.DMatrix(x.reshape(len(x), -1), labels, nthread=1), self.rounds)
+        return np.frombuffer(booster.save_raw("ubj"), dtype=np.uint8)
+
+    def logits(self, stored: np.ndarray, x: np.ndarray) -> np.ndarray:
+        import xgboost
+
+        booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(stored))
+        return booster.inplace_predict(x.reshape(len(x), -1), predict_type="margin")
+
+
+class XgboostSettings(EstimatorSettings):
+    trees: Trees
+
+
+class Xgboost(Estimator):
+    def __init__(self, settings: XgboostSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.trees = settings.trees
+
+    def fit(self, x: np.ndarray, labels: np.ndarray) -> None:
+        self.fitted.keep(booster=self.trees.fit(x, labels))
+
+    def logits(self, x: np.ndarray) -> np.ndarray:
+        return self.trees.logits(self.fitted["booster"], x)
+
+
+class NcspSettings(EstimatorSettings):
+    segments: int = Field(ge=2)
+    filters: PositiveInt
+
+
+class Ncsp(Estimator):
+    """Common spatial patterns of trace-normalised covariances, then LDA.
+
+    An ABR has one channel, so its consecutive segments stand in for channels.
+    """
+
+    takes = ("abr",)
+
+    def __init__(self, settings: NcspSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.settings = settings
+
+    def fit(self, x: np.ndarray, labels: np.ndarray) -> None:
+        from pyriemann.spatialfilters import CSP
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+        self.fitted.keep(filters=CSP(self.settings.filters).fit(self._covariances(x), labels).filters_)
+        lda = LinearDiscriminantAnalysis().fit(self._log_powers(x), labels)
+        self.fitted.keep(weights=lda.coef_[0], bias=lda.intercept_)
+
+    def logits(self, x: np.ndarray) -> np.ndarray:
+        return self._log_powers(x) @ self.fitted["weights"] + self.fitted["bias"]
+
+    def _covariances(self, x: np.ndarray) -> np.ndarray:
+        count = self.settings.segments
+        segments = x[:, 0, : x.shape[2] // count * count].reshape(len(x), count, -1).astype(float)
+        products = segments @ segments.transpose(0, 2, 1) + 1e-6 * np.eye(count)
+        return products / np.trace(products, axis1=1, axis2=2)[:, None, None]
+
+    def _log_powers(self, x: np.ndarray) -> np.ndarray:
+        filters = self.fitted["filters"]
+        return np.log(np.einsum("fi,nij,fj->nf", filters, self._covariances(x), filters))

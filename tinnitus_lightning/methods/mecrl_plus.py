@@ -1,0 +1,108 @@
+"""`mecrl_plus`: the mean of three views' logits, which err on different subjects.
+
+1. Networks on MECRL's bands and spatial filters, window by window.
+2. The tangent space of the subject's band covariances, with each band's power kept.
+3. The tangent space of the subject's covariances across a few time lags, which see phase lags and peak frequencies.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.special
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor
+
+from tinnitus_lightning.data.module import Batch, FoldWindows
+from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.methods.base import Phase, classification
+from tinnitus_lightning.methods.supervised import Training
+from tinnitus_lightning.methods.tangent import (
+    Tangent,
+    TangentRegression,
+    TangentSettings,
+    mean_covariances,
+    subjects_and_labels,
+)
+from tinnitus_lightning.nets.covariance import CovarianceNets
+from tinnitus_lightning.settings import Band, Settings
+from tinnitus_lightning.signal.bands import band_factors
+
+_WHITENING_SHRINKAGE = 0.01
+
+
+class Networks(Settings):
+    members: PositiveInt
+    n_filters: int = Field(ge=2)
+    hidden: PositiveInt
+    dropout: float = Field(ge=0, lt=1)
+
+
+class Lagged(Settings):
+    band: Band
+    lags: PositiveInt
+    delay: PositiveInt
+    components: PositiveInt
+
+
+class MecrlPlusSettings(TangentSettings):
+    networks: Networks
+    lagged: Lagged
+    train: Training
+
+
+class MecrlPlus(Tangent):
+    settings: MecrlPlusSettings
+
+    def __init__(self, settings: MecrlPlusSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        bands = list(settings.bands.values())
+        self.networks = CovarianceNets(bands, layout.sfreq, layout.n_chans, layout.n_times, **dict(settings.networks))
+        self.lagged = TangentRegression()
+        self.broadband = np.matmul(*band_factors(settings.lagged.band, layout.sfreq, layout.n_times))
+
+    def phases(self) -> list[Phase]:
+        schedule = self.settings.train
+        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+
+    def configure_optimizers(self) -> Any:
+        return self.adam(self.settings.train)
+
+    def before_phases(self, windows: FoldWindows) -> None:
+        subjects, labels = subjects_and_labels(windows.train)
+        shapes, powers = map(np.array, zip(*map(self.covariances, subjects), strict=True))
+        self.regression.fit(shapes * powers, labels, self.settings.c)
+
+        typical, n_chans = shapes.mean(axis=0), self.layout.n_chans
+        self.networks.whiten_by(torch.from_numpy(typical + _WHITENING_SHRINKAGE * np.eye(n_chans) / n_chans))
+        # The lagged matrices grow with the square of the channels, so a dense cap keeps its main components.
+        count = self.settings.lagged.components
+        mixing = np.linalg.eigh(typical.mean(axis=0))[1][:, -count:].T if n_chans > count else np.eye(n_chans)
+        self.lagged.keep(mixing=mixing.astype(np.float32))
+        self.lagged.fit(np.array([self._lagged_covariance(own) for own in subjects]), labels, self.settings.c)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.networks(x).mean(dim=1)
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        logits = self.networks(batch["windows"]["x"])  # each member answers for itself, so that they stay different
+        return classification(logits, batch["windows"]["label"][:, None].expand_as(logits))
+
+    def score(self, windows: Windows) -> np.ndarray:
+        each = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()]).cpu().numpy()
+        shape, power = self.covariances(windows)
+        together = self.regression.logit(shape * power) + self.lagged.logit(self._lagged_covariance(windows))
+        return scipy.special.expit((each.astype(float) + together) / 3)
+
+    def _lagged_covariance(self, windows: Windows) -> np.ndarray:
+        lagged = self.settings.lagged
+        length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
+
+        def covariances(chunk: np.ndarray) -> np.ndarray:
+            x = self.lagged["mixing"] @ chunk @ self.broadband
+            stacked = np.concatenate([x[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)], axis=1)
+            return (stacked @ stacked.transpose(0, 2, 1))[:, None]
+
+        return mean_covariances(windows, covariances, self.settings.shrinkage)[0]

@@ -1,0 +1,74 @@
+"""A comparison as the papers' tables, in Markdown and LaTeX, and as a figure."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tinnitus_lightning.analysis.metrics import MEASURES
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+
+_EEG_COLUMNS = ["accuracy", "auc", "precision", "recall", "f1", "balanced_accuracy"]
+_ABR_COLUMNS = ["npv", "specificity", "negative_f1", "precision", "recall", "f1", "accuracy", "auc"]
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+
+
+def paper_tables(scores: pd.DataFrame, differences: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """Tables of text by their captions."""
+    is_abr = scores["level"].isin(["left", "right"]).any()
+    columns = _ABR_COLUMNS if is_abr else _EEG_COLUMNS
+    captions = {"subject": "Per subject", "window": "Both ears" if is_abr else "Per window"}
+    captions |= {"left": "Left ear", "right": "Right ear"}
+
+    def wide(rows: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
+        table = rows.assign(cell=cells).pivot(index="model", columns="measure", values="cell")
+        return table.loc[rows["model"].unique(), columns].rename(columns=MEASURES).reset_index(names="Model")
+
+    tables = {}
+    for level, rows in scores.groupby("level", sort=False):
+        cells = [
+            f"{mean:.3f}" + ("" if pd.isna(sd) else f" ({sd:.3f})")
+            for mean, sd in zip(rows["mean"], rows["sd"], strict=True)
+        ]
+        tables[f"{captions[level]}: mean (SD over runs and repeats)"] = wide(rows, cells)
+    if differences is not None:
+        for (level, reference), rows in differences.groupby(["level", "reference"], sort=False):
+            cells = [f"{row.difference:+.3f} ({row.low:+.3f} to {row.high:+.3f})" for row in rows.itertuples()]
+            tables[f"{captions[level]}: difference from {reference} (95% interval)"] = wide(rows, cells)
+    return tables
+
+
+def markdown(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
+    def escaped(text: object) -> str:
+        return re.sub(r"([\\|*`<>\[\]])", r"\\\1", str(text))
+
+    blocks = [f"> {escaped(alert)}" for alert in alerts]
+    for caption, table in tables.items():
+        rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+        blocks += [f"## {escaped(caption)}", "\n".join(f"| {' | '.join(map(escaped, row))} |" for row in rows)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def latex(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
+    def escaped(text: object) -> str:
+        return re.sub(r"[\\~^&%$#_{}]", lambda match: _LATEX.get(match[0], f"\\{match[0]}"), str(text))
+
+    blocks = ["% Needs \\usepackage{booktabs}"]
+    for caption, table in tables.items():
+        header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in [table.columns, *table.to_numpy()])
+        lines = [r"\begin{table}", rf"\caption{{{escaped(' '.join([f'{caption}.', *alerts]))}}}"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}", r"\toprule", header, r"\midrule", *body]
+        blocks.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"]))
+    return "\n\n".join(blocks) + "\n"
+
+
+@as_png
+def forest(differences: pd.DataFrame) -> Figure:
+    rows = differences[(differences["level"] == "subject") & (differences["measure"] == "auc")][::-1]
+    figure, [[axes]] = panels(1, 1, (7, 0.9 + 0.3 * len(rows)))
+    axes.axvline(0, color=GREY, linestyle=":")
+    axes.hlines(rows["model"], rows["low"], rows["high"], color=CLASS_COLOURS[0])
+    axes.plot(rows["difference"], rows["model"], "o", color=CLASS_COLOURS[0])
+    axes.set(xlabel=f"Subject AUC minus that of {rows['reference'].iloc[0]}", ylim=(-0.6, len(rows) - 0.4))
+    return figure

@@ -1,0 +1,179 @@
+"""`evaluate.py analysis=erds`."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveFloat
+from tqdm import tqdm
+
+from tinnitus_lightning.analysis import erds
+from tinnitus_lightning.data.prepare import Entry, Recipe
+from tinnitus_lightning.data.sources.eeg import EegSource
+from tinnitus_lightning.data.study import Cohort, Source
+from tinnitus_lightning.data.visits import before_or_after
+from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.io.atomic import replacing
+from tinnitus_lightning.io.channels import find_channels
+from tinnitus_lightning.io.tables import is_missing, plain, write_table
+from tinnitus_lightning.report.cohort import recordings_section
+from tinnitus_lightning.report.erds import map_section, table_two
+from tinnitus_lightning.report.page import SIMULATED, Page, Section
+from tinnitus_lightning.runs.evaluation import Analysis
+from tinnitus_lightning.runs.folder import FORMAT, RunFolder
+from tinnitus_lightning.settings import Map, Names
+from tinnitus_lightning.signal.cleaning import Cleaning
+
+log = logging.getLogger(__name__)
+
+_SUBJECT_MAPS = 24
+
+
+class Erds(Analysis, erds.Design):
+    events: Map[Names]
+    channels: Names = Field(min_length=1)
+    clean: bool
+    sfreq: PositiveFloat
+    group_by: str | None
+    maps: Literal["subtraction", "percent"]
+
+    def run(self, data: Source, cleaning: Cleaning, out: RunFolder, notes: list[str]) -> None:
+        if not isinstance(data, EegSource):
+            raise UserError("analysis=erds needs EEG.")
+        cleaning = cleaning if self.clean else Cleaning()
+        cohort = data.cohort(labelled=False)
+        cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
+        groups = self._groups(cohort)
+        # A wrong event or channel should not wait for minutes of ICA, so look at the uncleaned files first.
+        recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
+        events = self._find_events(recordings, entries, cohort.problems)
+        if cleaning != Cleaning():
+            recordings, entries = data.entries(cohort, Recipe(cleaning, self.sfreq, None))
+            cohort.problems.raise_any()
+
+        responses = self._responses(recordings, entries, events, cleaning.reject)
+        subjects = list(recordings["subject"].unique())
+        changes = erds.change_table(responses, subjects, list(events), self)
+        tables = {
+            "erds.csv": changes,
+            "tests.csv": erds.subject_tests(responses, subjects, list(events), self),
+            "group_tests.csv": erds.paired_tests(changes, self),
+            "groups.csv": erds.group_medians(changes, groups),
+        }
+        for name, table in tables.items():
+            write_table(out / name, table.assign(data="simulated") if cohort.simulated else table)
+        self._save_maps(responses, out)
+        sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
+        title = f"ERD/ERS of {data.name}" + " (simulated)" * cohort.simulated
+        subtitle = (
+            f"{len(subjects)} subjects. Power at {listed(self.channels)} from {self.window[0]:g} to "
+            f"{self.window[1]:g} s, against {self.baseline[0]:g} to {self.baseline[1]:g} s. Negative is ERD. "
+            "Grey marks what an edge of the data reaches."
+        )
+        alerts = [SIMULATED] * cohort.simulated + data.all_caveats()
+        Page(title, subtitle, alerts, sections, notes).write(out / "report.html")
+        medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
+        shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
+        log.info(f"{title}: median change in percent\n{shown}\n\nFolder: {out.path}\nReport: {out / 'report.html'}")
+
+    def _groups(self, cohort: Cohort) -> dict[str, str]:
+        rows = cohort.rows
+        if self.group_by is None:
+            return dict.fromkeys(rows["subject"], "all")
+        if (column := plain(self.group_by)) not in rows:
+            raise UserError(f"analysis.group_by is {self.group_by}, and the table's columns are {listed(rows, 30)}.")
+        values = rows[column].map(dict(enumerate(cohort.classes))) if column == "label" else rows[column]
+        # Where the visits differ, as THI categories may, the one after treatment counts, as in the paper.
+        order = np.argsort((rows["visit"] == "post").to_numpy(), kind="stable")
+        known = values.where(~is_missing(values)).iloc[order].groupby(rows["subject"].iloc[order].to_numpy()).last()
+        return known.fillna("not given").astype(str).to_dict()
+
+    def _find_events(
+        self, recordings: pd.DataFrame, entries: Sequence[Entry], problems: Problems
+    ) -> dict[str, list[str]]:
+        """Each condition's codes, as the files spell them."""
+        for name, entry in zip(recordings["recording"], entries, strict=True):
+            with problems.gathering():
+                find_channels(self.channels, entry.facts["channels"], f"analysis.channels, in {name}")
+            if self.frequencies[1] >= min(entry.facts["sfreq"], self.sfreq) / 2:
+                problems.append(
+                    f"{name}: analysis.frequencies passes the Nyquist rate of the file or of analysis.sfreq."
+                )
+        counts = [Counter(code for _, code in entry.facts["events"]) for entry in entries]
+        total = sum(counts, Counter[str]())
+        wanted = self.events or {code: [code] for code in sorted(total)}
+        events = {
+            name: [c for c in total if any(_same_code(c, code) for code in codes)] for name, codes in wanted.items()
+        }
+        unknown = [code for codes in wanted.values() for code in codes if not any(_same_code(c, code) for c in total)]
+        if entries and (unknown or not wanted or (not self.events and len(total) > 4)):
+            held = [
+                listed((f"{code} ({n})" for code, n in count.most_common()), 30) or "none"
+                for count in (counts[0], total)
+            ]
+            what = f"No recording has the event {listed(unknown)}" if unknown else "Name the events"
+            problems.append(
+                f"{what}. The events of {recordings['recording'][0]}, with their counts: {held[0]}. Of all files: "
+                f"{held[1]}. Choose among them: 'analysis.events={{NAME:CODE,OTHER:[CODE,CODE]}}'."
+            )
+        problems.raise_any()
+        return events
+
+    def _responses(
+        self, recordings: pd.DataFrame, entries: Sequence[Entry], events: dict[str, list[str]], reject: float | None
+    ) -> erds.Responses:
+        responses = {}
+        for (subject, visit), rows in tqdm(recordings.groupby(["subject", "visit"], sort=False), delay=2, leave=False):
+            trials: dict[str, list[erds.Trials]] = {event: [] for event in events}
+            for number, row in rows.iterrows():
+                entry = entries[number]
+                eeg, picks = entry.eeg(), find_channels(self.channels, entry.facts["channels"], "analysis.channels")
+                eeg = replace(eeg, pieces=[piece[picks] for piece in eeg.pieces])
+                for event, codes in events.items():
+                    onsets = sorted({onset for onset, code in entry.facts["events"] if code in codes})
+                    trials[event] += (found := erds.cut_trials(eeg, onsets, self, reject))
+                    if lost := len(onsets) - sum(len(part.power) for part in found):
+                        row["removed"].append(f"{lost} of {len(onsets)} {event} trials (at an edge, or rejected)")
+            for event, parts in trials.items():
+                if parts:
+                    responses[subject, visit, event] = erds.respond(parts, self)
+                else:
+                    log.warning(f"{subject} has no usable trial of {event} at the visit {visit}.")
+        return responses
+
+    def _save_maps(self, responses: erds.Responses, out: RunFolder) -> None:
+        maps = {name: np.array([getattr(r, name) for r in responses.values()]) for name in ("percent", "difference")}
+        with replacing(out / "maps.npz") as scratch:
+            np.savez(scratch, format=FORMAT, keys=list(responses), hz=self.hz, times=self.map_times, **maps)
+
+    def _sections(
+        self, responses: erds.Responses, groups: dict[str, str], events: list[str], tables: dict[str, pd.DataFrame]
+    ) -> list[Section]:
+        def maps(title: str, subjects: list[str]) -> list[Section]:
+            return map_section(title, responses, subjects, events, self, self.maps == "percent")
+
+        sections = []
+        for group in dict.fromkeys(groups.values()):
+            sections += maps(f"Median maps: {group}", [subject for subject, own in groups.items() if own == group])
+        sections += [
+            Section("Median change in percent", table=tables["groups.csv"]),
+            Section(
+                "Before against after, across subjects", "Wilcoxon's signed-rank test.", table=tables["group_tests.csv"]
+            ),
+            table_two(tables["tests.csv"]),
+        ]
+        for subject in list(groups)[:_SUBJECT_MAPS]:
+            sections += maps(f"Maps of {subject}", [subject])
+        if len(groups) > _SUBJECT_MAPS:
+            sections.append(Section("The other subjects' maps", "They are in maps.npz."))
+        return sections
+
+
+def _same_code(in_file: str, typed: str) -> bool:
+    """BrainVision's `Stimulus/S  1` may be typed as `S1`."""
+    in_file, typed = ("".join(text.split()).casefold() for text in (in_file, typed))
+    return typed in (in_file, in_file.rpartition("/")[2])
