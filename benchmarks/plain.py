@@ -21,16 +21,16 @@ from tinnitus_lightning.signal.features import flatten_scalp, scalp_grid
 class Block(nn.Module):
     def __init__(self, n_in: int, n_out: int, length: int, stride: int) -> None:
         super().__init__()
+        self.pad = nn.ZeroPad1d((length // 2, (length - 1) // 2))
         self.norm1 = nn.BatchNorm1d(n_in)
-        self.conv1 = nn.Conv1d(n_in, n_out, length, stride, padding=length // 2, bias=False)
+        self.conv1 = nn.Conv1d(n_in, n_out, length, stride, bias=False)
         self.norm2 = nn.BatchNorm1d(n_out)
-        self.conv2 = nn.Conv1d(n_out, n_out, length, padding=length // 2, bias=False)
+        self.conv2 = nn.Conv1d(n_out, n_out, length, bias=False)
         self.shortcut = nn.Identity() if (n_in, stride) == (n_out, 1) else nn.Conv1d(n_in, n_out, 1, stride, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        skip = self.shortcut(x)
-        x = self.conv1(F.relu(self.norm1(x)))[..., : skip.shape[2]]
-        return self.conv2(F.relu(self.norm2(x)))[..., : skip.shape[2]] + skip
+        y = self.conv1(self.pad(F.relu(self.norm1(x))))
+        return self.conv2(self.pad(F.relu(self.norm2(y)))) + self.shortcut(x)
 
 
 class ResNet(nn.Module):

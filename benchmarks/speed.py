@@ -1,5 +1,6 @@
 """`make bench`: each tuned path against its plain form. Writes outputs/bench.json."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,7 +17,6 @@ from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.methods.mecrl import MecrlSettings
 from tinnitus_lightning.runs.config import Builder
-from tinnitus_lightning.runs.devices import keep_freed_memory
 from tinnitus_lightning.runs.plan import Model
 from tinnitus_lightning.signal.features import Coherence, scalp_images
 
@@ -81,7 +81,7 @@ def features() -> Seconds:
 
 
 def main() -> None:
-    keep_freed_memory()  # as train.py does; both forms gain from it
+    logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
     seconds = mecrl_steps() | features()
     ratios = {key: slow / fast for key, (slow, fast) in seconds.items()}
     print(f"{'':18}{'plain (s)':>11}{'tuned (s)':>11}{'ratio':>8}")

@@ -20,6 +20,7 @@ def interleaved(forms: Mapping[str, Callable[[], object]], rounds: int) -> dict[
     seconds: dict[str, list[float]] = {name: [] for name in forms}
     for _ in range(1 + rounds):
         for name, form in forms.items():
+            time.sleep(0.2)  # the last form's idle threads spin for a while, on the cores that this one needs
             start = time.perf_counter()
             form()
             if torch.cuda.is_available():

@@ -73,7 +73,7 @@ def test_every_setting_has_a_comment_somewhere():
         if "hydra" not in str(path.relative_to(CONF))
         for line in path.read_text().split("\nhydra:")[0].splitlines()
     ]
-    settings = [match for line in lines if (match := re.match(r"\s*([a-z]\w*): \S.*?( # .*)?$", line))]
+    settings = [match for line in lines if (match := re.match(r"\s*([a-z]\w*): [^\s#].*?( # .*)?$", line))]
     bands = set(config()["model"]["bands"])
     assert {match[1] for match in settings} - {match[1] for match in settings if match[2]} - bands == set()
 

@@ -71,15 +71,11 @@ def _evaluate(cfg: DictConfig) -> None:
 
     folder = RunFolder(Path(HydraConfig.get().runtime.output_dir))
     try:
-        config, keys = _plain(cfg), _overridden()
-        config = {key: value for key, value in config.items() if key not in ("model", "split")}
-        typed = {
-            key: value for key, value in config["data"].items() if any(f"{k}.".startswith(f"data.{key}.") for k in keys)
-        }
-        if "data" in keys:
-            typed["name"] = config["data"]["name"]
-        if "events" in config.get("analysis", {}) and not {"name", "root", "table"} & set(typed):
-            config["data"] = _data_preset("erds_demo") | {"cache": config["data"]["cache"]} | typed
+        config = {key: value for key, value in _plain(cfg).items() if key not in ("model", "split")}
+        typed = {group: _typed(config, group) for group in ("data", "clean")}
+        if "events" in config.get("analysis", {}) and not {"name", "root", "table"} & set(typed["data"]):
+            config["data"] = _data_preset("erds_demo") | typed["data"]
+            config["analysis"]["group_by"] = config["analysis"]["group_by"] or "thi"
         presets = {name: _data_preset(name) for name in ("cohort", "outcome", "abr")} if config["run"] else {}
         evaluate(config, folder, typed, presets)
     finally:
@@ -90,6 +86,9 @@ def _plain(cfg: DictConfig) -> dict[str, Any]:
     config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
     if "cohorts" in config["data"]:
         config["data"]["cohorts"] = [_member(entry, config["data"]) for entry in config["data"]["cohorts"]]
+    table, root = config["data"].get("table"), config["data"].get("root")
+    if table and Path(str(table)).is_file() and not (root and Path(str(root), str(table)).is_file()):
+        config["data"]["table"] = _absolute(table)  # it was named from here, and not from the root
     for key in _PATHS:
         group, _, name = key.rpartition(".")
         node = config.get(group, {}) if group else config
@@ -106,7 +105,7 @@ def _member(entry: object, pool: dict[str, Any]) -> dict[str, Any]:
     """A pooled cohort: a folder, or the settings that differ from a `data=` preset."""
     changes = dict(entry) if isinstance(entry, dict) else {"root": entry}
     inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
-    member = _data_preset(changes.pop("preset", "cohort")) | inherited | changes
+    member = _data_preset(str(changes.pop("preset", "cohort"))) | inherited | changes
     return member | ({"root": _absolute(member["root"])} if member.get("root") else {})
 
 
@@ -117,6 +116,12 @@ def _data_preset(name: str) -> dict[str, Any]:
 
 def _overridden() -> list[str]:
     return [override.partition("=")[0].lstrip("+~") for override in HydraConfig.get().overrides.task]
+
+
+def _typed(config: dict[str, Any], group: str) -> dict[str, Any]:
+    """The settings of a group that the command line gave: all of them, if it chose the group itself."""
+    names = {key.split(".")[1] for key in _overridden() if key.startswith(f"{group}.")}
+    return {name: value for name, value in config[group].items() if name in names or group in _overridden()}
 
 
 def _resumed(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,6 @@ subject: P{number}G{g}
 patient: P\d+G[1-5]_
 skip: [P18G2, P4G5, P5G5] # recorded with another montage
 condition: Baseline # or Passive
-sessions: [S1] # the visits to read; null reads all, as analysis=erds needs
+sessions: null # the visits to read; null gives training the one before therapy, and an analysis all
 groups: null # therapies to keep, such as [ADT]; null keeps all
 visits: {pre: S1, post: S4}

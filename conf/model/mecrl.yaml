@@ -5,7 +5,7 @@ defaults:
 
 _target_: tinnitus_lightning.methods.mecrl.Mecrl
 name: mecrl
-input:
+input: # what the model asks of EEG
   sfreq: 250 # Hz, to which recordings are resampled
   seconds: 2 # of a window
 only_band: null # train on this band alone

@@ -13,4 +13,3 @@ pretrain:
 classify:
   epochs: 6
   steps: 20
-  lr: 5.0e-3

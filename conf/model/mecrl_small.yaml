@@ -7,9 +7,9 @@ name: mecrl_small
 input:
   sfreq: 128
 encoder:
-  widths: [16, 16, 32]
+  widths: [32, 32]
   blocks: 1
-  length: 9
+  length: 5
 pretrain:
   batch_a: 32
   subjects_b: 8
@@ -19,15 +19,15 @@ pretrain:
   steps: 15
   val_steps: 3
   patience: 5
-  lr: 2.0e-3
+  lr: 5.0e-3
   weight_decay: 0.01
   decoupled: true
   restarts: 0
 classify:
-  epochs: 10
-  steps: 25
+  epochs: 12
+  steps: 50
   val_steps: 3
-  lr: 2.0e-3
+  lr: 5.0e-3
   weight_decay: 0.01
   decoupled: true
   restarts: 0

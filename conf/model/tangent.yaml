@@ -4,6 +4,6 @@ defaults:
 
 _target_: tinnitus_lightning.methods.tangent.Tangent
 name: tangent
-input: {sfreq: 128, seconds: 2}
+input: {sfreq: 128, seconds: 2} # Hz, and the length of a window
 shrinkage: 1.0e-3 # towards the identity, for flat or re-referenced channels
 c: 0.1 # inverse strength of the regression's L2 penalty

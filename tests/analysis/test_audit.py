@@ -46,7 +46,7 @@ def test_faulty_channels_units_and_files_are_findings(own_cohort, tmp_path):
         ),
     )
     found = {kind: finding["message"] for kind, [finding] in findings(tmp_path / "audit", own_cohort).items()}
-    expected = {"flat": "(Fp1)", "clipped": "(Fp2)", "units": "data.scale=1e6", "unreadable": "gone.edf"}
+    expected = {"flat": "(Fp1)", "clipped": "(Fp2)", "units": "data.scale=1e6", "error": "gone.edf"}
     assert found.keys() == expected.keys()
     assert all(text in found[kind] for kind, text in expected.items())
 
@@ -78,7 +78,7 @@ def test_unrelated_covariates_are_rarely_taken_for_confounds():
 
 
 def test_the_epilepsy_cohort_has_its_recording_day_and_no_duplicates(real_data, tmp_path):
-    found = findings(tmp_path, real_data / "epilepsy", "data.positive=Epilepsy")
+    found = findings(tmp_path, real_data / "epilepsy")
     assert "duplicate" not in found
     assert any("day predicts" in finding["message"] for finding in found["confound"])
 

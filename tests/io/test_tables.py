@@ -62,6 +62,7 @@ def test_a_mapped_column_replaces_one_of_our_name(tmp_path):
     ("text", "cause"),
     [
         ("", "empty"),
+        ("subject,label,tfi\n1,a\0,2\n", "NUL"),
         ("subject,label,tfi\n", "no rows"),
         ("id,label,tfi\n1,a,2\n", "no column subject"),
         ("subject,label,Label\n1,a,b\n", "more than one column"),

@@ -1,6 +1,7 @@
 import json
 import os
 
+import hydra
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,10 +103,10 @@ def test_submitit_jobs_share_a_cold_cache_and_one_uses_two_devices(cohort, tmp_p
 
 
 def test_the_slurm_preset_asks_for_the_runs_devices():
-    shown = call(
-        cli.train, "hydra/launcher=slurm", "trainer.devices=4", "--cfg", "hydra", "-p", "hydra.launcher", "--resolve"
-    )
-    assert "gpus_per_node: 4" in shown and "SlurmLauncher" in shown
+    with hydra.initialize_config_dir(str(cli.CONF), version_base="1.3"):
+        composed = hydra.compose("train", ["hydra/launcher=slurm", "trainer.devices=4"], return_hydra_config=True)
+    launcher = composed.hydra.launcher
+    assert launcher.gpus_per_node == 4 and launcher._target_.endswith("SlurmLauncher")
 
 
 def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):

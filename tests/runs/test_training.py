@@ -144,6 +144,9 @@ def test_resuming_refuses_changed_data_or_settings(own_cohort, tmp_path, interru
     moved = shutil.copytree(own_cohort, tmp_path / "moved")
     write_edf(own_cohort / "sim-005.edf", eeg(77), 128, SITES)
     assert "labels of sim-005 differ" in refusal(train, tmp_path / "x", resume)
+    saved = (tmp_path / "run" / "config.yaml").read_text()
+    assert "does not exist" in refusal(train, tmp_path / "x", resume, "data.root=nowhere")
+    assert (tmp_path / "run" / "config.yaml").read_text() == saved
     train(tmp_path / "x", resume, f"data.root={moved}")
     assert metrics(tmp_path / "run")["counts"]["subjects"] == 16
 

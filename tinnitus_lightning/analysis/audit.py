@@ -17,13 +17,13 @@ PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 
 @dataclass(frozen=True)
 class Finding:
-    kind: str  # duplicate, confound, flat, clipped, units or unreadable
+    kind: str  # duplicate, confound, flat, clipped, units or error
     subjects: list[str]
     message: str
 
 
 def audit(study: Study) -> list[Finding]:
-    findings = [Finding("unreadable", [], problem) for problem in study.cohort.problems]
+    findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
     findings += [Finding("confound", [], message) for message in find_confounds(_covariates(study))]
     if study.windows.layout.kind == "eeg":

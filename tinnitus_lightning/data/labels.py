@@ -36,6 +36,10 @@ def parse_labels(
             f"{where}, row {listed(rows, 5)}: the label {written[rows[0]]!r} is unknown. Correct it, or name "
             f"the classes with data.positive and data.negative. The labels are {listed(written.unique())}."
         )
+    if len(present) == 2 and not (present & positives and present & negatives):
+        # Training stops for the problem above. An audit needs only to know who is alike.
+        positives = present & positives or {max(present - negatives, default="")}
+        negatives = present - positives
     values = labels.map(lambda label: 1.0 if label in positives else 0.0 if label in negatives else np.nan)
     first = [next(iter(written[values == value]), None) for value in (0, 1)]
     return values.reindex(column.index).astype(float), (first[0] or "negative", first[1] or "positive")
@@ -59,8 +63,6 @@ def check_subjects(rows: pd.DataFrame, where: str, problems: Problems) -> pd.Dat
 
 
 def check_trainable(rows: pd.DataFrame, where: str, problems: Problems) -> None:
-    if any("is unknown" in problem for problem in problems):
-        return  # those rows have been reported
     if (unlabelled := rows["label"].isna()).any():
         problems.append(
             f"{where}: training needs a label for {listed(rows['subject'][unlabelled].unique())}. "

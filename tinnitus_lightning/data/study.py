@@ -32,6 +32,7 @@ class Cohort:
     classes: tuple[str, str] = ("negative", "positive")
     simulated: bool = False
     problems: Problems = field(default_factory=Problems)
+    unknown_labels: Problems = field(default_factory=Problems)  # which matter only where labels are used
 
 
 @dataclass

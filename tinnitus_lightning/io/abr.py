@@ -67,7 +67,9 @@ def make_trace(times: np.ndarray, amplitude: np.ndarray) -> Trace:
         raise UserError(f"the trace has {after.sum()} samples after the stimulus, and needs {_MIN_POINTS}.")
     step = (times[-1] - times[0]) / (len(times) - 1)
     # Exports round their times, so allow anything short of a dropped or repeated sample.
-    deviation = np.maximum(np.abs(np.diff(times) - step), np.abs(times - np.linspace(*times[[0, -1]], len(times)))[1:])
+    deviation = np.maximum(
+        np.abs(np.diff(times) - step), np.abs(times - np.linspace(times[0], times[-1], len(times)))[1:]
+    )
     if step <= 0 or deviation.max() > 0.5 * step:
         at = times[np.abs(np.diff(times) - step).argmax()]
         raise UserError(f"the time axis is uneven near {at:g} ms. It must rise in equal steps.")

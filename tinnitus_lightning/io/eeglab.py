@@ -27,7 +27,7 @@ def open_eeglab(path: Path) -> Stream:
                 f"{samples.name} has {size:,} bytes where the header needs {4 * n_chans * n_times:,}. "
                 "It is truncated or belongs to another recording."
             )
-        data = np.memmap(samples, "<f4", "r", shape=(n_chans, n_times), order="F")
+        data: np.ndarray = np.memmap(samples, "<f4", "r", shape=(n_chans, n_times), order="F")
     else:
         data = np.reshape(fields["data"], (n_chans, n_times), order="F")
 

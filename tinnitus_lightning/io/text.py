@@ -27,9 +27,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding or _guess_encoding(content, path)
     try:
-        return content.decode(encoding).replace("\ufeff", "")
+        text = content.decode(encoding).replace("\ufeff", "")
     except (UnicodeError, LookupError) as error:
         raise UserError(f"{path} is not {encoding} text ({error}). Set data.encoding.") from error
+    if "\0" in text:
+        raise UserError(f"{path} holds NUL characters, so it is damaged or is not text. Save it again as CSV.")
+    return text
 
 
 def _guess_encoding(content: bytes, path: Path) -> str:

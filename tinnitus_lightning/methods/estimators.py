@@ -1,6 +1,6 @@
 """Baselines that are fitted in one go, on a balanced sample of training windows."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import scipy.special
@@ -28,7 +28,7 @@ def balanced_sample(windows: Windows, size: int) -> tuple[np.ndarray, np.ndarray
 
 
 class Estimator(Method):
-    takes = ("eeg", "abr")
+    takes: ClassVar[tuple[str, ...]] = ("eeg", "abr")
 
     def __init__(self, settings: EstimatorSettings, layout: Layout) -> None:
         super().__init__(settings, layout)

@@ -57,7 +57,7 @@ def mean_covariances(
         traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
         total = total + (matrices / traces).sum(axis=0, dtype=float)
         log_traces = log_traces + np.log(traces).sum(axis=0, dtype=float)
-    size = total.shape[-1]
+    size = matrices.shape[-1]
     return (1 - shrinkage) * total / len(windows) + shrinkage * np.eye(size) / size, np.exp(log_traces / len(windows))
 
 

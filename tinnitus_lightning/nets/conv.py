@@ -38,8 +38,8 @@ def dft_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
     dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
     of_signal, of_kernel, back = _transforms(n_times, length, stride, dtype)
     signal = (of_signal @ x.reshape(n_times, -1)).view(-1, batch, n_in)
-    kernel = (of_kernel @ weight.view(-1, length).T).view(-1, n_out, n_in)
-    product = torch.bmm(signal, kernel.transpose(1, 2))
+    kernel = (of_kernel @ weight.to(dtype).transpose(0, 1).reshape(-1, length).T).view(-1, n_in, n_out)
+    product = torch.bmm(signal, kernel)
     return (back @ product.view(len(product), -1)).view(-1, batch, n_out)
 
 

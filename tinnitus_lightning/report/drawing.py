@@ -51,7 +51,7 @@ def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:
     radius = max(1.0, np.linalg.norm(points, axis=1).max()) * 1.06
     axes.add_patch(Circle((0, 0), radius, fill=False, linewidth=1, zorder=3))
     axes.plot(np.array([-0.13, 0, 0.13]) * radius, np.array([0.99, 1.13, 0.99]) * radius, "k", linewidth=1)
-    axes.scatter(*points.T, s=4, color="k", zorder=4)
+    axes.scatter(points[:, 0], points[:, 1], s=4, color="k", zorder=4)
     axes.set(xlim=(-1.1 * radius, 1.1 * radius), ylim=(-1.1 * radius, 1.18 * radius), aspect="equal")
     axes.axis("off")
     return points

@@ -1,8 +1,6 @@
 """Lightning's Trainer, and the few things that ranks do together outside it."""
 
-import ctypes
 import logging
-import platform
 import warnings
 from collections.abc import Callable
 from datetime import timedelta
@@ -26,7 +24,6 @@ from tinnitus_lightning.settings import Settings
 
 T = TypeVar("T")
 _PATIENCE = timedelta(hours=12)  # the other ranks wait while the first prepares a whole cohort
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class TrainerSettings(Settings):
@@ -50,10 +47,10 @@ class Devices:
     def __init__(self, settings: TrainerSettings) -> None:
         self.settings = settings
         _quieten_lightning()
-        keep_freed_memory()
-        self._strategy = self.trainer(1, []).strategy
+        trainer = self.trainer(1, [])
+        self._strategy = trainer.strategy
         self._strategy.setup_environment()  # joins the process group, once for all folds
-        self.rank, self.count = self._strategy.global_rank, getattr(self._strategy, "world_size", 1)
+        self.rank, self.count = trainer.global_rank, trainer.world_size
         self.device = self._strategy.root_device
 
     @property
@@ -109,14 +106,6 @@ class Devices:
         items: list[Any] = [None] * self.count
         torch.distributed.all_gather_object(items, item)
         return items
-
-
-def keep_freed_memory() -> None:
-    """glibc hands large freed blocks back to the system, and every step would fault them in again."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_MMAP_THRESHOLD, 32 * 2**20)  # its maximum
-        mallopt(_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def _quieten_lightning() -> None:

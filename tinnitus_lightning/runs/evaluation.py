@@ -1,5 +1,6 @@
 """What `evaluate.py` does: score with a run, or carry out an analysis."""
 
+import logging
 from pathlib import Path
 
 from tinnitus_lightning.data.study import Source
@@ -9,6 +10,8 @@ from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.notices import collecting
 from tinnitus_lightning.settings import Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
+
+log = logging.getLogger(__name__)
 
 # These say how to read a file and what its label means, and so carry over to new recordings.
 _INHERITED = (
@@ -34,7 +37,7 @@ class Analysis(Settings):
 
 
 def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config]) -> None:
-    """`typed` is the part of `config["data"]` that the command line set. `presets` has other `data=` choices."""
+    """`typed` has the settings that the command line gave. `presets` has other `data=` choices."""
     if (config["run"] is None) == ("analysis" not in config):
         raise UserError("Give either run=RUN to score with a run, or analysis=audit, erds or compare.")
     with out.claimed(config), collecting() as notes:
@@ -51,17 +54,20 @@ def _score(config: Config, out: RunFolder, typed: Config, presets: dict[str, Con
     from tinnitus_lightning.runs.scoring import TrainedRun
 
     run = RunFolder(Path(config["run"]))
-    trained = run.training_config(finished=True)["data"]
-    is_new = any(key in typed for key in ("name", "root", "table"))
-    if not is_new:
-        data = trained
-    elif "name" in typed:
-        data = config["data"]
-    else:
-        kind = "abr" if "target" in trained else "outcome" if "questionnaire" in trained else "cohort"
-        data = presets[kind] | {key: trained[key] for key in _INHERITED if key in trained and key in presets[kind]}
+    trained, given = run.training_config(finished=True), typed["data"]
+    is_new = any(key in given for key in ("name", "root", "table"))
+    data = trained["data"]
+    if "name" in given:
+        data = {}
+    elif is_new:
+        kind = "abr" if "target" in data else "outcome" if "questionnaire" in data else "cohort"
+        data = presets[kind] | {key: data[key] for key in _INHERITED if key in data and key in presets[kind]}
         if kind == "abr":
-            typed = {"target" if key == "root" else key: value for key, value in typed.items()}
-    changes = {"data": data | typed | {"cache": config["data"]["cache"]}}
+            given = {"target" if key == "root" else key: value for key, value in given.items()}
+    if typed["clean"]:
+        log.warning("The cleaning differs from the run's. The probabilities hold only if the result is alike.")
+    elif is_new and Cleaning(**trained["clean"]) == Cleaning():
+        log.warning("This run takes recordings that are already clean. For raw ones, add clean=mecrl_paper or basic.")
+    changes = {"data": data | given | {"cache": config["data"]["cache"]}, "clean": trained["clean"] | typed["clean"]}
     trained_run = TrainedRun(run, changes | {key: config[key] for key in ("trust", "accelerator")})
     (trained_run.score_new if is_new else trained_run.rescore)(out, notes)

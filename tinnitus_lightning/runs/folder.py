@@ -86,18 +86,21 @@ class RunFolder:
             lock.acquire(timeout=2)
         except filelock.Timeout as error:
             raise UserError(f"Another process is using {self.path}. Choose another hydra.run.dir.") from error
-        ours = False
+        path = self / "config.yaml"
         try:
             if not resuming:
                 self._clear()
-                ours = True
+            before = path.read_text("utf-8") if resuming else None
             if not self.finished:
                 self._save(config)
-            yield
-        except UserError:
-            if ours and not self.started:
-                (self / "config.yaml").unlink()
-            raise
+            try:
+                yield
+            except UserError:
+                if before is not None:
+                    write_text(path, before)
+                elif not self.started:
+                    path.unlink()
+                raise
         finally:
             lock.release()
             with suppress(OSError):

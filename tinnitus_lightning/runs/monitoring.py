@@ -146,9 +146,17 @@ class Erds(Analysis, erds.Design):
         return responses
 
     def _save_maps(self, responses: erds.Responses, out: RunFolder) -> None:
-        maps = {name: np.array([getattr(r, name) for r in responses.values()]) for name in ("percent", "difference")}
+        percent, difference = [r.percent for r in responses.values()], [r.difference for r in responses.values()]
         with replacing(out / "maps.npz") as scratch:
-            np.savez(scratch, format=FORMAT, keys=list(responses), hz=self.hz, times=self.map_times, **maps)
+            np.savez(
+                scratch,
+                format=FORMAT,
+                keys=list(responses),
+                hz=self.hz,
+                times=self.map_times,
+                percent=percent,
+                difference=difference,
+            )
 
     def _sections(
         self, responses: erds.Responses, groups: dict[str, str], events: list[str], tables: dict[str, pd.DataFrame]

@@ -158,7 +158,7 @@ def _has_login() -> bool:
     import wandb
 
     host = urlparse(wandb.setup().settings.base_url).netloc
-    for path in filter(None, (os.environ.get("NETRC"), Path.home() / ".netrc", Path.home() / "_netrc")):
+    for path in (Path(os.environ.get("NETRC", "~/.netrc")).expanduser(), Path.home() / "_netrc"):
         with suppress(OSError, netrc.NetrcParseError):
             return host in netrc.netrc(path).hosts
     return False

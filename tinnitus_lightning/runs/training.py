@@ -70,7 +70,7 @@ def _prepare(plan: Plan, model: Model, folder: RunFolder) -> tuple[Study, list[F
     """All that can go wrong before training does so here."""
     study = load_study(plan, model)
     findings = audit(study)
-    fatal = [f.message for f in findings if f.kind == "unreadable" or (f.kind == "duplicate" and len(f.subjects) > 1)]
+    fatal = [f.message for f in findings if f.kind == "error" or (f.kind == "duplicate" and len(f.subjects) > 1)]
     if fatal:
         raise UserError(*fatal)
     jobs = _plan_folds(plan, model, study, folder.path)

@@ -48,17 +48,17 @@ class Abr(Source):
             with problems.gathering():
                 parts.append(self._clinic(name, path, labelled and name == "source"))
         if len(parts) < len(clinics):
-            raise UserError(*problems, *(problem for part in parts for problem in part.problems))
+            raise UserError(*problems, *(problem for part in parts for problem in part.problems + part.unknown_labels))
         cohort = Cohort(
             pd.concat([part.rows for part in parts], ignore_index=True),
             parts[0].classes,
             any(part.simulated for part in parts),
-            Problems(problem for part in parts for problem in part.problems),
+            Problems(problem for part in parts for problem in part.problems + part.unknown_labels),
         )
         leave_out(cohort, self.exclude)
         if cohort.rows.empty:
             raise UserError(*cohort.problems or ["No trace is left."])
-        if labelled:
+        if labelled and not parts[0].unknown_labels:
             check_trainable(cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems)
         traces: list[Trace] = list(cohort.rows.pop("trace"))
         layout = layout or _common_layout(traces)

@@ -45,7 +45,7 @@ class EegSource(Source):
     def cohort(self, labelled: bool, trainable: bool = True) -> Cohort:
         cohort = self.list_cohort(labelled)
         leave_out(cohort, self.exclude)
-        if labelled and trainable:
+        if labelled and trainable and not cohort.unknown_labels:
             check_trainable(cohort.rows, f"data={self.name}", cohort.problems)
         return cohort
 
@@ -86,6 +86,7 @@ class EegSource(Source):
         if windowing is None:
             raise UserError(f"This model takes ABR traces, and data={self.name} is EEG. Use data=abr.")
         cohort = self.cohort(labelled)
+        cohort.problems += cohort.unknown_labels
         recordings, entries = self.entries(cohort, Recipe(cleaning, windowing.sfreq, windowing.seconds))
         layout = layout or Layout(
             kind="eeg",

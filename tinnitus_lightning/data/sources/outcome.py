@@ -49,7 +49,7 @@ class Outcome(Folder):
                 }
             )
             cohort.classes = ("non-responder", "responder")
-        elif labelled and rows["label"].isna().all() and not cohort.problems:
+        elif labelled and rows["label"].isna().all() and not cohort.unknown_labels:
             raise UserError(
                 f"{where} gives no outcome. It needs the columns visit and {name}, or {name}_pre and "
                 f"{name}_post, or label. Name another questionnaire with data.questionnaire."

@@ -16,7 +16,7 @@ class Pooled(EegSource):
     cohorts: list[EegSource] = Field(min_length=1)
 
     def list_cohort(self, labelled: bool) -> Cohort:
-        problems, tables, simulated = Problems(), [], False
+        problems, unknown, tables, simulated = Problems(), Problems(), [], False
         for name, member in self._members().items():
             with problems.gathering():
                 # One member may hold a single class, so only the pool is checked for two.
@@ -26,10 +26,11 @@ class Pooled(EegSource):
                     rows.assign(subject=f"{name}/" + rows["subject"], recording=f"{name}/" + rows["recording"])
                 )
                 problems += cohort.problems
+                unknown += cohort.unknown_labels
                 simulated |= cohort.simulated
         if len(tables) < len(self.cohorts):
             problems.raise_any()
-        return Cohort(pd.concat(tables), simulated=simulated, problems=problems)
+        return Cohort(pd.concat(tables), simulated=simulated, problems=problems, unknown_labels=unknown)
 
     def reading(self, row: pd.Series) -> Reading:
         return self._members()[row["cohort"]].reading(row)

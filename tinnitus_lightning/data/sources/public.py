@@ -14,7 +14,7 @@ from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.archives import unpack
 from tinnitus_lightning.io.channels import natural_key
-from tinnitus_lightning.io.recordings import Reading
+from tinnitus_lightning.io.recordings import Reading, files_of
 from tinnitus_lightning.io.tables import read_table
 from tinnitus_lightning.settings import Names
 
@@ -45,14 +45,15 @@ class Download(EegSource):
             )
         # A zip file that lies beside its unpacked copy gives each file twice.
         rows["file"] = rows["path"].map(lambda path: path.name)
-        rows["digest"] = [Cache(self.cache).digest(sorted(path.parent.glob(f"{path.stem}.*"))) for path in rows["path"]]
+        repeated = rows["path"][rows.duplicated(["subject", "file"], keep=False)]
+        rows["digest"] = repeated.map(lambda path: Cache(self.cache).digest(files_of(path)))
         rows = rows.drop_duplicates(["subject", "file", "digest"])
         if (twice := rows.duplicated(["subject", "file"], keep=False)).any():
             raise UserError(
                 f"Different files in {self.root} would get the same subject: {listed(rows['recording'][twice])}. "
                 "Keep the folder names of the download, or list the files in a table and use data=cohort."
             )
-        rows = self.choose(rows.drop(columns=["file", "digest"]))
+        rows = self.choose(rows.drop(columns=["file", "digest"]), labelled)
         if (faulty := rows["subject"].isin(self.skip)).any():
             log.warning(f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}.")
         rows = rows[~faulty]
@@ -68,7 +69,7 @@ class Download(EegSource):
         group = "patient" if is_patient else "control"
         return {"subject": self.subject.format(group=group, **match.groupdict()), "label": float(is_patient)}
 
-    def choose(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def choose(self, rows: pd.DataFrame, labelled: bool) -> pd.DataFrame:
         return rows
 
     def _files(self, root: Path, prefix: str = "") -> Iterator[tuple[str, Path]]:
@@ -106,10 +107,11 @@ class AcousticTherapies(Download):
             "visit": f"S{match['visit']}",
         }
 
-    def choose(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def choose(self, rows: pd.DataFrame, labelled: bool) -> pd.DataFrame:
         wanted = rows["condition"].str.casefold() == self.condition.casefold()
-        if self.sessions:
-            wanted &= rows["visit"].isin(self.sessions)
+        # Diagnosis takes the visit before therapy; an audit or an ERD/ERS analysis takes all.
+        if sessions := self.sessions or [self.visits.get("pre", "")] * labelled:
+            wanted &= rows["visit"].isin(sessions)
         if self.groups:
             wanted &= rows["therapy"].str.contains("|".join(map(re.escape, self.groups)), case=False)
         if not wanted.any():

@@ -21,22 +21,22 @@ SIMULATED_MARK = "SIMULATED.txt"
 def find_table(root: Path, name: Path | None) -> Path | None:
     """The table that `name` or `root` names, or `recordings` with any known suffix."""
     if name is not None:
-        return name.resolve() if name.is_file() and not (root / name).is_file() else root / name
+        return root / name
     if not root.exists():
         raise UserError(f"{root} does not exist. Check the path.")
     if root.is_file():
         return root if root.suffix.lower() == ".xlsx" or root.stem.lower() == "recordings" else None
     files = {path.name.lower(): path for path in root.iterdir()}
-    return next((files[name] for suffix in TABLE_SUFFIXES if (name := f"recordings{suffix}") in files), None)
+    return next(filter(None, (files.get(f"recordings{suffix}") for suffix in TABLE_SUFFIXES)), None)
 
 
 def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> Cohort:
     """From a table of text whose paths, if it has any, are relative to `folder`. An empty path becomes None."""
-    problems = Problems()
+    problems, unknown = Problems(), Problems()
     rows = table.rename(columns={name: f"{name}_in_file" for name in ("recording", "followup")})
     classes = ("negative", "positive")
     if "label" in rows:
-        rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, problems)
+        rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, unknown)
     else:
         rows["label"] = np.nan
     if "path" in rows:
@@ -54,7 +54,7 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> 
                     f"duplicate under {listed(same['subject'])}. Keep one row."
                 )
     rows = check_subjects(rows, where, problems)
-    return Cohort(rows, classes, (folder / SIMULATED_MARK).exists(), problems)
+    return Cohort(rows, classes, (folder / SIMULATED_MARK).exists(), problems, unknown)
 
 
 def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
