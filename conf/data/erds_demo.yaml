@@ -9,6 +9,6 @@ simulation:
   subjects: 6
   n_chans: 19
   sfreq: 128
-  seconds: 180
+  seconds: 150
   effect: 0.5
   seed: 0

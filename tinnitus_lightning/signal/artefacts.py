@@ -15,6 +15,7 @@ from tinnitus_lightning.signal.interpolation import spline_matrix
 MIN_SECONDS = 20  # ASR and ICA estimate statistics of the recording itself
 MAX_BAD_SHARE = 0.25
 _MAX_COMPONENTS = 30
+_ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more only costs time
 _HEAD_RADIUS = 0.095
 
 
@@ -76,7 +77,7 @@ def remove_components(eeg: Eeg, kinds: Collection[str], threshold: float, seed: 
         raw.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
         ica = mne.preprocessing.ICA(
             n_components, method="infomax", fit_params={"extended": True}, random_state=seed
-        ).fit(raw)
+        ).fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
         verdict = label_components(raw, ica, method="iclabel")
     labels = np.array(verdict["labels"])
     chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)

@@ -107,7 +107,7 @@ class Monitoring(EegSimulation):
                     envelope[(times > onset + 0.1) & (times < onset + 1)] = np.exp(
                         depth if name == "encoding" else -depth
                     )
-                data = person.record(self.sfreq, self.seconds, [Rhythm("Fz", 10, 1, 2 * envelope)], rng)
+                data = person.record(self.sfreq, self.seconds, [Rhythm("Fz", 10, 1, envelope)], rng)
                 path = f"{subject}_{visit}.edf"
                 write_edf(folder / path, data, self.sfreq, person.channels, list(zip(onsets, names, strict=True)))
                 yield {
