@@ -15,7 +15,7 @@ resume: null # a run's folder, to continue it
 trust: [] # on resume: your own modules that the run's config.yaml may import
 shuffle_labels: false # permute labels between subjects, to see what chance looks like
 permutations: 0 # repeat the whole run so often with permuted labels, for a p-value
-searching: false # set by search=: demands validation subjects, and test subjects that no fold sees
+searching: false # set by any sweeper that optimises: demands validation subjects, and test subjects that no fold sees
 
 trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.deterministic=true
   accelerator: auto # or cpu, gpu, mps

@@ -58,6 +58,8 @@ def _train(cfg: DictConfig) -> float | None:
         config = _plain(cfg)
         if config["resume"] is None:
             sweep = _sweep_name(hydra_cfg) if hydra_cfg.mode == RunMode.MULTIRUN else None
+            if sweep and not hydra_cfg.sweeper._target_.endswith("BasicSweeper"):
+                config["searching"] = True
             return launch(config | {"trust": None}, folder, sweep)
         run = RunFolder(Path(str(config["resume"])).resolve())
         return launch(_resumed(run.training_config(), config), run, resuming=True)
@@ -98,7 +100,8 @@ def _plain(cfg: DictConfig) -> dict[str, Any]:
 
 
 def _absolute(path: object) -> str:
-    return str(Path(str(path)).expanduser().resolve())
+    # Links stay links: in a DataLad dataset, a file's companions lie beside the link and not its target.
+    return os.path.normpath(Path(str(path)).expanduser().absolute())
 
 
 def _member(entry: object, pool: dict[str, Any]) -> dict[str, Any]:
@@ -125,11 +128,21 @@ def _typed(config: dict[str, Any], group: str) -> dict[str, Any]:
 
 
 def _resumed(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    for key in _overridden():
-        if not f"{key}.".startswith(tuple(f"{allowed}." for allowed in _MAY_CHANGE_ON_RESUME)):
-            raise UserError(
-                f"{key} cannot change when a run is resumed. These can: {', '.join(_MAY_CHANGE_ON_RESUME[1:])}."
-            )
+    from tinnitus_lightning.runs.config import flatten
+
+    def is_free(key: str) -> bool:
+        return f"{key}.".startswith(tuple(f"{allowed}." for allowed in _MAY_CHANGE_ON_RESUME))
+
+    def fixed(config: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in flatten(config).items() if not is_free(key)}
+
+    # The run's own command with resume= added is fine too.
+    if (others := [key for key in _overridden() if not is_free(key)]) and fixed(given) != fixed(saved):
+        raise UserError(
+            f"{', '.join(others)} cannot change when a run is resumed. "
+            f"Give resume= alone, or with {', '.join(_MAY_CHANGE_ON_RESUME[1:])}."
+        )
+    for key in filter(is_free, _overridden()):
         group, _, name = key.partition(".")
         if name:
             saved[group][name] = given[group][name]

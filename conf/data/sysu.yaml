@@ -9,7 +9,9 @@ defaults:
 data:
   _target_: tinnitus_lightning.data.sources.public.Sysu
   name: sysu
-  download: the link in Wang et al. 2023 (doi:10.1109/JBHI.2023.3264521), a Google Drive folder with two zip files
+  download: >-
+    https://drive.google.com/drive/folders/1Su1IWGyZIED-IINUTVgCY9dIL_1k1ip_
+    (two zip files; if the link fails, take it from doi:10.1109/JBHI.2023.3264521)
   pattern: (?P<number>[^/]+)\.set$
   subject: "{group}-{number}"
   patient: tinnitus|patient

@@ -2,12 +2,7 @@
 # Maximises the validation subjects' AUC. Needs the optuna extra.
 defaults:
   - override /hydra/sweeper: optuna
-  - override /split: holdout
-
-searching: true
-split:
-  test: 0.2
-  val: 0.25
+  - override /split: search
 
 hydra:
   mode: MULTIRUN

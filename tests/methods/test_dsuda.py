@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from tests.helpers import config, edit_table, evaluate, metrics, probabilities, train
+from tests.helpers import config, edit_table, evaluate, metrics, probabilities, refusal, train
 from tinnitus_lightning.data.simulate.abr import Clinic
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.io.tables import read_written
@@ -91,6 +91,11 @@ def test_the_encoders_push_against_each_discriminator(name, side):
     won = after(judges, lambda: -model.separation(batch))
     assert won > start + 0.2
     assert after(encoders, lambda: model.autoencoder_losses(batch)["loss"]) < won - 0.1
+
+
+def test_a_split_that_would_train_on_the_targets_labels_is_refused(clinics, tmp_path):
+    folders = [f"data.source={clinics}/source", f"data.target={clinics}/target"]
+    assert "split=target" in refusal(train, tmp_path / "out", *FAST, *folders, "model=svm", "split=kfold")
 
 
 def test_coral_has_its_closed_form_value():

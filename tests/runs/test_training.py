@@ -105,7 +105,7 @@ def test_two_optimisers_dropout_and_loader_workers_resume_too(tmp_path, interrup
     interrupt(5)
     with pytest.raises(InterruptedError):
         train(tmp_path / "run", "debug=fast", *settings)
-    train(tmp_path / "unused", f"resume={tmp_path}/run")
+    train(tmp_path / "unused", "debug=fast", *settings, f"resume={tmp_path}/run")
     np.testing.assert_allclose(probabilities(tmp_path / "run"), probabilities(unbroken), atol=1e-6)
 
 

@@ -91,8 +91,6 @@ class Split(Settings):
         return roles
 
     def shuffled_classes(self, units: pd.DataFrame, repeat: int) -> list[np.ndarray]:
-        if units["label"].isna().any():
-            raise UserError(f"split={self.name} needs a label for every subject. For two clinics use split=target.")
         rng = np.random.default_rng([self.seed, repeat])
         return [rng.permutation(units.index[units["label"] == label]) for label in (0, 1)]
 

@@ -1,6 +1,5 @@
 """The auto-encoder baselines: plain, with XGBoost, Siamese, and Siamese with meta-learning."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from tinnitus_lightning.data.module import Batch, FoldWindows
-from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.io.channels import has_position, positions
-from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.methods.estimators import Trees, balanced_sample
-from tinnitus_lightning.methods.supervised import Training
 from tinnitus_lightning.nets.fitted import Fitted
 from tinnitus_lightning.nets.layers import mlp
 from tinnitus_lightning.nets.scaling import Scaler
@@ -64,8 +61,7 @@ class AutoEncoder(Method):
         self.fitted = Fitted()
 
     def phases(self) -> list[Phase]:
-        schedule = self.settings.train
-        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+        return self.settings.train.supervised()
 
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.train)

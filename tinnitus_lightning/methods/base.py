@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from pytorch_lightning import LightningModule
 from torch import Tensor
 from torch.nn import functional as F
 from torchmetrics.functional.classification import binary_accuracy
 
 from tinnitus_lightning.data.module import Batch, Draws, FoldWindows, SamplerFactory
+from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import Windowing
 from tinnitus_lightning.data.windows import Layout, Windows
@@ -43,6 +45,16 @@ class Schedule(Settings):
         """A list, which is empty if there is nothing to train."""
         draws = Draws(self.steps, self.val_steps, samplers)
         return [Phase(name, self.epochs, draws, self.patience)] if self.epochs and samplers else []
+
+
+class Training(Schedule):
+    """A phase on class-balanced batches, which arrive under the name `windows`."""
+
+    epochs: PositiveInt
+    batch_size: int = Field(ge=2)
+
+    def supervised(self, name: str = "train") -> list["Phase"]:
+        return self.phase(name, {"windows": partial(Balanced, size=self.batch_size)})
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from tinnitus_lightning.data.module import Batch, FoldWindows, SamplerFactory
-from tinnitus_lightning.data.samplers import Balanced, SamplerA, SamplerB, SamplerC
+from tinnitus_lightning.data.samplers import SamplerA, SamplerB, SamplerC
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError, listed
@@ -18,6 +18,7 @@ from tinnitus_lightning.methods.base import (
     MethodSettings,
     Phase,
     Schedule,
+    Training,
     classification,
     weight_table,
 )
@@ -51,9 +52,7 @@ class Pretraining(Schedule):
     l1: NonNegativeFloat
 
 
-class FineTuning(Schedule):
-    epochs: PositiveInt
-    batch_size: Several
+class FineTuning(Training):
     hidden: list[PositiveInt]
 
 
@@ -92,7 +91,7 @@ class Mecrl(Method):
         }
         return [
             *first.phase("pretrain", {task: samplers[task] for task in self.tasks}),
-            *second.phase("classify", {"windows": partial(Balanced, size=second.batch_size)}),
+            *second.supervised("classify"),
         ]
 
     def validation(self) -> Validation:

@@ -5,7 +5,6 @@
 3. The tangent space of the subject's covariances across a few time lags, which see phase lags and peak frequencies.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor
 
 from tinnitus_lightning.data.module import Batch, FoldWindows
-from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Phase, classification
-from tinnitus_lightning.methods.supervised import Training
+from tinnitus_lightning.methods.base import Phase, Training, classification
 from tinnitus_lightning.methods.tangent import (
     Tangent,
     TangentRegression,
@@ -64,8 +61,7 @@ class MecrlPlus(Tangent):
         self.broadband = np.matmul(*band_factors(settings.lagged.band, layout.sfreq, layout.n_times))
 
     def phases(self) -> list[Phase]:
-        schedule = self.settings.train
-        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+        return self.settings.train.supervised()
 
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.train)

@@ -2,24 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
-from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from tinnitus_lightning.data.module import Batch, FoldWindows
-from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Schedule, classification
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.nets.scaling import Scaler, Scaling
-
-
-class Training(Schedule):
-    epochs: PositiveInt
-    batch_size: int = Field(ge=2)
 
 
 class SupervisedSettings(MethodSettings):
@@ -54,8 +46,7 @@ class Supervised(Method):
             raise UserError(f"model.net does not work on inputs of the shape {shape}: {error}") from error
 
     def phases(self) -> list[Phase]:
-        schedule = self.settings.train
-        return schedule.phase("train", {"windows": partial(Balanced, size=schedule.batch_size)})
+        return self.settings.train.supervised()
 
     def before_phases(self, windows: FoldWindows) -> None:
         self.scaler.fit(map(torch.from_numpy, windows.train.chunks()))

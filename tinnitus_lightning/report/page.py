@@ -11,7 +11,7 @@ from tinnitus_lightning import __version__
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_text
 
-SIMULATED = "These data are simulated. The results show that the software runs, and nothing about tinnitus."
+SIMULATED = "These results rest on simulated data. They show that the software runs, and nothing about tinnitus."
 
 
 @dataclass(frozen=True)

@@ -75,15 +75,8 @@ def _prepare(plan: Plan, model: Model, folder: RunFolder) -> tuple[Study, list[F
         raise UserError(*fatal)
     jobs = _plan_folds(plan, model, study, folder.path)
     splits = as_table([job.fold for job in jobs], study.windows.index)
-    if plan.searching and set(splits["subject"][splits["role"] == "test"]) & set(
-        splits["subject"][splits["role"] != "test"]
-    ):
-        raise UserError(
-            "A search needs test subjects that no fold trains or validates on, or its choice would see them. "
-            "Use split=holdout with split.repeats=1."
-        )
-    if plan.searching and not (splits["role"] == "val").any():
-        raise UserError("A search maximises a validation score, so it needs split.val above 0.")
+    if plan.searching:
+        _check_searchable(splits)
 
     if folder.started:
         Manifest(folder).check_unchanged(study)
@@ -102,9 +95,22 @@ def _prepare(plan: Plan, model: Model, folder: RunFolder) -> tuple[Study, list[F
     return study, findings, jobs
 
 
+def _check_searchable(splits: pd.DataFrame) -> None:
+    held_out = splits["role"] == "test"
+    if set(splits["subject"][held_out]) & set(splits["subject"][~held_out]):
+        raise UserError(
+            "A search needs test subjects that no fold trains or validates on, or its choice would see them. "
+            "Use split=holdout with split.repeats=1."
+        )
+    if not (splits["role"] == "val").any():
+        raise UserError("A search maximises a validation score, so it needs split.val above 0.")
+
+
 def _plan_folds(plan: Plan, model: Model, study: Study, path: Path) -> list[FoldJob]:
     method = model.build(study.windows.layout)
     check_rates(method, study)
+    if study.windows.layout.kind == "abr" and not plan.split.transductive:
+        raise UserError(f"split={plan.split.name} would train on the target clinic's labels. Use split=target.")
     folds = plan.split.make(study.windows.index, "required" if plan.searching else method.validation())
     rankings = rank_channels(plan.select, study, folds, plan.seed)
     jobs = [FoldJob(plan, model, study.windows, fold, rankings.get(fold.name), path / fold.name) for fold in folds]

@@ -1,8 +1,8 @@
 """From a cohort of EEG recordings to windows on one set of channels."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.interpolation import map_channels
 
 log = logging.getLogger(__name__)
+
+_SAME_FAILURES = 20
 
 
 class EegSource(Source):
@@ -53,9 +55,7 @@ class EegSource(Source):
         """Prepare the recordings. Returns what was read; the rest joins the cohort's problems."""
         files = [(row["path"], self.reading(row)) for _, row in cohort.rows.iterrows()]
         results = prepare(files, recipe, Cache(self.cache), self.jobs)
-        for (number, row), result in zip(cohort.rows.iterrows(), results, strict=True):
-            if isinstance(result, UserError):
-                cohort.problems += [f"Subject {row['subject']} (row {number}): {p}" for p in result.problems]
+        cohort.problems += _failures(cohort.rows, results)
         entries = [result for result in results if isinstance(result, Entry)]
         rows = cohort.rows[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
         facts = pd.DataFrame(
@@ -158,6 +158,20 @@ class EegSource(Source):
         if cleaning.averages:  # over the channels in use, so that two caps get the same reference
             return Block(store, mapped.matrix - mapped.matrix.mean(axis=0))
         return Block(store, mapped.matrix if mapped.interpolated else mapped.matrix.argmax(axis=1))
+
+
+def _failures(rows: pd.DataFrame, results: Sequence[Entry | UserError]) -> Iterator[str]:
+    """A line for each file, or a single one for many that fail alike, as when a setting is missing."""
+    by_reason = defaultdict(list)
+    for (number, row), result in zip(rows.iterrows(), results, strict=True):
+        if isinstance(result, UserError):
+            by_reason[str(result).replace(str(row["path"]), "")].append(
+                f"Subject {row['subject']} (row {number}): {result}"
+            )
+    for lines in by_reason.values():
+        yield from (
+            lines if len(lines) <= _SAME_FAILURES else [f"{lines[0]} The same holds for {len(lines) - 1} more rows."]
+        )
 
 
 def _usual_sites(caps: Iterable[Sequence[str]]) -> set[str]:
