@@ -11,5 +11,6 @@ pretrain:
   epochs: 4
   steps: 10
 classify:
+  batch_size: 32
   epochs: 6
   steps: 20
