@@ -138,7 +138,7 @@ def tracking(
         yield WandbTracker(run)
         exit_code = 0
     finally:
-        where = f"Upload it with: wandb sync {shlex.quote(str(Path(run.dir).parent))}" if offline else run.url
+        where = f"offline. Upload it with: wandb sync {shlex.quote(str(Path(run.dir).parent))}" if offline else run.url
         run.finish(exit_code)
         wandb.teardown()
         log.info(f"W&B run: {where}")
