@@ -11,6 +11,10 @@ class UserError(Exception):
         super().__init__(*problems)
         self.problems = problems
 
+    def about(self, file: object) -> "UserError":
+        """The same problems, each naming the file."""
+        return UserError(*(problem if str(file) in problem else f"{file}: {problem}" for problem in self.problems))
+
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return self.problems[0]

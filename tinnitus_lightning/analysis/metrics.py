@@ -23,6 +23,7 @@ MEASURES = {
     "negative_f1": "N-F1",
     "brier": "Brier score",
 }
+FLAGS = ("simulated", "leaky", "shuffled_labels")  # keys of metrics.json that go wherever a score does
 Scores = dict[str, np.ndarray]
 
 

@@ -120,7 +120,7 @@ def _fill(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserErr
     try:
         arrays, facts = _compute(open_recording(path, reading), recipe)
     except UserError as error:
-        return UserError(*(p if str(path) in p else f"{path}: {p}" for p in error.problems))
+        return error.about(path)
     with creating_folder(folder) as scratch:
         for name, array in arrays.items():
             np.save(scratch / name, array)

@@ -25,6 +25,10 @@ Proposal = tuple[int, int, pd.Series]
 """Repeat, fold, and the role of each unit."""
 
 
+def fold_name(repeat: int, number: int) -> str:
+    return f"repeat{repeat}-fold{number}"
+
+
 @dataclass(frozen=True)
 class Fold:
     repeat: int
@@ -33,7 +37,7 @@ class Fold:
 
     @property
     def name(self) -> str:
-        return f"repeat{self.repeat}-fold{self.number}"
+        return fold_name(self.repeat, self.number)
 
 
 class Split(Settings):

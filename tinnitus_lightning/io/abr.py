@@ -43,7 +43,7 @@ def read_trace(path: Path, columns: Mapping[str, str], encoding: str | None) -> 
     try:
         return make_trace(times.to_numpy(), numbers(table, "amplitude").to_numpy())
     except UserError as error:
-        raise error if str(path) in str(error) else UserError(f"{path}: {error}") from None
+        raise error.about(path) from None
 
 
 def time_columns(table: pd.DataFrame) -> dict[str, float]:

@@ -173,7 +173,7 @@ def _blaming(path: Path) -> Iterator[None]:
             warnings.filterwarnings("error", "Invalid tag with only")  # a truncated FIF file
             yield
     except UserError as error:
-        raise UserError(*(p if str(path) in p else f"{path}: {p}" for p in error.problems)) from error
+        raise error.about(path) from error
     except Exception as error:
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise UserError(f"{path} cannot be read; it may be truncated or damaged ({reason}).") from error

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Windows
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.drawing import as_png, by_class, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.quality import SPECTRUM_HZ
 
@@ -45,18 +45,11 @@ def embedding_section(embeddings: pd.DataFrame, recordings: pd.DataFrame, classe
     return Section("Embeddings before and after adaptation", text, _embeddings(first, classes))
 
 
-def _by_class(table: pd.DataFrame, classes: tuple[str, str]) -> list[tuple[np.ndarray, str, str]]:
-    """A mask, a name and a colour for each class that is present."""
-    labels = table["label"].fillna(2).to_numpy(int)
-    looks = zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)
-    return [(labels == label, *look) for label, look in enumerate(looks) if (labels == label).any()]
-
-
 @as_png
 def _spectra(recordings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     figure, [[axes]] = panels(1, 1, (6.5, 3.2))
     spectra = np.array(list(recordings["spectrum"]))
-    for mask, name, colour in _by_class(recordings, classes):
+    for mask, name, colour in by_class(recordings, classes):
         axes.plot(SPECTRUM_HZ, spectra[mask].T, color=colour, alpha=0.15, linewidth=0.6)
         axes.plot(SPECTRUM_HZ, np.median(spectra[mask], axis=0), color=colour, linewidth=2, label=name, zorder=3)
     axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
@@ -73,7 +66,7 @@ def _waveforms(windows: Windows, classes: tuple[str, str]) -> Figure:
     times = 1000 * np.arange(windows.layout.n_times) / windows.layout.sfreq
     for axes, clinic in zip(row, clinics, strict=True):
         own = windows.where(windows.index["cohort"] == clinic)
-        for mask, name, colour in _by_class(own.index, classes):
+        for mask, name, colour in by_class(own.index, classes):
             traces = own.read(np.flatnonzero(mask))[:, 0]
             mean, spread = traces.mean(axis=0), traces.std(axis=0)
             axes.plot(times, mean, color=colour, label=name)
@@ -91,7 +84,7 @@ def _embeddings(embeddings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
         values = np.pad(values - values.mean(axis=0), ((0, 0), (0, 1)))
         points = values @ np.linalg.svd(values, full_matrices=False)[2][:2].T
         for clinic, look in (("source", {"s": 8, "alpha": 0.35}), ("target", {"s": 26, "marker": "x"})):
-            for mask, name, colour in _by_class(rows, classes):
+            for mask, name, colour in by_class(rows, classes):
                 if (mask := mask & (rows["cohort"] == clinic)).any():
                     axes.scatter(*points[mask].T, color=colour, label=f"{clinic}, {name}", **look)
         axes.set(title=stage, xticks=[], yticks=[])

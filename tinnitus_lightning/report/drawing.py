@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import scipy.spatial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -43,6 +44,13 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     """A figure and its axes (rows, columns). `size` is that of one panel, in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def by_class(table: pd.DataFrame, classes: tuple[str, str]) -> list[tuple[np.ndarray, str, str]]:
+    """A mask, a name and a colour for each class that is present."""
+    labels = table["label"].fillna(2).to_numpy(int)
+    looks = zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)
+    return [(labels == label, *look) for label, look in enumerate(looks) if (labels == label).any()]
 
 
 def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
 from tinnitus_lightning.analysis.metrics import MEASURES, THRESHOLD, levels, per_subject
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, by_class, panels
 from tinnitus_lightning.report.page import Section
 
 
@@ -84,10 +84,8 @@ def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], c
 @as_png
 def _probabilities(subjects: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     figure, [[axes]] = panels(1, 1, (8.4, 2.8))
-    labels = subjects["label"].fillna(2).to_numpy(int)
-    for label, (name, colour) in enumerate(zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)):
-        if len(places := np.flatnonzero(labels == label)):
-            axes.scatter(places + 1, subjects["probability"].iloc[places], s=18, color=colour, label=name)
+    for mask, name, colour in by_class(subjects, classes):
+        axes.scatter(np.flatnonzero(mask) + 1, subjects["probability"][mask], s=18, color=colour, label=name)
     axes.axhline(THRESHOLD, color=GREY, linestyle=":")
     axes.set(ylim=(-0.03, 1.03), xticks=[], xlabel="Subjects, in the order of the table", ylabel="Probability")
     axes.legend(loc="upper left")

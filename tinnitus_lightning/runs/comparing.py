@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from tinnitus_lightning.analysis import compare
+from tinnitus_lightning.analysis.metrics import FLAGS
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import write_text
@@ -44,9 +45,7 @@ class Compare(Analysis):
             compare.check_paired(windows)
         groups: dict[str, list[pd.DataFrame]] = {}
         for name, own, table in zip(_names(configs), metrics, windows.values(), strict=True):
-            marks = "".join(
-                f" ({flag.replace('_', ' ')})" for flag in ("simulated", "leaky", "shuffled_labels") if own[flag]
-            )
+            marks = "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
             groups.setdefault(name + marks, []).append(table)
 
         scores = compare.score_table(groups)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.metrics import per_subject, summarise
+from tinnitus_lightning.analysis.metrics import FLAGS, per_subject, summarise
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.io.atomic import write_json
@@ -92,7 +92,7 @@ def print_scores(folder: RunFolder, metrics: dict[str, Any]) -> None:
 
 
 def _title(metrics: dict[str, Any]) -> str:
-    marks = [name.replace("_", " ") for name in ("simulated", "leaky", "shuffled_labels") if metrics[name]]
+    marks = [name.replace("_", " ") for name in FLAGS if metrics[name]]
     return f"{metrics['model']} on {metrics['data']}" + (f" ({', '.join(marks)})" if marks else "")
 
 

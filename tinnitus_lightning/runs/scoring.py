@@ -8,6 +8,7 @@ import pandas as pd
 from tinnitus_lightning.analysis.audit import audit
 from tinnitus_lightning.analysis.metrics import per_subject
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import UserError, listed
@@ -89,7 +90,7 @@ class TrainedRun:
         self._results(replace(study, cohort=cohort), windows, alerts, notes).write(out)
 
     def _predict(self, repeat: int, fold: int, windows: Windows) -> pd.DataFrame:
-        path = self.folder / f"repeat{repeat}-fold{fold}" / MODEL
+        path = self.folder / fold_name(repeat, fold) / MODEL
         checkpoint = read_checkpoint(path)
         method = self.model.build(layout_of(checkpoint))
         load_weights(method, checkpoint["state_dict"], path)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import urlparse
 
-from tinnitus_lightning.analysis.metrics import MEASURES
+from tinnitus_lightning.analysis.metrics import FLAGS, MEASURES
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.runs.config import Config, flatten
 from tinnitus_lightning.runs.folder import RunFolder
@@ -65,7 +65,7 @@ class WandbTracker(Tracker):
         self.run.summary.update(summary(metrics))
         self.run.tags = (
             *self.run.tags,
-            *(flag for flag in ("simulated", "leaky", "shuffled_labels") if metrics[flag]),
+            *(flag for flag in FLAGS if metrics[flag]),
         )
 
 
@@ -78,7 +78,7 @@ def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
         "subject/auc_high": high,
         "validation/auc": metrics["validation"]["auc"],
     }
-    return scores | {flag: metrics[flag] for flag in ("simulated", "leaky", "shuffled_labels")}
+    return scores | {flag: metrics[flag] for flag in FLAGS}
 
 
 def public_config(config: Config) -> Config:
