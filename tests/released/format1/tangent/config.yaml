@@ -1,0 +1,121 @@
+format: 1
+seed: 0
+resume: null
+trust: null
+shuffle_labels: false
+permutations: 0
+searching: false
+trainer:
+  accelerator: auto
+  devices: 1
+  num_nodes: 1
+  strategy: auto
+  precision: 32-true
+  max_epochs: null
+  max_steps: null
+  limit_train_batches: null
+  limit_val_batches: null
+  workers: 0
+select:
+  method: null
+  top: 10
+  end: highest
+  run: null
+  band: null
+model:
+  bands:
+    delta:
+    - 2
+    - 3.5
+    theta:
+    - 4
+    - 7.5
+    alpha1:
+    - 8
+    - 10
+    alpha2:
+    - 10
+    - 12
+    beta1:
+    - 13
+    - 18
+    beta2:
+    - 18.5
+    - 21
+    beta3:
+    - 21.5
+    - 30
+    gamma:
+    - 30.5
+    - 44
+  _target_: tinnitus_lightning.methods.tangent.Tangent
+  name: tangent
+  input:
+    sfreq: 128
+    seconds: 2
+  shrinkage: 0.001
+  c: 0.1
+clean:
+  highpass: 0.5
+  lowpass: 80
+  order: 4
+  notch: 50
+  bad_channels: null
+  asr: null
+  ica: false
+  ica_remove:
+  - eye blink
+  - muscle artifact
+  - heart beat
+  - line noise
+  - channel noise
+  ica_threshold: 0.8
+  reference: null
+  reject: null
+  seed: 0
+split:
+  seed: 0
+  val: 0.15
+  only: null
+  _target_: tinnitus_lightning.data.splits.KFold
+  name: kfold
+  folds: 2
+  repeats: 1
+logger:
+  name: csv
+data:
+  cache: cache
+  positive: null
+  negative: null
+  columns: null
+  encoding: null
+  exclude: []
+  caveats: []
+  sfreq: null
+  channels: null
+  key: null
+  cap: null
+  scale: 1.0
+  sites: null
+  max_missing: 0.2
+  jobs: null
+  visits:
+    pre: pre
+    post: post
+  root: eeg
+  table: null
+  label: null
+  task: null
+  _target_: tinnitus_lightning.data.sources.folder.Folder
+  name: cohort
+versions:
+  tinnitus-lightning: 0.1.0
+  python: 3.11.7
+  torch: 2.13.0+cpu
+  pytorch-lightning: 2.6.6
+  torchmetrics: 1.9.0
+  hydra-core: 1.3.8
+  mne: 1.13.2
+  numpy: 2.4.6
+  scipy: 1.17.1
+  scikit-learn: 1.9.1
