@@ -73,7 +73,7 @@ class Svm(Estimator):
         return rbf_kernel(self._scaled(x), self.fitted["vectors"]) @ self.fitted["weights"] + self.fitted["bias"]
 
     def _scaled(self, x: np.ndarray) -> np.ndarray:
-        return self.scaler(self.tensor(x)).flatten(1).double().cpu().numpy()
+        return self.scaler(self.tensor(x)).flatten(1).cpu().double().numpy()  # Apple's GPUs have no float64
 
 
 class Trees(Settings):
