@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
-from pytorch_lightning import LightningModule
+from pytorch_lightning import Callback, LightningModule
 from torch import Tensor
 from torch.nn import functional as F
 from torchmetrics.functional.classification import binary_accuracy
@@ -19,6 +19,7 @@ from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import Windowing
 from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.methods.statistics import FreshStatistics
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
 
@@ -116,6 +117,9 @@ class Method(LightningModule):
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)
+
+    def configure_callbacks(self) -> list[Callback]:
+        return [FreshStatistics(self.losses)]
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor | None:
         terms = self.losses(batch)

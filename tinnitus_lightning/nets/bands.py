@@ -24,7 +24,7 @@ class BandSplit(nn.Module):
         super().__init__()
         analyses, syntheses = zip(*(band_factors(band, sfreq, n_times) for band in bands), strict=True)
         self.ranks = [len(synthesis) for synthesis in syntheses]
-        self.register_buffer("analysis", torch.from_numpy(np.hstack(analyses)), persistent=False)
+        self.register_buffer("analysis", torch.from_numpy(np.hstack(analyses)).contiguous(), persistent=False)
         self.register_buffer("synthesis", torch.from_numpy(np.vstack(syntheses)), persistent=False)
 
     def forward(self, x: Tensor) -> tuple[Tensor, ...]:

@@ -12,11 +12,9 @@ from tinnitus_lightning.nets.conv import TimeConv
 from tinnitus_lightning.settings import Band
 
 
-class NormReLU(nn.BatchNorm1d):
-    """On (n_times, batch, channels)."""
-
-    def forward(self, x: Tensor) -> Tensor:
-        return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
+def norm_relu(norm: nn.Module, x: Tensor) -> Tensor:
+    """On (n_times, batch, channels). No subclass of BatchNorm, whose `forward` SyncBatchNorm would replace."""
+    return norm(x.flatten(0, 1)).relu_().view(x.shape)
 
 
 class Block(nn.Module):
@@ -24,12 +22,13 @@ class Block(nn.Module):
 
     def __init__(self, n_in: int, n_out: int, length: int, stride: int) -> None:
         super().__init__()
-        self.norm1, self.conv1 = NormReLU(n_in), TimeConv(n_in, n_out, length, stride)
-        self.norm2, self.conv2 = NormReLU(n_out), TimeConv(n_out, n_out, length)
+        self.norm1, self.conv1 = nn.BatchNorm1d(n_in), TimeConv(n_in, n_out, length, stride)
+        self.norm2, self.conv2 = nn.BatchNorm1d(n_out), TimeConv(n_out, n_out, length)
         self.shortcut = nn.Identity() if (n_in, stride) == (n_out, 1) else TimeConv(n_in, n_out, 1, stride)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.conv2(self.norm2(self.conv1(self.norm1(x)))) + self.shortcut(x)
+        inner = self.conv1(norm_relu(self.norm1, x))
+        return self.conv2(norm_relu(self.norm2, inner)) + self.shortcut(x)
 
 
 class ResNet(nn.Module):
@@ -44,11 +43,11 @@ class ResNet(nn.Module):
                 for i in range(blocks)
             )
         )
-        self.norm = NormReLU(widths[-1])
+        self.norm = nn.BatchNorm1d(widths[-1])
         self.pool = pool
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.norm(self.blocks(x))
+        x = norm_relu(self.norm, self.blocks(x))
         # Average pooling and then the mean: the mean of all whole pools.
         return x[: len(x) // self.pool * self.pool or None].mean(dim=0)
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 import torch
 from pydantic import ConfigDict, NonNegativeInt, PositiveInt
 from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.plugins.environments import (
     LightningEnvironment,
     SLURMEnvironment,
@@ -79,7 +80,7 @@ class Devices:
                 num_sanity_val_steps=0,
                 use_distributed_sampler=False,
                 logger=False,
-                enable_checkpointing=False,
+                enable_checkpointing=any(isinstance(callback, Checkpoint) for callback in callbacks),
                 enable_model_summary=False,
                 enable_progress_bar=False,
                 **(settings.model_extra or {}),

@@ -17,7 +17,7 @@ from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint, save_model
 from tinnitus_lightning.runs.devices import Devices
-from tinnitus_lightning.runs.phase import Curve, derive_seed, fit_phase
+from tinnitus_lightning.runs.phase import Curve, derive_seed, fit_phase, settle_statistics
 from tinnitus_lightning.runs.plan import Model, Plan
 from tinnitus_lightning.runs.tracking import Tracker
 
@@ -83,6 +83,8 @@ class FoldJob:
             devices.on_leader(partial(last.unlink, missing_ok=True))
         if curve and devices.is_leader:
             write_table(self.folder / "curves.csv", pd.DataFrame(curve))
+        if phases := method.phases():
+            settle_statistics(method, phases[-1], seen, devices, derive_seed(seed, "statistics"))
         torch.manual_seed(seed)
         with torch.no_grad():
             method.eval().after_phases(seen)

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.utilities import move_data_to_device
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from tqdm import tqdm
@@ -19,10 +20,12 @@ from tqdm import tqdm
 from tinnitus_lightning.data.module import FoldData, FoldWindows
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.methods.base import Method, Phase
+from tinnitus_lightning.nets.statistics import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
 from tinnitus_lightning.runs.devices import Devices, TrainerSettings
 
 Curve = list[dict[str, Any]]
+_FINAL_BATCHES = 30  # of all ranks together
 
 
 def derive_seed(*keys: int | str) -> int:
@@ -40,7 +43,7 @@ def limited(phase: Phase, settings: TrainerSettings) -> Phase:
     return replace(phase, draws=draws, epochs=min(phase.epochs, settings.max_epochs or sys.maxsize))
 
 
-class Progress(Callback):
+class Progress(Checkpoint):
     """The best weights travel inside the last checkpoint, so that no kill can leave the two at odds."""
 
     def __init__(
@@ -133,8 +136,23 @@ def fit_phase(
     return progress.curve
 
 
+def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, devices: Devices, seed: int) -> None:
+    """Measure BatchNorm's statistics for the chosen weights on training batches, in float32 as scoring runs."""
+    method.phase = phase.name
+    if not (norms := trained_norms(method.to(devices.device).train())):
+        return
+    batches = FoldData(windows, phase.draws, seed).training
+    count = min(_FINAL_BATCHES, limited(phase, devices.settings).draws.steps)
+    with measuring(method, norms):
+        for step in range(-(-count // devices.count)):
+            method.losses(move_data_to_device(batches[devices.rank, step], devices.device))
+    average_over_ranks(norms)
+
+
 def _share_buffers(trainer: Trainer, module: LightningModule) -> None:
-    """Each rank's last batch has moved its own BatchNorm statistics."""
+    """Each rank's last batch may have moved a buffer of a user's network."""
     if trainer.world_size > 1:
         for buffer in module.buffers():
-            torch.distributed.broadcast(buffer, src=0)
+            shared = buffer.contiguous()  # NCCL takes no other
+            torch.distributed.broadcast(shared, src=0)
+            buffer.copy_(shared)
