@@ -14,7 +14,7 @@ from benchmarks.timing import hardware, interleaved, settings
 from tinnitus_lightning.data.module import FoldData, FoldWindows
 from tinnitus_lightning.data.simulate.cohorts import Diagnosis
 from tinnitus_lightning.io.atomic import write_json
-from tinnitus_lightning.runs.plan import read_plan
+from tinnitus_lightning.training.plan import read_plan
 
 TRAIN, EVALUATE = (str(Path(__file__).parents[1] / name) for name in ("train.py", "evaluate.py"))
 SECONDS = 60

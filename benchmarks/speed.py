@@ -16,9 +16,9 @@ from tinnitus_lightning.data.simulate.cohorts import CAPS
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.methods.mecrl import MecrlSettings
-from tinnitus_lightning.runs.config import Builder
-from tinnitus_lightning.runs.plan import Model
 from tinnitus_lightning.signal.features import Coherence, scalp_images
+from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.training.plan import Model
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 BIOSEMI = mne.channels.make_standard_montage("biosemi64").ch_names

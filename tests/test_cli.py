@@ -8,7 +8,7 @@ import pytest
 
 from tests.helpers import REPO, TINY, config, evaluate, refusal, train
 from tinnitus_lightning import cli
-from tinnitus_lightning.runs.plan import read_plan
+from tinnitus_lightning.training.plan import read_plan
 
 CONF = REPO / "conf"
 

@@ -49,8 +49,8 @@ def _main(job: Callable[[DictConfig], Any], name: str) -> None:
 
 
 def _train(cfg: DictConfig) -> float | None:
+    from tinnitus_lightning.commands.launch import launch
     from tinnitus_lightning.runs.folder import RunFolder
-    from tinnitus_lightning.runs.launch import launch
 
     hydra_cfg = HydraConfig.get()
     folder = RunFolder(Path(hydra_cfg.runtime.output_dir))
@@ -68,7 +68,7 @@ def _train(cfg: DictConfig) -> float | None:
 
 
 def _evaluate(cfg: DictConfig) -> None:
-    from tinnitus_lightning.runs.evaluation import evaluate
+    from tinnitus_lightning.config.evaluation import evaluate
     from tinnitus_lightning.runs.folder import RunFolder
 
     folder = RunFolder(Path(HydraConfig.get().runtime.output_dir))
@@ -128,7 +128,7 @@ def _typed(config: dict[str, Any], group: str) -> dict[str, Any]:
 
 
 def _resumed(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    from tinnitus_lightning.runs.config import flatten
+    from tinnitus_lightning.targets import flatten
 
     def is_free(key: str) -> bool:
         return f"{key}.".startswith(tuple(f"{allowed}." for allowed in _MAY_CHANGE_ON_RESUME))
@@ -159,8 +159,8 @@ def _sweep_name(hydra_cfg: Any) -> str:
 class SweepSummary(Callback):
     def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
         if config.hydra.mode == RunMode.MULTIRUN and config.resume is None:
+            from tinnitus_lightning.commands.launch import is_leader
             from tinnitus_lightning.runs.folder import RunFolder
-            from tinnitus_lightning.runs.launch import is_leader
             from tinnitus_lightning.runs.sweep import add_job
 
             failed = job_return.status != JobStatus.COMPLETED

@@ -1,4 +1,4 @@
-_target_: tinnitus_lightning.runs.comparing.Compare
+_target_: tinnitus_lightning.commands.compare.Compare
 runs: ??? # folders of runs or of sweeps
 paired: true # false lists runs on different subjects or folds, without differences
 reference: null # the model that the others are compared with; null takes the first

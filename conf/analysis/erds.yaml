@@ -4,7 +4,7 @@ defaults:
   - override /clean: erds_paper
 
 analysis:
-  _target_: tinnitus_lightning.runs.monitoring.Erds
+  _target_: tinnitus_lightning.commands.erds.Erds
   events: null # conditions and their codes, as in {left: T1, both: [T1, T2]}; null takes each code, if there are few
   channels: [Fp1, Fp2, F7, F3, Fz, F4, F8] # whose power is averaged
   clean: true # false skips all cleaning, re-referencing too

@@ -10,7 +10,7 @@ from tinnitus_lightning.data import prepare
 from tinnitus_lightning.data.labels import parse_labels
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.errors import Problems
-from tinnitus_lightning.runs.notices import collecting
+from tinnitus_lightning.terminal import collecting
 
 
 def read(root, *overrides):

@@ -7,7 +7,7 @@ import pytest
 from tests.helpers import edit_table, evaluate, load, metrics, probabilities, refusal, train
 from tinnitus_lightning.data.simulate.cohorts import Therapy
 from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.runs.notices import collecting
+from tinnitus_lightning.terminal import collecting
 
 FAST = ["data=outcome", "debug=fast", "split.folds=2"]
 

@@ -7,8 +7,8 @@ from torch import nn
 
 from tests.helpers import REPO, config, evaluate, metrics, probabilities, refusal, simulate, train
 from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.runs.config import Builder
-from tinnitus_lightning.runs.plan import Model
+from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.training.plan import Model
 
 # mecrl and mecrl_small are mecrl_demo's code at other sizes.
 MODELS = sorted({path.stem for path in (REPO / "conf" / "model").glob("*.yaml")} - {"custom", "mecrl", "mecrl_small"})

@@ -11,8 +11,8 @@ from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.methods.dsuda import Dsuda
 from tinnitus_lightning.nets.dsuda import coral
-from tinnitus_lightning.runs.config import Builder
-from tinnitus_lightning.runs.plan import Model
+from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.training.plan import Model
 
 JUDGES = {"domain_judge", "side_judge"}
 FAST = ["data=abr", "debug=fast", "data.level=[100,102]"]

@@ -9,8 +9,8 @@ from tests.helpers import SITES, config
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
 from tinnitus_lightning.nets.conv import dft_conv, library_conv
-from tinnitus_lightning.runs.config import Builder
-from tinnitus_lightning.runs.plan import Model
+from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.training.plan import Model
 
 
 def mecrl(*overrides):

@@ -7,9 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.nets.bands import SpatialFilters
 from tinnitus_lightning.nets.conv import TimeConv
 from tinnitus_lightning.settings import Band
+
+__getattr__ = forwarder(__name__)
 
 
 def norm_relu(norm: nn.Module, x: Tensor) -> Tensor:

@@ -1,1 +1,1 @@
-"""The loop over folds and phases, the run folder, and launching."""
+"""What is stored: a run's folder, manifest, checkpoints and results, and a sweep's summary."""

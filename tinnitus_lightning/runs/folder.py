@@ -15,7 +15,7 @@ import yaml
 from tinnitus_lightning import __version__
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.runs.config import Config
+from tinnitus_lightning.targets import Config
 
 FORMAT = 1
 _PACKAGES = (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.runs.tracking import summary
+from tinnitus_lightning.training.loggers import summary
 
 SUMMARY = "summary.csv"
 

@@ -12,11 +12,11 @@ from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.methods.base import Method, MethodSettings
-from tinnitus_lightning.runs.config import Builder, Config
-from tinnitus_lightning.runs.devices import TrainerSettings
-from tinnitus_lightning.runs.tracking import LoggerSettings
 from tinnitus_lightning.settings import Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.targets import Builder, Config
+from tinnitus_lightning.training.devices import TrainerSettings
+from tinnitus_lightning.training.loggers import LoggerSettings
 
 
 class Selection(Settings):

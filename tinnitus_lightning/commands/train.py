@@ -16,17 +16,17 @@ from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.methods.base import Method
-from tinnitus_lightning.runs.config import Config
-from tinnitus_lightning.runs.devices import Devices
-from tinnitus_lightning.runs.fold import PREDICTIONS, FoldJob
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
-from tinnitus_lightning.runs.notices import collecting
-from tinnitus_lightning.runs.phase import derive_seed
-from tinnitus_lightning.runs.plan import Model, Plan, read_plan
 from tinnitus_lightning.runs.results import Results, print_scores
-from tinnitus_lightning.runs.selection import rank_channels
-from tinnitus_lightning.runs.tracking import Tracker, tracking
+from tinnitus_lightning.targets import Config
+from tinnitus_lightning.terminal import collecting
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.fold import PREDICTIONS, FoldJob
+from tinnitus_lightning.training.loggers import Tracker, tracking
+from tinnitus_lightning.training.phase import derive_seed
+from tinnitus_lightning.training.plan import Model, Plan, read_plan
+from tinnitus_lightning.training.selection import rank_channels
 
 log = logging.getLogger(__name__)
 

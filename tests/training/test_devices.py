@@ -11,12 +11,12 @@ import pytest
 import torch
 
 from tests.helpers import REPO, SITES, TINY, edit_table, eeg, evaluate, finish, probabilities, start
+from tinnitus_lightning.commands.launch import _free_port
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.runs.launch import _free_port
 
 TWO = ["trainer.devices=2", "trainer.accelerator=cpu"]
-MECRL = "model._target_=tests.runs.probes.ProbedMecrl"
+MECRL = "model._target_=tests.training.probes.ProbedMecrl"
 
 
 def probing(folder, **more):
@@ -64,7 +64,7 @@ def test_mecrl_on_two_ranks_and_again_after_a_kill(cohort, tmp_path):
 
 
 def test_an_adversarial_model_on_two_ranks_in_bfloat16(tmp_path):
-    settings = ["data=abr_demo", "model._target_=tests.runs.probes.ProbedDsuda", "trainer.precision=bf16-mixed"]
+    settings = ["data=abr_demo", "model._target_=tests.training.probes.ProbedDsuda", "trainer.precision=bf16-mixed"]
     finish(start(*settings, *TWO, "debug=fast", f"hydra.run.dir={tmp_path}/run", **probing(tmp_path)))
     assert_ranks_differ_in_batches_and_agree_in_weights(tmp_path)
     assert len(probabilities(tmp_path / "run")) == 80

@@ -17,8 +17,8 @@ from typing import Any
 import joblib
 
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.runs.config import Config
 from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.targets import Config
 
 _GRACE_SECONDS = 10
 
@@ -48,7 +48,7 @@ def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming
         if (devices > 1 or config["trainer"]["num_nodes"] != 1) and not is_launched():
             _run_workers({"config": config, "folder": str(folder.path), "sweep": sweep}, devices)
         else:
-            from tinnitus_lightning.runs.training import train
+            from tinnitus_lightning.commands.train import train
 
             train(config, folder, sweep)
     return folder.read_json("metrics.json")["validation"]["auc"] if leader else None
@@ -79,7 +79,7 @@ def _run_workers(job: Config, count: int) -> None:
     try:
         for rank in range(count):
             worker = subprocess.Popen(
-                [sys.executable, "-m", "tinnitus_lightning.runs.worker"],
+                [sys.executable, "-m", "tinnitus_lightning.commands.worker"],
                 stdin=subprocess.PIPE,
                 env=shared | inherited | {"LOCAL_RANK": str(rank)},
                 text=True,

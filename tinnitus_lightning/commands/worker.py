@@ -18,7 +18,7 @@ def _exit_with_parent() -> None:
 def main() -> None:
     job = json.loads(sys.stdin.readline())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    from tinnitus_lightning.runs.training import train
+    from tinnitus_lightning.commands.train import train
 
     try:
         train(job["config"], RunFolder(Path(job["folder"])), job["sweep"])

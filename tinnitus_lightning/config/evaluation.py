@@ -5,11 +5,11 @@ from pathlib import Path
 
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.runs.config import Builder, Config
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.runs.notices import collecting
 from tinnitus_lightning.settings import Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.targets import Builder, Config
+from tinnitus_lightning.terminal import collecting
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, C
 
 
 def _score(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config], notes: list[str]) -> None:
-    from tinnitus_lightning.runs.scoring import TrainedRun
+    from tinnitus_lightning.commands.score import TrainedRun
 
     run = RunFolder(Path(config["run"]))
     trained, given = run.training_config(finished=True), typed["data"]

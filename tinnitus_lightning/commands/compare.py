@@ -8,17 +8,17 @@ from pydantic import Field
 
 from tinnitus_lightning.analysis import compare
 from tinnitus_lightning.analysis.metrics import FLAGS
+from tinnitus_lightning.config.evaluation import Analysis
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.report.compare import forest, latex, markdown, paper_tables
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
-from tinnitus_lightning.runs.config import Config, flatten
-from tinnitus_lightning.runs.evaluation import Analysis
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Names
 from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.targets import Config, flatten
 
 log = logging.getLogger(__name__)
 

@@ -18,9 +18,9 @@ from pytorch_lightning.plugins.environments import (
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
+from tinnitus_lightning.commands.launch import is_launched, is_slurm_rank
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.checkpoints import AtomicCheckpointIO
-from tinnitus_lightning.runs.launch import is_launched, is_slurm_rank
 from tinnitus_lightning.settings import Settings
 
 T = TypeVar("T")

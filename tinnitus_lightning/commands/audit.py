@@ -6,12 +6,12 @@ from dataclasses import asdict
 import pandas as pd
 
 from tinnitus_lightning.analysis.audit import audit
+from tinnitus_lightning.config.evaluation import Analysis
 from tinnitus_lightning.data.study import Source, Windowing
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.report.cohort import recordings_section, recordings_table, signal_section
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
-from tinnitus_lightning.runs.evaluation import Analysis
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.signal.cleaning import Cleaning
 

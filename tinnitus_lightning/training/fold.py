@@ -16,10 +16,10 @@ from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint, save_model
-from tinnitus_lightning.runs.devices import Devices
-from tinnitus_lightning.runs.phase import Curve, derive_seed, fit_phase, settle_statistics
-from tinnitus_lightning.runs.plan import Model, Plan
-from tinnitus_lightning.runs.tracking import Tracker
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.loggers import Tracker
+from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, settle_statistics
+from tinnitus_lightning.training.plan import Model, Plan
 
 PREDICTIONS = "predictions.csv"  # written last, so it marks a finished fold
 MODEL = "model.ckpt"

@@ -11,7 +11,7 @@ from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
-from tinnitus_lightning.runs.phase import Progress
+from tinnitus_lightning.training.phase import Progress
 
 
 def weights(path):

@@ -12,6 +12,7 @@ from pydantic import Field, PositiveFloat
 from tqdm import tqdm
 
 from tinnitus_lightning.analysis import erds
+from tinnitus_lightning.config.evaluation import Analysis
 from tinnitus_lightning.data.prepare import Entry, Recipe
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort, Source
@@ -23,7 +24,6 @@ from tinnitus_lightning.io.tables import is_missing, plain, write_table
 from tinnitus_lightning.report.cohort import recordings_section
 from tinnitus_lightning.report.erds import map_section, table_two
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
-from tinnitus_lightning.runs.evaluation import Analysis
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.settings import Map, Names
 from tinnitus_lightning.signal.cleaning import Cleaning

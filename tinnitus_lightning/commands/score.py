@@ -7,6 +7,7 @@ import pandas as pd
 
 from tinnitus_lightning.analysis.audit import audit
 from tinnitus_lightning.analysis.metrics import per_subject
+from tinnitus_lightning.commands.train import check_rates, load_study
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Study
@@ -14,14 +15,13 @@ from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.checkpoints import layout_of, load_weights, read_checkpoint
-from tinnitus_lightning.runs.config import Config
-from tinnitus_lightning.runs.devices import Devices
-from tinnitus_lightning.runs.fold import MODEL, predict
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
-from tinnitus_lightning.runs.plan import read_plan
 from tinnitus_lightning.runs.results import Results
-from tinnitus_lightning.runs.training import check_rates, load_study
+from tinnitus_lightning.targets import Config
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.fold import MODEL, predict
+from tinnitus_lightning.training.plan import read_plan
 
 log = logging.getLogger(__name__)
 

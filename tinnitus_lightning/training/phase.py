@@ -22,7 +22,7 @@ from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.methods.base import Method, Phase
 from tinnitus_lightning.nets.statistics import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
-from tinnitus_lightning.runs.devices import Devices, TrainerSettings
+from tinnitus_lightning.training.devices import Devices, TrainerSettings
 
 Curve = list[dict[str, Any]]
 _FINAL_BATCHES = 30  # of all ranks together

@@ -8,7 +8,7 @@ from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.runs.plan import Selection
+from tinnitus_lightning.training.plan import Selection
 
 
 def rank_channels(selection: Selection, study: Study, folds: list[Fold], seed: int) -> dict[str, pd.DataFrame]:

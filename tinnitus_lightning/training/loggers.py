@@ -14,9 +14,9 @@ from urllib.parse import urlparse
 
 from tinnitus_lightning.analysis.metrics import FLAGS, MEASURES
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.runs.config import Config, flatten
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Names, Settings
+from tinnitus_lightning.targets import Config, flatten
 
 log = logging.getLogger(__name__)
 

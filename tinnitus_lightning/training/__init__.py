@@ -1,0 +1,1 @@
+"""The loop over folds and phases, with its devices, processes and loggers."""
