@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import pywt
+import scipy.signal
 import scipy.stats
 
 from tests.helpers import config, edit_table, evaluate, refusal
@@ -53,6 +54,27 @@ def test_without_a_true_change_about_5_percent_of_tests_are_significant():
     assert not (tests["p_adjusted"] < 0.05).any()
     before, after = (responses["0", visit, "tone"].log_ratios["theta"] for visit in erds.VISITS)
     assert tests["cliffs_delta"][0] == pytest.approx(scipy.stats.mannwhitneyu(after, before).statistic / 200 - 1)
+
+
+def test_a_stronger_resting_rhythm_is_no_response():
+    rng, onsets = np.random.default_rng(0), 2 + 2.0 * np.arange(4000)
+    plan = design(frequencies=(8, 13), resolution=1, bands={"alpha": (8, 13)})
+    narrow = scipy.signal.butter(2, (9.7, 10.3), "band", fs=SFREQ, output="sos")
+    noise, rhythm = rng.normal(size=(2, 8004 * SFREQ))
+    for signal in (noise, noise + 60 * scipy.signal.sosfilt(narrow, rhythm)):
+        ratios = response(signal, onsets, plan).log_ratios["alpha"]
+        assert abs(ratios.mean()) < 3 * scipy.stats.sem(ratios)
+
+
+def test_the_shift_across_subjects_is_after_minus_before():
+    rows = [
+        (f"s{i}", visit, "tone", "alpha", change)
+        for i in range(6)
+        for visit, change in (("pre", -i), ("post", -20 - 2 * i))
+    ]
+    changes = pd.DataFrame(rows, columns=["subject", "visit", "event", "band", "change_percent"])
+    test = erds.paired_tests(changes, design()).iloc[0]
+    assert (test["median_shift"], test["rank_biserial"], test["p"]) == (-22.5, -1, pytest.approx(2 / 64))
 
 
 def test_the_morlet_path_agrees_with_mne_and_masks_the_edges():

@@ -116,8 +116,8 @@ def respond(parts: Sequence[Trials], design: Design) -> Response:
         change, log_ratios = {}, {}
         for name, band in design.bands.items():
             inside = design.in_band(band)
-            ratios = np.log(trials.window[:, inside].sum(axis=1) / trials.baseline[:, inside].sum(axis=1))
-            usable = np.isfinite(ratios)
+            ratios = _log_ratios(trials.power[:, inside].sum(axis=1), design)
+            usable = np.isfinite(ratios + trials.window[:, inside].sum(axis=1) + trials.baseline[:, inside].sum(axis=1))
             log_ratios[name] = ratios[usable]
             # The ratio of the means: a mean of the trials' ratios is biased upwards.
             after, before = (
@@ -199,6 +199,24 @@ def _adjusted(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     if (tested := table["p"].notna()).any():
         table.loc[tested, "p_adjusted"] = multipletests(table["p"][tested], method=design.adjust)[1]
     return table
+
+
+def _log_ratios(power: np.ndarray, design: Design) -> np.ndarray:
+    """Of each trial's window to its baseline, from (n_trials, n_map_times).
+
+    The logarithm of a mean is lower the shorter its stretch, and more so for a narrow rhythm. So both spans are
+    taken in stretches of one length, or a change in the resting rhythm would pass for a change in the response.
+    """
+    times, spans = design.map_times, []
+    for start, stop in (design.baseline, design.window):
+        inside = np.flatnonzero((times >= start) & (times <= stop))
+        spans.append(inside if len(inside) else np.abs(times - start).argmin(keepdims=True))
+    length, logs = min(map(len, spans)), []
+    for span in spans:
+        starts = np.linspace(0, len(span) - length, -(-len(span) // length)).round().astype(int)
+        stretches = power[:, span[starts[:, None] + np.arange(length)]]
+        logs.append(np.nanmean(np.log(np.nanmean(stretches, axis=2)), axis=1))
+    return logs[1] - logs[0]
 
 
 def _mean_within(power: np.ndarray, times: np.ndarray, span: Span) -> np.ndarray:
