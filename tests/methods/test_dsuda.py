@@ -68,7 +68,6 @@ def test_the_encoders_push_against_each_discriminator(name, side):
     settings = config(f"model={name}", f"model.adapt_{other}=false", "model.alpha=100", "model.beta=100")
     model = Model.of(settings, Builder()).build(Layout(kind="abr", channels=["ABR"], sfreq=16375, n_times=40))
     model.begin_phase("adapt")
-    assert model.variance[0].weight.equal(model.pure[0].weight)
     ear, shapes = torch.arange(64) % 2, torch.randn(2, 1, 40)
     batch = {
         clinic: {
@@ -91,6 +90,16 @@ def test_the_encoders_push_against_each_discriminator(name, side):
     won = after(judges, lambda: -model.separation(batch))
     assert won > start + 0.2
     assert after(encoders, lambda: model.autoencoder_losses(batch)["loss"]) < won - 0.1
+
+
+def test_adaptation_starts_both_encoders_from_the_warmed_up_one():
+    model = Model.of(config("model=dsuda"), Builder()).build(
+        Layout(kind="abr", channels=["ABR"], sfreq=1e4, n_times=40)
+    )
+    torch.nn.init.normal_(model.pure[0].weight)
+    model.begin_phase("adapt")
+    assert model.variance[0].weight.equal(model.pure[0].weight)
+    assert model.before_adaptation[0].weight.equal(model.pure[0].weight)
 
 
 def test_a_split_that_would_train_on_the_targets_labels_is_refused(clinics, tmp_path):

@@ -87,6 +87,44 @@ def test_the_losses_have_their_closed_form_values():
     assert band_loss(z, 0.04).item() == pytest.approx(5 / 4 * (math.log(2) - math.log(4) - 25))
 
 
+def test_pre_training_minimises_the_sum_of_its_three_losses_and_the_l1_penalty():
+    model = mecrl("model.encoder.widths=[4]", "model.encoder.blocks=1").eval()
+    model.begin_phase("pretrain")
+    labels = {"a": torch.tensor([0, 0, 1, 1]), "b": torch.zeros(3, 2), "c": torch.zeros(2, 2)}
+    batch = {task: {"x": torch.randn(*label.shape, 19, 500), "label": label} for task, label in labels.items()}
+
+    def projected(task, part):
+        features = model.encoder(batch[task]["x"].flatten(0, -3))[part]
+        return model.projectors[task](features.flatten(0, -2))
+
+    expected = {
+        "task_a": class_loss(projected("a", 0), labels["a"], 0.1),
+        "task_b": subject_loss(projected("b", 0).view(3, 2, -1), 0.07),
+        "task_c": band_loss(projected("c", 1).view(2, 2, 8, -1), 0.04),
+        "l1": 1e-3 * model.encoder.spatial.weight.abs().sum(),
+    }
+    torch.testing.assert_close(model.losses(batch), expected | {"loss": sum(expected.values())}, atol=1e-4, rtol=1e-4)
+
+
+def test_tasks_a_and_b_equal_the_papers_sums_written_out():
+    torch.manual_seed(0)
+    z = torch.randn(6, 5)
+
+    def written_out(groups):
+        def term(i, j):
+            return torch.exp(F.cosine_similarity(z[i], z[j], dim=0) / 0.5)
+
+        losses = []
+        for i, group in enumerate(groups):
+            positives = [term(i, j) for j, other in enumerate(groups) if other == group and j != i]
+            negatives = [term(i, j) for j, other in enumerate(groups) if other != group]
+            losses.append(-torch.log(sum(positives) / len(positives) / sum(negatives)))
+        return sum(losses) / len(losses)
+
+    torch.testing.assert_close(class_loss(z, torch.tensor([0, 0, 0, 1, 1, 1]), 0.5), written_out([0, 0, 0, 1, 1, 1]))
+    torch.testing.assert_close(subject_loss(z.view(3, 2, 5), 0.5), written_out([0, 0, 1, 1, 2, 2]))
+
+
 def test_task_c_equals_the_papers_sum_written_out():
     torch.manual_seed(0)
     z = torch.randn(1, 3, 4, 6)
