@@ -1,0 +1,100 @@
+"""All that is known of a subject beside the EEG's content: the table's columns, and how the recordings were made."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tinnitus_lightning.data.study import Cohort, Study
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.tables import as_numbers, is_missing, plain
+
+# The columns that are measured, and the name by which a user and audit.json know each. A table's own columns have
+# no spaces, so the two never meet.
+CAUSES = {
+    "recording length": "length",
+    "trace length": "length",
+    "sampling rate": "rate",
+    "channel set": "channels",
+    "the high-pass": "high-pass",
+    "the low-pass": "low-pass",
+    "the mains noise": "mains",
+    "the named reference": "reference",
+    "the reference": "reference",
+    "the amplitude": "amplitude",
+}
+_NUMERIC_SHARE = 0.8  # of a column's filled cells; the others, such as "unknown", then count as missing
+
+
+def of_cohort(cohort: Cohort) -> pd.DataFrame:
+    """A row for each recording that a model would see: subject, label and the table's other columns."""
+    rows = cohort.rows
+    if "followup" in rows:
+        rows = rows[~rows["followup"].astype(bool)]
+    return rows.drop(columns=["path", "recording", "followup", "trace"], errors="ignore").reset_index(drop=True)
+
+
+def of_study(study: Study) -> pd.DataFrame:
+    """The same for the recordings that were read, with the columns of CAUSES."""
+    read = study.recordings
+    table = study.cohort.rows.drop_duplicates("recording").set_index("recording").reindex(read["recording"])
+    table = table.reset_index(drop=True)
+    table["sampling rate"] = read["sfreq"].astype(str) + " Hz"
+    if study.windows.layout.kind == "abr":
+        return of_cohort(Cohort(table.assign(**{"trace length": read["seconds"]})))
+    table["channel set"] = read["channels"].map(" ".join)
+    table["recording length"] = read["seconds"]
+    if len(made := pd.DataFrame(list(read["made"]))):
+        mains = max(("mains_50", "mains_60"), key=lambda name: made[name].astype(float).fillna(0).mean())
+        table["the high-pass"], table["the low-pass"] = made["high_pass"], made["low_pass"]
+        table["the mains noise"], table["the amplitude"] = made[mains], made["amplitude"]
+        table["the named reference"], table["the reference"] = made["named_reference"], made["common_share"]
+    table = of_cohort(Cohort(table))
+    return table.assign(**{"recording length": table.groupby("subject")["recording length"].transform("sum")})
+
+
+def by_subject(table: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by subject: each covariate as numbers (NaN if missing), or as categories (empty if missing)."""
+    subjects, columns = table["subject"], {}
+    for name, column in table.drop(columns=["subject", "label"], errors="ignore").items():
+        if (values := _as_quantity(column)) is not None:
+            columns[name] = values.groupby(subjects).mean()
+        else:
+            cells = column.astype(str).str.casefold().where(~is_missing(column), "")
+            columns[name] = cells.groupby(subjects).agg(lambda own: "|".join(sorted(set(own) - {""})))
+    return pd.DataFrame(columns, index=sorted(set(subjects)))
+
+
+def is_quantity(column: pd.Series) -> bool:
+    return pd.api.types.is_float_dtype(column)
+
+
+def worth_storing(table: pd.DataFrame) -> pd.DataFrame:
+    """Without text that is different for nearly everyone, such as names: no analysis could use it."""
+    each = by_subject(table)
+    private = [name for name, own in each.items() if not is_quantity(own) and own[own != ""].nunique() > len(own) / 2]
+    return table.drop(columns=[name for name in private if name not in CAUSES])
+
+
+def columns_named(names: Sequence[str], table: pd.DataFrame, setting: str) -> list[str]:
+    """The columns that a user means. A column of the table comes before a measure of the same name."""
+    available = [name for name in table if name not in ("subject", "label")]
+    columns = []
+    for name in names:
+        own = [column for column in available if plain(column) == plain(name)]
+        if not (found := own or [column for column in available if plain(CAUSES.get(column, "")) == plain(name)]):
+            known = dict.fromkeys(CAUSES.get(column, column) for column in available)
+            raise UserError(f"{setting} names {name}, and the covariates are {listed(known, 40) or 'none'}.")
+        columns += found
+    return list(dict.fromkeys(columns))
+
+
+def _as_quantity(column: pd.Series) -> pd.Series | None:
+    """Numbers, or dates as numbers. None for a column of categories."""
+    filled = (~is_missing(column)).sum()
+    values = as_numbers(column).replace([np.inf, -np.inf], np.nan)
+    if values.count() < _NUMERIC_SHARE * filled:
+        dates = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
+        values = (dates - dates.min()).dt.total_seconds() / 86400
+    is_varied = values.nunique() > 5 or (column.name in CAUSES and filled > 0)
+    return values if values.count() >= _NUMERIC_SHARE * filled and is_varied else None
