@@ -1,0 +1,155 @@
+"""Whether a new recording is like those that a run learned from. A model answers with confidence either way."""
+
+import numpy as np
+import pandas as pd
+import scipy.signal
+import scipy.stats
+
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.settings import Settings
+
+_WINDOWS = 30  # of each recording, spread over its length
+_TAIL = 1e-4  # of each trait's limits, if it were normal
+_ENOUGH_SECONDS = 30
+_FEWEST_RECORDINGS = 5
+
+# What it means if a trait lies below or above its limits, and the least distance of those from the median.
+_TRAITS = {
+    "amplitude": ("much weaker: another gain or unit", "much stronger: another gain or unit", 0.8),
+    "lowest": ("lacks the slowest waves: another high-pass", "has more drift: another high-pass", 0.8),
+    "slope": ("a flatter spectrum: noise or another filter", "a steeper spectrum: another filter", 1.0),
+    "highest": ("lacks the fastest waves: another low-pass", "more high frequencies: noise or another filter", 0.8),
+    "common": ("channels share less: noise or another reference", "channels share more: another reference", 0.9),
+    "rank": ("a channel is flat or a mix of others: another reference", "another reference", 1.0),
+    "pattern": ("its channels relate differently: noise, or another order of channels", "", 0.1),
+    "gains": ("", "the channels' sizes differ: another reference, or faulty channels", 0.6),
+    "roughness": ("smoother: another filter", "rougher: noise or another filter", 0.3),
+    "shape": ("another waveform: noise, or another polarity or delay", "", 0.1),
+}
+
+
+class Familiar(Settings):
+    """A summary of the training recordings, from which none of them can be rebuilt."""
+
+    limits: dict[str, tuple[float, float]]
+    typical: dict[str, list[float]]
+    least_windows: int
+
+    @classmethod
+    def of(cls, windows: Windows) -> "Familiar | None":
+        """None for too few recordings to know what is usual."""
+        described = [_describe(own) for own in _by_recording(windows).values()]
+        if len(described) < _FEWEST_RECORDINGS:
+            return None
+        profiles = {name: np.array([own[name] for _, own in described]) for name in described[0][1]}
+        totals = {name: values.sum(axis=0) for name, values in profiles.items()}
+        # Each is judged against the others, as a new one will be.
+        others = [{name: (totals[name] - own[name]) / (len(described) - 1) for name in own} for _, own in described]
+        traits = pd.DataFrame(
+            numbers | _against(own, rest) for (numbers, own), rest in zip(described, others, strict=True)
+        )
+        enough = _ENOUGH_SECONDS * windows.layout.sfreq / windows.layout.n_times
+        usual = windows.index.groupby("subject").size().quantile(0.05)
+        return cls(
+            limits={str(name): _limits(str(name), values.to_numpy()) for name, values in traits.items()},
+            typical={name: (total / len(described)).round(4).tolist() for name, total in totals.items()},
+            least_windows=round(min(enough, usual / 2)) if windows.layout.kind == "eeg" else 1,
+        )
+
+    def check(self, windows: Windows) -> dict[str, str]:
+        """For each recording's name: how it differs, or an empty text."""
+        typical = {name: np.array(values) for name, values in self.typical.items()}
+        counts, verdicts = windows.index.groupby("subject").size(), {}
+        for name, own in _by_recording(windows).items():
+            numbers, profiles = _describe(own)
+            reasons = []
+            if (count := counts[own.index["subject"][0]]) < self.least_windows:
+                reasons.append(f"too little EEG: {count * own.layout.n_times / own.layout.sfreq:g} s")
+            for trait, value in (numbers | _against(profiles, typical)).items():
+                low, high = self.limits.get(trait, (-np.inf, np.inf))
+                if not low <= value <= high:
+                    below, above, _ = _TRAITS[trait]
+                    reasons.append(above if value > high else below)
+            verdicts[name] = "; ".join(filter(None, reasons))
+        return verdicts
+
+
+def _by_recording(windows: Windows) -> dict[str, Windows]:
+    groups = windows.index.groupby("recording", sort=False)
+    return {str(name): Windows(rows.reset_index(drop=True), windows.blocks, windows.layout) for name, rows in groups}
+
+
+def _describe(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """Traits that are numbers, and profiles that mean something only beside the cohort's."""
+    if windows.layout.kind == "abr":
+        trace = windows.read(np.array([0]))[0, 0].astype(float)
+        trace = (trace - trace.mean()) / (trace.std() + 1e-30)
+        return {"roughness": _log(np.diff(trace).var())}, {"shape": trace}
+    chosen = np.unique(np.linspace(0, len(windows) - 1, _WINDOWS).round().astype(int))
+    x = windows.read(chosen).astype(float)
+    x -= x.mean(axis=2, keepdims=True)
+    numbers = {"amplitude": _log(np.median(x.std(axis=2)))} | _spectral_traits(x, windows.layout)
+    if windows.layout.n_chans < 4:
+        return numbers, {}
+
+    # Differences of samples, so that no drift or blink rules; and each window counts alike.
+    steps = np.diff(x, axis=2)
+    covariances = steps @ steps.transpose(0, 2, 1)
+    covariance = (covariances / (np.trace(covariances, axis1=1, axis2=2)[:, None, None] + 1e-30)).mean(axis=0)
+    eigenvalues = np.linalg.eigvalsh(covariance)
+    numbers["common"] = _log(covariance.mean() * len(covariance), floor=1e-3)
+    numbers["rank"] = _log(eigenvalues[0] / (np.median(eigenvalues) + 1e-30), floor=1e-5)
+    sizes = np.log10(np.diag(covariance) + 1e-6) / 2
+    return numbers, {"pattern": _pattern(x, windows.layout.sfreq), "gains": sizes - np.median(sizes)}
+
+
+def _spectral_traits(x: np.ndarray, layout: Layout) -> dict[str, float]:
+    hz, power = scipy.signal.periodogram(x, layout.sfreq, "hann")
+    spectrum = np.median(np.log10(np.median(power, axis=0) + 1e-30), axis=0)
+    contrasts = {"lowest": ((0.5, 1), (4, 7)), "slope": ((4, 7), (16, 24)), "highest": ((38, 45), (16, 24))}
+    traits = {}
+    for name, bands in contrasts.items():
+        first, second = (spectrum[(hz >= low) & (hz <= high)] for low, high in bands)
+        if len(first) and len(second):
+            traits[name] = float(first.mean() - second.mean())
+    return traits
+
+
+def _pattern(x: np.ndarray, sfreq: float) -> np.ndarray:
+    """The correlation of each pair of channels from 8 to 25 Hz, less what each shares with all, such as a reference."""
+    _, n_chans, n_times = x.shape
+    hz = np.fft.rfftfreq(n_times, 1 / sfreq)
+    band = np.fft.rfft(x * np.hanning(n_times))[..., (hz >= 8) & (hz < 25)]
+    band /= np.linalg.norm(band, axis=2, keepdims=True) + 1e-30
+    pairs = np.median((band @ band.conj().transpose(0, 2, 1)).real, axis=0)
+    np.fill_diagonal(pairs, 0)
+    shared = pairs.sum(axis=1) / (n_chans - 2)
+    return (pairs - shared[:, None] - shared)[np.triu_indices(n_chans, 1)]
+
+
+def _against(profiles: dict[str, np.ndarray], typical: dict[str, np.ndarray]) -> dict[str, float]:
+    traits = {}
+    for name, own in profiles.items():
+        if name == "gains":
+            traits[name] = _log(np.std(own - typical[name]), floor=1e-3)
+        else:
+            first, second = own - own.mean(), typical[name] - typical[name].mean()
+            likeness = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
+            traits[name] = float(likeness)
+    return traits
+
+
+def _limits(trait: str, values: np.ndarray) -> tuple[float, float]:
+    """A robust prediction interval, widened to hold all but the oddest training recordings."""
+    count, median, least = len(values), np.median(values), _TRAITS[trait][2]
+    low, high = np.quantile(values, [0.02, 0.98])
+    if trait in ("pattern", "shape"):  # a correlation, which is 0 for a shuffled or a random recording
+        return float(min(median / 2, low - least)), 2.0
+    spread = scipy.stats.median_abs_deviation(values, scale="normal")
+    # The median deviation is as precise as a standard deviation of about half as many values.
+    margin = max(least, scipy.stats.t.isf(_TAIL, max(count / 2, 8)) * spread)
+    return float(min(median - margin, low - spread)), float(max(median + margin, high + spread))
+
+
+def _log(value: float, floor: float = 1e-30) -> float:
+    return float(np.log10(max(value, floor)))
