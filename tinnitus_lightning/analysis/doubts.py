@@ -1,0 +1,118 @@
+"""Reasons to doubt a score. They are stored with it, and shown wherever it goes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+# Each kind's short name. Unlike a message, it names no subject, column or path, and may leave the machine.
+MARKS = {
+    "simulated": "simulated",
+    "leaky": "leaky",
+    "shuffled_labels": "shuffled labels",
+    "debug": "debug=fast",
+    "some_folds": "some folds only",
+    "confound": "confounded",
+    "caveat": "caveat",
+    "few_subjects": "few subjects",
+    "one_class": "one class for all",
+    "trained_on": "trained on",
+    "namesakes": "IDs seen in training",
+    "unfamiliar": "unfamiliar recordings",
+    "unchecked": "familiarity unchecked",
+}
+_FEW_SUBJECTS = 30
+_FEW_IN_A_CLASS = 10
+_NEARLY_ALL = 0.9
+_DEBUG_BATCHES = 2  # in an epoch, as conf/debug/fast.yaml sets
+
+
+@dataclass(frozen=True)
+class Doubt:
+    kind: str  # a key of MARKS
+    message: str
+
+
+SIMULATED = Doubt(
+    "simulated", "These results rest on simulated data. They show that the software runs, and nothing about tinnitus."
+)
+LEAKY = Doubt(
+    "leaky",
+    "This split is leaky: windows of one person are on both sides, so a model can score by recognising the "
+    "person. The scores say nothing about new people, and serve only to compare with papers that split this way.",
+)
+SHUFFLED = Doubt("shuffled_labels", "The labels were shuffled between subjects. An honest score is near chance.")
+DEBUG = Doubt("debug", "debug=fast trains for a few steps only. The scores show that the run works, and nothing else.")
+SOME_FOLDS = Doubt("some_folds", "split.only ran some of the folds. Join the jobs of all folds with train.py pool=.")
+FLAGGED = (SIMULATED, LEAKY, SHUFFLED)  # each is also a key of metrics.json
+
+
+def marks(doubts: Iterable[Doubt]) -> list[str]:
+    return list(dict.fromkeys(MARKS.get(doubt.kind, doubt.kind) for doubt in doubts))
+
+
+def doubts_in(metrics: Mapping[str, Any]) -> list[Doubt]:
+    """From a metrics.json. One that has no `doubts` has flags, and its confounds among its warnings."""
+    if "doubts" in metrics:
+        return [Doubt(doubt["kind"], doubt["message"]) for doubt in metrics["doubts"]]
+    confounds = [Doubt("confound", text) for text in metrics["warnings"] if "confound" in text.lower()]
+    return [doubt for doubt in FLAGGED if metrics[doubt.kind]] + confounds
+
+
+def doubts_of_settings(config: Mapping[str, Any]) -> list[Doubt]:
+    """`config` is a run's configuration, as plain containers."""
+    batches = config["trainer"]["limit_train_batches"]
+    applies = {
+        LEAKY: config["split"]["name"] == "windows",
+        SHUFFLED: config["shuffle_labels"],
+        DEBUG: batches is not None and batches <= _DEBUG_BATCHES,
+        SOME_FOLDS: config["split"]["only"] is not None,
+    }
+    caveats = [Doubt("caveat", text) for text in config["data"]["caveats"]]
+    return [doubt for doubt, raised in applies.items() if raised] + caveats
+
+
+def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:
+    """What held-out probabilities show by themselves."""
+    labelled = windows.dropna(subset="label")
+    if labelled.empty:
+        return []
+    doubts = []
+    sizes = [labelled["subject"][labelled["label"] == label].nunique() for label in (0, 1)]
+    if sum(sizes) < _FEW_SUBJECTS or min(sizes) < _FEW_IN_A_CLASS:
+        message = (
+            f"Only {sum(sizes)} subjects were scored ({sizes[1]} {classes[1]}, {sizes[0]} {classes[0]}), so the "
+            "uncertainty is wide. The smaller class sets it: read the intervals, not the scores."
+        )
+        doubts.append(Doubt("few_subjects", message))
+
+    keys = ["repeat", "fold", "subject"]
+    subjects = labelled.groupby(keys, dropna=False).agg({"label": "first", "probability": "mean"}).reset_index()
+    subjects["called"] = subjects["probability"] >= threshold
+    if (label := _one_class(subjects)) is not None:
+        count = f"{(subjects['called'] == label).mean():.0%} of the held-out subjects"
+        doubts.append(_one_class_doubt(f"The model gives one class, {classes[label]}, to {count}"))
+    else:
+        folds = [_one_class(rows) for _, rows in subjects.groupby(keys[:2]) if len(rows) >= _FEW_IN_A_CLASS]
+        if stuck := sum(label is not None for label in folds):
+            doubts.append(_one_class_doubt(f"In {stuck} of {len(folds)} folds, nearly all subjects get one class"))
+    return doubts
+
+
+def _one_class(subjects: pd.DataFrame) -> int | None:
+    """The class that nearly everyone is given, the other class's members too."""
+    for label in (0, 1):
+        given = subjects["called"] == label
+        others = given[subjects["label"] != label]
+        if 0 < len(others) < len(given) and given.mean() >= _NEARLY_ALL and others.mean() > 0.5:
+            return label
+    return None
+
+
+def _one_class_doubt(finding: str) -> Doubt:
+    return Doubt(
+        "one_class",
+        f"{finding}. Whatever the AUC says, its probabilities and its accuracy cannot be used. "
+        "Check the learning curves, and that the held-out recordings were made like the others.",
+    )
