@@ -18,8 +18,15 @@ hydra:
     header: |
       Score with a finished run, or carry out an analysis.
 
-        evaluate.py run=RUN
-        evaluate.py run=RUN data.root=FILE_OR_DIR
+        evaluate.py run=RUN                          its held-out subjects again
+        evaluate.py run=RUN data.root=FILE_OR_DIR    new recordings
+        evaluate.py run=RUN "data.adjust=[age,hearing]" "data.subgroups=[sex]"
         evaluate.py analysis=audit data=cohort data.root=DIR
-        evaluate.py analysis=erds data.root=DIR 'analysis.events={left:T1,right:T2}'
-        evaluate.py analysis=compare 'analysis.runs=[RUN_A,RUN_B]'
+        evaluate.py analysis=erds data.root=DIR "analysis.events={left:T1,right:T2}"
+        evaluate.py analysis=compare "analysis.runs=[RUN_A,RUN_B]"
+
+      RUN is the folder that train.py wrote.
+
+      hydra.run.dir=DIR     where the results go; by default, outputs/
+      data.prevalence=0.1   adds predictive values at this prevalence
+      clean=basic           replaces the run's cleaning

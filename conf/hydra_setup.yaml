@@ -13,7 +13,5 @@ hydra:
   help:
     template: |
       ${hydra.help.header}
-      == Choices ==
-      $APP_CONFIG_GROUPS
-      == Settings ==
-      $CONFIG
+      --cfg job shows every setting of a command; conf/ explains each.
+      --version shows the version, and --hydra-help the other flags.

@@ -1,10 +1,12 @@
 defaults:
   - _self_
   - hydra_setup
+  - hydra_train
   - model: mecrl_small
   - clean: basic
   - split: kfold
   - logger: csv
+  - callbacks: null
   - data: demo # after the groups whose default it may change
   - search: null
   - experiment: null
@@ -12,7 +14,8 @@ defaults:
 
 seed: 0 # weights and batches; split.seed decides who is held out
 resume: null # a run's folder, to continue it
-trust: [] # on resume: your own modules that the run's config.yaml may import
+pool: null # a sweep over split.only, or a list of its jobs, to join into one run
+trust: [] # your own modules that an earlier run's config.yaml may import
 shuffle_labels: false # permute labels between subjects, to see what chance looks like
 permutations: 0 # repeat the whole run so often with permuted labels, for a p-value
 searching: false # set by any sweeper that optimises: demands validation subjects, and test subjects that no fold sees
@@ -27,6 +30,8 @@ trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.d
   max_steps: null # caps each phase, in batches
   limit_train_batches: null # caps an epoch's batches
   limit_val_batches: null # caps the validation batches
+  max_time: null # DD:HH:MM:SS, after which the run stops at the epoch's end and can be resumed
+  timeout_minutes: 30 # for which ranks wait for one that hangs
   workers: 0 # processes that load batches, for each device
 
 select: # train on some channels only, ranked inside each training fold
@@ -35,19 +40,3 @@ select: # train on some channels only, ranked inside each training fold
   end: highest # or lowest
   run: null # for weights: a finished MECRL run on the same folds
   band: null # for weights: the band whose weights rank the electrodes
-
-hydra:
-  job:
-    name: train
-  callbacks:
-    summary:
-      _target_: tinnitus_lightning.cli.SweepSummary
-  help:
-    header: |
-      Train a model and score it on held-out subjects. With no arguments: a demo on simulated EEG.
-
-        train.py model=mecrl_small data=cohort data.root=DIR data.positive=LABEL
-        train.py model=dsuda data=abr data.source=DIR data.target=DIR
-        train.py model=outcome_cnn data=outcome data.root=DIR
-        train.py -m model=mecrl_small,tangent seed=0,1,2 logger=wandb
-        train.py resume=RUN

@@ -5,6 +5,7 @@ import io
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -46,6 +47,11 @@ def train(out, *args):
     return out
 
 
+def sweep(out, *args):
+    call(cli.train, "-m", *args, f"hydra.sweep.dir={out}")
+    return out
+
+
 def evaluate(out, *args):
     call(cli.evaluate, *args, f"hydra.run.dir={out}")
     return out
@@ -57,7 +63,7 @@ def refusal(command, out, *args):
     with contextlib.redirect_stderr(printed), pytest.raises(SystemExit) as stop:
         command(out, *args)
     assert stop.value.code == 2
-    assert "Traceback" not in printed.getvalue()
+    assert "Traceback" not in printed.getvalue() and "Error executing job" not in printed.getvalue()
     return printed.getvalue()
 
 
@@ -74,6 +80,13 @@ def finish(process, code=0):
         process.kill()
     assert process.returncode == code, printed
     return printed
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def metrics(folder):

@@ -1,31 +1,30 @@
-"""The Hydra entry points. Heavy imports wait until a job runs, so that `--help` and typos answer at once."""
+"""The command line. Heavy imports wait until a job runs, so that `--help` and typos answer at once."""
 
-import hashlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, TextIO, cast
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import JobReturn, JobStatus
 from hydra.errors import HydraException
-from hydra.experimental.callback import Callback
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from tinnitus_lightning.errors import UserError
+from tinnitus_lightning import __version__
+from tinnitus_lightning.config import rerun
+from tinnitus_lightning.config.arguments import for_hydra
+from tinnitus_lightning.config.bookmarks import bookmarked
+from tinnitus_lightning.config.compose import CONF, plain
+from tinnitus_lightning.config.sweeps import as_job, sweep_name
+from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
+from tinnitus_lightning.forwards import forwarder
+from tinnitus_lightning.runs.folder import RunFolder
 
-_HERE = Path(__file__).resolve().parent
-CONF = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf"
-# Saved as absolute paths, so that a run can be resumed from any folder.
-_PATHS = ("data.root", "data.source", "data.target", "data.cache", "split.path", "select.run", "run")
-_MAY_CHANGE_ON_RESUME = (
-    *("resume", "trust", "logger", "data.root", "data.source", "data.target", "data.cache", "data.jobs"),
-    *("split.path", "trainer.accelerator", "trainer.devices", "trainer.num_nodes", "trainer.workers"),
-)
+__getattr__ = forwarder(__name__)
 
 
 def train() -> None:
@@ -37,141 +36,80 @@ def evaluate() -> None:
 
 
 def _main(job: Callable[[DictConfig], Any], name: str) -> None:
+    if "--version" in sys.argv[1:]:
+        print(f"tinnitus-lightning {__version__}")
+        return
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would catch the errors below, and exit with 1
     if "" not in sys.path:
         sys.path.append("")  # an installed script, too, finds a user's network in the working folder
+    typed = sys.argv
     try:
-        hydra.main(str(CONF), name, version_base="1.3")(job)()
-    except (UserError, HydraException, OmegaConfBaseException) as error:
-        cause = f"\n{error.__cause__}" if isinstance(error.__cause__, OmegaConfBaseException) else ""
-        print(f"Error: {error}{cause}", file=sys.stderr)
-        sys.exit(2)
+        arguments = for_hydra(typed[1:])
+        place: AbstractContextManager[list[str]] = nullcontext(arguments)
+        if name == "train":
+            if (rest := rerun.from_arguments(arguments)) is not None:
+                arguments, name = rest, rerun.RERUN
+            place = bookmarked(arguments, command=typed[1:])
+        with exiting_on_sigterm(), redirect_stderr(cast(TextIO, _WithoutEcho(sys.stderr))), place as arguments:
+            sys.argv = [typed[0], *arguments]
+            hydra.main(str(CONF), name, version_base="1.3")(job)()
+    except UserError as error:
+        _exit(f"Error: {error}", error, error.exit_code)
+    except (HydraException, OmegaConfBaseException) as error:
+        _exit(f"Error: {explained(error)}", error, UserError.exit_code)
+    except KeyboardInterrupt as error:
+        _exit("Stopped by Ctrl-C.", error, 130)
+    except Terminated as error:
+        _exit("Stopped by SIGTERM.", error, 143)
+    finally:
+        sys.argv = typed
+
+
+def _exit(message: str, error: BaseException, code: int) -> NoReturn:
+    print(message, *getattr(error, "__notes__", []), file=sys.stderr)
+    sys.exit(code)
 
 
 def _train(cfg: DictConfig) -> float | None:
-    from tinnitus_lightning.commands.launch import launch
-    from tinnitus_lightning.runs.folder import RunFolder
-
-    hydra_cfg = HydraConfig.get()
-    folder = RunFolder(Path(hydra_cfg.runtime.output_dir))
+    hydra_cfg: Any = HydraConfig.get()
+    out = RunFolder(Path(hydra_cfg.runtime.output_dir))
     try:
-        config = _plain(cfg)
-        if config["resume"] is None:
-            sweep = _sweep_name(hydra_cfg) if hydra_cfg.mode == RunMode.MULTIRUN else None
-            if sweep and not hydra_cfg.sweeper._target_.endswith("BasicSweeper"):
-                config["searching"] = True
-            return launch(config | {"trust": None}, folder, sweep)
-        run = RunFolder(Path(str(config["resume"])).resolve())
-        return launch(_resumed(run.training_config(), config), run, resuming=True)
+        config = plain(cfg)
+        from tinnitus_lightning.config.training import train
+
+        if hydra_cfg.job.config_name != rerun.RERUN and config["resume"] is None and config.get("pool") is None:
+            config["trust"] = None  # what the user has just typed needs no permission
+        if hydra_cfg.mode != RunMode.MULTIRUN:
+            return train(config, _given(), out)[1]
+        config["searching"] |= not hydra_cfg.sweeper._target_.endswith("BasicSweeper")
+        sweep = sweep_name(hydra_cfg.sweep.dir)
+        return as_job(lambda: train(config, _given(), out, sweep)[1], config["searching"])
     finally:
-        folder.remove_if_empty()
+        out.remove_if_empty()
 
 
 def _evaluate(cfg: DictConfig) -> None:
     from tinnitus_lightning.config.evaluation import evaluate
-    from tinnitus_lightning.runs.folder import RunFolder
 
-    folder = RunFolder(Path(HydraConfig.get().runtime.output_dir))
+    out = RunFolder(Path(HydraConfig.get().runtime.output_dir))
     try:
-        config = {key: value for key, value in _plain(cfg).items() if key not in ("model", "split")}
-        typed = {group: _typed(config, group) for group in ("data", "clean")}
-        if "events" in config.get("analysis", {}) and not {"name", "root", "table"} & set(typed["data"]):
-            config["data"] = _data_preset("erds_demo") | typed["data"]
-            config["analysis"]["group_by"] = config["analysis"]["group_by"] or "thi"
-        presets = {name: _data_preset(name) for name in ("cohort", "outcome", "abr")} if config["run"] else {}
-        evaluate(config, folder, typed, presets)
+        evaluate(plain(cfg), _given(), out)
     finally:
-        folder.remove_if_empty()
+        out.remove_if_empty()
 
 
-def _plain(cfg: DictConfig) -> dict[str, Any]:
-    config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
-    if "cohorts" in config["data"]:
-        config["data"]["cohorts"] = [_member(entry, config["data"]) for entry in config["data"]["cohorts"]]
-    table, root = config["data"].get("table"), config["data"].get("root")
-    if table and Path(str(table)).is_file() and not (root and Path(str(root), str(table)).is_file()):
-        config["data"]["table"] = _absolute(table)  # it was named from here, and not from the root
-    for key in _PATHS:
-        group, _, name = key.rpartition(".")
-        node = config.get(group, {}) if group else config
-        if node.get(name) is not None:
-            node[name] = _absolute(node[name])
-    return config
-
-
-def _absolute(path: object) -> str:
-    # Links stay links: in a DataLad dataset, a file's companions lie beside the link and not its target.
-    return os.path.normpath(Path(str(path)).expanduser().absolute())
-
-
-def _member(entry: object, pool: dict[str, Any]) -> dict[str, Any]:
-    """A pooled cohort: a folder, or the settings that differ from a `data=` preset."""
-    changes = dict(entry) if isinstance(entry, dict) else {"root": entry}
-    inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
-    member = _data_preset(str(changes.pop("preset", "cohort"))) | inherited | changes
-    return member | ({"root": _absolute(member["root"])} if member.get("root") else {})
-
-
-def _data_preset(name: str) -> dict[str, Any]:
-    preset: Any = OmegaConf.to_container(hydra.compose("train", [f"data={name}"]).data, resolve=True)
-    return preset
-
-
-def _overridden() -> list[str]:
+def _given() -> list[str]:
     return [override.partition("=")[0].lstrip("+~") for override in HydraConfig.get().overrides.task]
 
 
-def _typed(config: dict[str, Any], group: str) -> dict[str, Any]:
-    """The settings of a group that the command line gave: all of them, if it chose the group itself."""
-    names = {key.split(".")[1] for key in _overridden() if key.startswith(f"{group}.")}
-    return {name: value for name, value in config[group].items() if name in names or group in _overridden()}
+class _WithoutEcho:
+    """Standard error, less the copy of the command line that Hydra writes before any job's exception."""
 
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
 
-def _resumed(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    from tinnitus_lightning.targets import flatten
+    def write(self, text: str) -> int:
+        return len(text) if text.startswith("Error executing job with overrides") else self.stream.write(text)
 
-    def is_free(key: str) -> bool:
-        return f"{key}.".startswith(tuple(f"{allowed}." for allowed in _MAY_CHANGE_ON_RESUME))
-
-    def fixed(config: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in flatten(config).items() if not is_free(key)}
-
-    # The run's own command with resume= added is fine too.
-    if (others := [key for key in _overridden() if not is_free(key)]) and fixed(given) != fixed(saved):
-        raise UserError(
-            f"{', '.join(others)} cannot change when a run is resumed. "
-            f"Give resume= alone, or with {', '.join(_MAY_CHANGE_ON_RESUME[1:])}."
-        )
-    for key in filter(is_free, _overridden()):
-        group, _, name = key.partition(".")
-        if name:
-            saved[group][name] = given[group][name]
-        else:
-            saved[group] = given[group]
-    return saved | {"resume": None, "trust": given["trust"]}
-
-
-def _sweep_name(hydra_cfg: Any) -> str:
-    """The same for a sweep's jobs. The folder's own name could say something about the patients."""
-    return "sweep-" + hashlib.sha256(_absolute(hydra_cfg.sweep.dir).encode()).hexdigest()[:8]
-
-
-class SweepSummary(Callback):
-    def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
-        if config.hydra.mode == RunMode.MULTIRUN and config.resume is None:
-            from tinnitus_lightning.commands.launch import is_leader
-            from tinnitus_lightning.runs.folder import RunFolder
-            from tinnitus_lightning.runs.sweep import add_job
-
-            failed = job_return.status != JobStatus.COMPLETED
-            if failed:  # Hydra itself reports only the first failure, once the sweep is over
-                print(f"Job {config.hydra.job.num} failed: {job_return._return_value}", file=sys.stderr)
-            if is_leader():
-                job = RunFolder(Path(config.hydra.runtime.output_dir).resolve())
-                add_job(Path(config.hydra.sweep.dir).resolve(), job, list(job_return.overrides or []), failed)
-
-    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
-        from tinnitus_lightning.runs.sweep import SUMMARY, overview
-
-        if ((sweep := Path(config.hydra.sweep.dir).resolve()) / SUMMARY).is_file():
-            print(f"\n{overview(sweep)}")
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)

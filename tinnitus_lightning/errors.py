@@ -1,11 +1,17 @@
-"""Mistakes that the user can mend."""
+"""Mistakes that the user can mend, and other ways in which a command ends early."""
 
+import errno
+import re
+import signal
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class UserError(Exception):
     """Ends a command with exit code 2 and no traceback. The message names the cause and the mend."""
+
+    exit_code = 2
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -21,6 +27,51 @@ class UserError(Exception):
         return "\n  - ".join([f"{len(self.problems)} problems:", *self.problems])
 
 
+class Diverged(UserError):
+    """The loss or the probabilities are no longer finite. A search goes on to its next trial."""
+
+
+class Stopped(UserError):
+    """Nothing is wrong with the settings, and the run can be resumed."""
+
+    exit_code = 75  # EX_TEMPFAIL
+
+
+class Terminated(SystemExit):
+    """SIGTERM, as a scheduler sends before it takes a job's node away."""
+
+
+@contextmanager
+def exiting_on_sigterm() -> Iterator[None]:
+    def exit_now(number: int, frame: object) -> None:
+        raise Terminated(128 + number)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, exit_now)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def stopping_on_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        # torch raises an error of its own while it cleans up, and NumPy's has no number.
+        for cause in (error, error.__context__):
+            if isinstance(cause, OSError) and (
+                cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or re.search(r"and \d+ written", str(cause))
+            ):
+                raise Stopped(
+                    f"The disk or its quota is full ({cause.strerror or cause}). Make room, also for data.cache."
+                ) from None
+        raise
+
+
 class Problems(list[str]):
     """Gathers mistakes, so that the user learns of all of them at once."""
 
@@ -34,6 +85,14 @@ class Problems(list[str]):
     def raise_any(self) -> None:
         if self:
             raise UserError(*dict.fromkeys(self))
+
+
+def explained(error: Exception) -> str:
+    """An error of Hydra's or OmegaConf's, without the lines about their own internals."""
+    cause = f"\n{error.__cause__}" if type(error.__cause__).__module__.startswith("omegaconf") else ""
+    text = f"{error}{cause}".partition("Config search path:")[0].replace(" is not in struct", " is not a setting")
+    internal = ("object_type=", "reference_type=", "See https://hydra.cc")
+    return "\n".join(line for line in text.splitlines() if line.strip() and not line.strip().startswith(internal))
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -1,8 +1,117 @@
-"""Public names of earlier releases that the package no longer uses. Only `forwards` leads here."""
+"""Public names of earlier releases that the package no longer uses, on top of what replaced them.
 
+Only `forwards` leads here.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
 from torch import Tensor, nn
+
+from tinnitus_lightning.analysis import covariates, doubts
+from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.commands import audit, compare, erds
+from tinnitus_lightning.commands.base import Command, carry_out
+from tinnitus_lightning.commands.score import Score
+from tinnitus_lightning.config.evaluation import command_of
+from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.study import Source, Study
+from tinnitus_lightning.runs import outputs
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.settings import Config
+from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.training.plan import read_plan
+from tinnitus_lightning.training.trained import Trained
+
+LEAKY, SHUFFLED = doubts.LEAKY.message, doubts.SHUFFLED.message
 
 
 class NormReLU(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
         return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
+
+
+def interval(values: np.ndarray) -> list[float]:
+    finite = values[1:][np.isfinite(values[1:])]
+    return np.quantile(finite, [0.025, 0.975]).tolist() if len(finite) else [np.nan, np.nan]
+
+
+class Analysis(Command):
+    data: Any = None
+    cleaning: Any = None
+
+    def execute(self, out: RunFolder, notes: list[str]) -> None:
+        self.run(self.data, self.cleaning, out, notes)
+
+    def run(self, data: Source, cleaning: Cleaning, out: RunFolder, notes: list[str]) -> None:
+        if type(self).execute is Analysis.execute:
+            raise NotImplementedError
+        self.model_copy(update={"data": data, "cleaning": cleaning}).execute(out, notes)
+
+
+class Audit(audit.Audit, Analysis):
+    data: Any = None
+    cleaning: Any = None
+
+
+class Erds(erds.Erds, Analysis):
+    data: Any = None
+    cleaning: Any = None
+
+
+class Compare(compare.Compare, Analysis):
+    pass
+
+
+def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config]) -> None:
+    carry_out(command_of(config, typed), config, out)
+
+
+class TrainedRun(Trained):
+    def __init__(self, folder: RunFolder, changes: Config) -> None:
+        config = folder.training_config(finished=True) | changes
+        self.options = {"trust": config.get("trust"), "accelerator": config.pop("accelerator")}
+        plan, _ = read_plan(config)
+        super().__init__(folder, data=plan.data, clean=plan.clean, **self.options)
+
+    def rescore(self, out: RunFolder, notes: list[str]) -> None:
+        self._command(is_new=False).execute(out, notes)
+
+    def score_new(self, out: RunFolder, notes: list[str]) -> None:
+        self._command(is_new=True).execute(out, notes)
+
+    def _command(self, is_new: bool) -> Score:
+        return Score(run=self.folder.path, data=self.plan.data, clean=self.plan.clean, is_new=is_new, **self.options)
+
+
+@dataclass(frozen=True)
+class Results:
+    model: str
+    data: str
+    study: Study
+    windows: pd.DataFrame
+    leaky: bool
+    shuffled: bool
+    alerts: list[str]
+    notes: list[str]
+    cache: Cache
+    fold_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    def write(self, folder: RunFolder) -> tuple[dict[str, Any], dict[str, bytes]]:
+        flags = zip(doubts.FLAGGED, (self.study.cohort.simulated, self.leaky, self.shuffled), strict=True)
+        shared = "model data windows notes study cache fold_tables extra".split()
+        return outputs.Outputs(
+            classes=self.study.cohort.classes,
+            splits=None,
+            questions=Questions(covariates.of_study(self.study), [], [], None),
+            doubts=[doubt for doubt, raised in flags if raised]
+            + [doubts.Doubt("caveat", text) for text in self.alerts],
+            **{name: getattr(self, name) for name in shared},
+        ).write(folder)
+
+
+def print_scores(folder: RunFolder, metrics: dict[str, Any]) -> None:
+    outputs.print_scores(folder, metrics, doubts.doubts_in(metrics))

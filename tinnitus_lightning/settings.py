@@ -1,8 +1,12 @@
 """The base of every typed group of settings. Defaults stand in conf/, not here."""
 
-from typing import Annotated, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Config = dict[str, Any]
+"""Settings as plain containers, as config.yaml holds them."""
 
 
 class Settings(BaseModel):
@@ -30,3 +34,10 @@ Map = Annotated[dict[str, T], BeforeValidator(lambda value: value or {})]
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Band = tuple[float, float]
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> Config:
+    flat: Config = {}
+    for key, value in config.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat

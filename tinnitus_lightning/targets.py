@@ -14,9 +14,8 @@ from pydantic import BaseModel, ValidationError
 from tinnitus_lightning.errors import Problems, UserError
 from tinnitus_lightning.settings import Settings
 
-Config = dict[str, Any]
 S = TypeVar("S", bound=BaseModel)
-_PACKAGE = "tinnitus_lightning"
+_ALWAYS_TRUSTED = ("tinnitus_lightning", "pytorch_lightning.callbacks", "pytorch_lightning.profilers")
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ class Builder:
     def locate(self, target: str, where: str) -> type:
         module, _, name = str(target).rpartition(".")
         if self.trusted is not None and not any(
-            f"{module}.".startswith(f"{allowed}.") for allowed in (_PACKAGE, *self.trusted)
+            f"{module}.".startswith(f"{allowed}.") for allowed in (*_ALWAYS_TRUSTED, *self.trusted)
         ):
             raise UserError(
                 f"The run's {where} is {target}, which is not part of this package. If that code is yours, "
-                f"allow it with 'trust=[{module}]'."
+                f'allow it with "trust=[{module}]".'
             )
         try:
             found = getattr(importlib.import_module(module), name)
@@ -73,15 +72,23 @@ class Builder:
     def _nested(self, value: Any, where: str) -> Any:
         if isinstance(value, list):
             return [self._nested(item, f"{where}.{i}") for i, item in enumerate(value)]
-        if not isinstance(value, Mapping) or "_target_" not in value:
+        if not isinstance(value, Mapping):
             return value
+        if "_target_" not in value:
+            return {key: self._nested(item, f"{where}.{key}") for key, item in value.items()}
         found = self.locate(value["_target_"], where)
         if issubclass(found, Settings):
             return self.build(value, Settings, where)
+        from pytorch_lightning import Callback
+        from pytorch_lightning.loggers import Logger
+        from pytorch_lightning.profilers import Profiler
         from torch import nn
 
-        if not issubclass(found, nn.Module):
-            raise UserError(f"{where}._target_: {found.__name__} is not an nn.Module.")
+        if not issubclass(found, nn.Module | Callback | Logger | Profiler):
+            raise UserError(
+                f"{where}._target_: {found.__name__} is not an nn.Module, nor a callback, logger or profiler of "
+                "pytorch_lightning."
+            )
         return partial(found, **{key: item for key, item in value.items() if key not in ("_target_", "_partial_")})
 
 
@@ -98,8 +105,20 @@ def _explain(item: Any, kind: type[BaseModel], where: str) -> str:
     return f"{setting}{given}: {item['msg'].removeprefix('Value error, ')}."
 
 
-def flatten(config: Mapping[str, Any], prefix: str = "") -> Config:
-    flat: Config = {}
-    for key, value in config.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-    return flat
+def as_config(value: Any) -> Any:
+    """Settings as plain containers, from which `Builder` makes them again."""
+    if isinstance(value, BaseModel):
+        return {"_target_": target_of(type(value))} | as_config(dict(value))
+    if isinstance(value, partial):
+        return {"_target_": target_of(value.func)} | as_config(value.keywords)
+    if inspect.isclass(value):
+        return {"_target_": target_of(value)}
+    if isinstance(value, Mapping):
+        return {key: as_config(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_config(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def target_of(named: Any) -> str:
+    return f"{named.__module__}.{named.__qualname__}"

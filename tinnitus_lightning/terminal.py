@@ -2,8 +2,9 @@
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -27,15 +28,20 @@ class _Collector(logging.Handler):
             sys.stdout.flush()
 
 
+def progress(name: str, items: Iterable[Any] | None = None, total: int | None = None, show: bool = True) -> tqdm:
+    """A bar on a terminal, for work that takes a while. A log file would get a line for each tick."""
+    return tqdm(items, name, total, leave=False, delay=1, disable=None if show else True)
+
+
 @contextmanager
 def collecting(show: bool = True) -> Iterator[list[str]]:
     """Print what the package logs, and yield the growing list of its warnings."""
     collector = _Collector(show)
     _LOG.addHandler(collector)
     _LOG.setLevel(logging.INFO)
-    _LOG.propagate = False
+    propagate, _LOG.propagate = _LOG.propagate, False
     try:
         yield collector.warnings
     finally:
         _LOG.removeHandler(collector)
-        _LOG.propagate = True
+        _LOG.propagate = propagate

@@ -4,3 +4,5 @@ entity: null # a team; null is your account
 group: null # null groups the jobs of a sweep
 tags: [] # added to the run's own
 offline: false # also used when there is no login
+timeout: 30 # seconds to wait for the server, before logging offline
+system_stats: false # true adds the load of GPUs, CPUs, memory and disk

@@ -9,6 +9,8 @@ input: # what the model asks of EEG
   sfreq: 250 # Hz, to which recordings are resampled
   seconds: 2 # of a window
 only_band: null # train on this band alone
+init: null # a run whose pre-trained encoder to start from; add pretrain.epochs=0 to go straight to fine-tuning
+init_other_people: false # true if that run's subjects only share their IDs with these
 encoder:
   n_filters: 16 # spatial filters for each band; null leaves the spatial layer out
   widths: [16, 32, 64, 128] # temporal filters in each stage
@@ -45,3 +47,4 @@ classify:
   weight_decay: 0.025
   decoupled: false
   restarts: null
+  average: 0.25 # without patience, the phase ends on the mean weights of this last share of its steps (ours)

@@ -31,3 +31,4 @@ classify:
   weight_decay: 0.01
   decoupled: true
   restarts: 0
+  average: null # the rate falls to zero, which does the same

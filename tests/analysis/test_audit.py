@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
-from tests.helpers import SITES, TINY, edit_table, eeg, evaluate, raw_of, refusal, train
-from tinnitus_lightning.analysis.confounds import find_confounds
+from tests.helpers import ADHD, SITES, TINY, edit_table, eeg, evaluate, load, metrics, raw_of, refusal, train
+from tinnitus_lightning.analysis.confounds import balance, find_confounds
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.recordings import Reading, open_recording
+from tinnitus_lightning.signal.eeg import butterworth
 
 
 def findings(out, root, *overrides):
@@ -81,6 +83,72 @@ def test_the_epilepsy_cohort_has_its_recording_day_and_no_duplicates(real_data, 
     found = findings(tmp_path, real_data / "epilepsy")
     assert "duplicate" not in found
     assert any("day predicts" in finding["message"] for finding in found["confound"])
+
+
+def test_the_filters_of_the_depression_cohort_and_the_mains_of_adhd_are_found(real_data, tmp_path):
+    filters = {f["cause"]: f["message"] for f in findings(tmp_path / "a", real_data / "depression")["confound"]}
+    assert {"high-pass", "low-pass"} <= set(filters)
+    assert "clean=harmonised" in filters["high-pass"] and "The condition itself could" in filters["high-pass"]
+    assert "mains" in {f["cause"] for f in findings(tmp_path / "b", real_data / "adhd", *ADHD)["confound"]}
+
+
+def write_cohort(folder, record):
+    """Twenty people with no true difference. `record` gives a patient's or a control's samples and names."""
+    folder.mkdir()
+    for number in range(20):
+        data, names = record(eeg(number, sfreq=256, seconds=12), number % 2)
+        write_edf(folder / f"s{number}.edf", data, 256, names)
+    rows = [f"s{number},{number % 2},s{number}.edf" for number in range(20)]
+    (folder / "recordings.csv").write_text("\n".join(["subject,label,path", *rows]))
+    return folder
+
+
+def hum(data, hz):
+    return data + 20 * np.sin(2 * np.pi * hz * np.arange(data.shape[1]) / 256)
+
+
+@pytest.mark.parametrize(
+    ("cause", "change"),
+    [
+        ("high-pass", lambda x: butterworth(x, 256, 1, None, 2)),
+        ("low-pass", lambda x: butterworth(x, 256, None, 45, 4)),
+        ("mains", lambda x: hum(x, 50)),
+        ("reference", lambda x: x - x.mean(axis=0)),
+        ("amplitude", lambda x: 4 * x),
+    ],
+)
+def test_a_difference_in_how_the_classes_were_recorded_is_named(tmp_path, cause, change):
+    root = write_cohort(tmp_path / "data", lambda x, patient: (change(x) if patient else x, SITES))
+    assert cause in {finding["cause"] for finding in findings(tmp_path / "out", root)["confound"]}
+
+
+def test_harmonising_mends_a_named_reference_and_a_gain(tmp_path):
+    def record(x, patient):
+        return 3 * x if patient else x - x.mean(axis=0), [f"EEG {site}-{'LE' if patient else 'AVG'}" for site in SITES]
+
+    root = write_cohort(tmp_path / "data", record)
+    settings = ["model=tangent", "data=cohort", f"data.root={root}"]
+    plain, mended = (metrics(train(tmp_path / name, *settings, f"clean={name}")) for name in ("basic", "harmonised"))
+    assert plain["subject"]["auc"] == 1 and plain["adjusted"]["auc"] is None
+    assert any("named reference" in doubt["message"] for doubt in plain["doubts"])
+    low, high = mended["intervals"]["subject"]["auc"]
+    assert low < 0.5 < high and "confound" not in {doubt["kind"] for doubt in mended["doubts"]}
+    sizes = [own.read(np.arange(6)).std() for _, own in load(*settings, "clean=harmonised").windows.by_subject()]
+    assert max(sizes) < 1.5 * min(sizes)
+
+
+def test_mains_at_60_hz_under_a_notch_at_50_is_noticed(tmp_path):
+    root = write_cohort(tmp_path / "data", lambda x, patient: (hum(x, 60), SITES))
+    assert "clean.notch=60" in findings(tmp_path / "a", root)["mains"][0]["message"]
+    assert "mains" not in findings(tmp_path / "b", root, "clean.notch=60")
+
+
+def test_an_imbalance_is_shown_whatever_its_p():
+    ages = [*np.linspace(20, 70, 20), *np.linspace(30, 80, 20)]
+    table = pd.DataFrame({"subject": range(40), "label": np.repeat([0, 1], 20), "age": ages})
+    row = balance(table).iloc[0]
+    assert row.tolist() == pytest.approx(["age", 45, 55, 10 / np.std(ages[:20], ddof=1)])
+    assert not find_confounds(table)
 
 
 def test_microvolts_stored_as_volts_name_their_mend(real_data, tmp_path):

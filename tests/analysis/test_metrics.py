@@ -5,7 +5,7 @@ from sklearn import metrics as sk
 
 from tests.helpers import index_of
 from tinnitus_lightning.analysis import compare
-from tinnitus_lightning.analysis.metrics import resampling_weights, scores_by_repeat, summarise
+from tinnitus_lightning.analysis.metrics import resampling_weights, scores_by_repeat, summarise, with_sites
 
 
 def predictions(seed=0, subjects=(12, 18), windows=6, gap=1.0):
@@ -58,9 +58,12 @@ def test_more_windows_of_the_same_people_do_not_narrow_an_interval():
     )
 
 
-def test_intervals_cover_chance_about_95_times_in_100():
-    intervals = [summarise(predictions(seed, (25, 25), 1, gap=0))["intervals"]["subject"]["auc"] for seed in range(100)]
-    assert 88 <= sum(low <= 0.5 <= high for low, high in intervals) <= 99
+def test_each_site_is_scored_by_itself():
+    """One site has mostly patients and low probabilities. Within each, the model is at chance."""
+    labels, probability = [1, 1, 1, 0, 0, 0, 0, 1], [0.1, 0.1, 0.1, 0.1, 0.9, 0.9, 0.9, 0.9]
+    table = index_of([8, 0], 1).assign(label=labels, probability=probability, repeat=0, fold=[0] * 4 + [1] * 4)
+    assert summarise(with_sites(table, "kfold"))["subject"]["auc"] == 0.25
+    assert summarise(with_sites(table, "cohorts"))["subject"]["auc"] == 0.5
 
 
 def test_differences_are_paired():

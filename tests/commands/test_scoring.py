@@ -5,10 +5,11 @@ import pytest
 import scipy.signal
 import torch
 
-from tests.helpers import SITES, eeg, evaluate, metrics, probabilities, raw_of, refusal, simulate, train
+from tests.helpers import SITES, edit_table, eeg, evaluate, metrics, probabilities, raw_of, refusal, simulate, train
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.recordings import Reading, open_recording
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.signal.eeg import butterworth
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +55,43 @@ def test_a_recording_that_was_trained_on_is_marked_even_as_a_trimmed_copy(learne
     for path in (learned.parent / "kept.edf", tmp_path / "copy_raw.fif"):
         table, warnings = score(learned, path)
         assert table["trained_on"].item() and "was trained on" in warnings
+
+
+def test_a_subject_that_was_trained_on_is_left_out_of_the_scores(learned, tmp_path):
+    new = simulate(tmp_path / "new", seed=5, subjects=6)
+    shutil.copy(learned.parent / "kept.edf", new / "sim-001.edf")
+    table, _ = score(learned, new)
+    found, unseen = metrics(tmp_path / "new-out"), table[~table["trained_on"]]
+    assert found["counts"]["subjects"] == 5
+    assert found["subject"]["brier"] == pytest.approx(((unseen["probability"] - unseen["label"]) ** 2).mean())
+
+
+def test_each_visit_gets_its_own_probability(learned, tmp_path):
+    new = simulate(tmp_path / "new", seed=5, subjects=2)
+    apart = score(learned, new)[0]["probability"].tolist()
+    edit_table(new, lambda table: table.assign(subject="one", visit=["pre", "post"]).drop(columns="label"))
+    table, _ = score(learned, new)
+    assert table["visit"].tolist() == ["pre", "post"] and table["probability"].tolist() == pytest.approx(apart)
+
+
+@pytest.mark.parametrize(
+    ("reason", "change"),
+    [
+        ("", lambda x: x),
+        ("noise", lambda x: np.random.default_rng(0).normal(0, x.std(), x.shape)),
+        ("gain", lambda x: 30 * x),
+        ("reference", lambda x: x - x[9]),
+        ("low-pass", lambda x: butterworth(x, 128, None, 25, 4)),
+        ("order of channels", lambda x: np.random.default_rng(0).permutation(x)),
+        ("too little EEG", lambda x: x[:, :256]),
+    ],
+)
+def test_an_unfamiliar_recording_says_how_and_the_runs_doubts_follow_it(learned, tmp_path, reason, change):
+    raw_of(change(eeg(43))).save(tmp_path / "new_raw.fif", verbose="ERROR")
+    verdict = score(learned, tmp_path / "new_raw.fif")[0]["unfamiliar"].item()
+    assert reason in verdict and bool(verdict) == bool(reason)
+    report = (tmp_path / "new_raw.fif-out" / "report.html").read_text()
+    assert ("are unfamiliar" in report) == bool(reason) and "The run: Only 16 subjects" in report
 
 
 def test_another_cap_is_mapped_or_refused(learned, tmp_path):
@@ -105,7 +143,7 @@ def in_config(old, new):
         (lambda run: (run / "metrics.json").unlink(), "resume="),
         (in_config("format: 1", "format: 2"), "Upgrade"),
         (in_config("tinnitus_lightning.methods.mecrl.Mecrl", "subprocess.Popen"), "not part of this package"),
-        (in_config("tinnitus_lightning.methods.mecrl.Mecrl", "tinnitus_lightning.cli.Path"), "is not a Method"),
+        (in_config("tinnitus_lightning.methods.mecrl.Mecrl", "tinnitus_lightning.runs.folder.Path"), "is not a Method"),
     ],
 )
 def test_a_damaged_or_hostile_run_is_refused(run, tmp_path, damage, cause):

@@ -1,15 +1,20 @@
 import json
 import os
+import weakref
 
 import hydra
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 import yaml
 from wandb.proto import wandb_internal_pb2
 
-from tests.helpers import TINY, call, evaluate, finish, metrics, probabilities, refusal, start, train
+from tests.helpers import TINY, call, evaluate, finish, metrics, probabilities, refusal, start, sweep, train
 from tinnitus_lightning import cli
+from tinnitus_lightning.config.sweeps import fit_slurm_request
+from tinnitus_lightning.methods.base import Method
+from tinnitus_lightning.training.processes import free_port
 
 
 def wandb_records(run):
@@ -59,9 +64,10 @@ def test_a_sweep_on_two_devices_gives_two_runs_and_two_private_wandb_runs(cohort
         assert {"repeat0-fold0/pretrain/train_loss", "repeat0-fold1/classify/train_loss"} <= logged
         scores = {key: value for update in of_kind(records, "summary") for key, value in values(update.update).items()}
         assert scores["subject/auc"] == metrics(job)["subject"]["auc"] and scores["simulated"]
+        assert "debug=fast" in scores["doubts"]
         assert [record.exit_code for record in of_kind(records, "exit")] == [0]
         files = [path for path in job.glob("wandb/offline-run-*/files/**/*") if path.is_file()]
-        assert sum(path.suffix == ".png" for path in files) == 5
+        assert sum(path.suffix == ".png" for path in files) == 6
         uploaded = b"".join(
             [*(record.SerializeToString() for record in records), *(path.read_bytes() for path in files)]
         )
@@ -102,11 +108,97 @@ def test_submitit_jobs_share_a_cold_cache_and_one_uses_two_devices(cohort, tmp_p
     np.testing.assert_allclose(*(probabilities(tmp_path / "sweep" / job) for job in "01"), atol=1e-6)
 
 
-def test_the_slurm_preset_asks_for_the_runs_devices():
+def slurm_request(*overrides):
     with hydra.initialize_config_dir(str(cli.CONF), version_base="1.3"):
-        composed = hydra.compose("train", ["hydra/launcher=slurm", "trainer.devices=4"], return_hydra_config=True)
-    launcher = composed.hydra.launcher
-    assert launcher.gpus_per_node == 4 and launcher._target_.endswith("SlurmLauncher")
+        composed = hydra.compose("train", ["hydra/launcher=slurm", *overrides], return_hydra_config=True)
+    fit_slurm_request(composed)
+    return composed.hydra.launcher.gpus_per_node
+
+
+@pytest.mark.parametrize(
+    ("setting", "gpus"), [("trainer.devices=4", 4), ("trainer.devices=[0,1]", 2), ("trainer.accelerator=cpu", None)]
+)
+def test_slurm_is_asked_for_what_each_job_uses(setting, gpus):
+    assert slurm_request(setting) == gpus
+
+
+@pytest.mark.parametrize("setting", ["trainer.devices=1,4", "trainer.devices=auto", "trainer.num_nodes=2"])
+def test_what_slurm_cannot_be_asked_for_is_refused(tmp_path, setting):
+    assert "slurm" in refusal(sweep, tmp_path / "out", "hydra/launcher=slurm", setting).lower()
+    assert not (tmp_path / "out").exists()
+
+
+def test_joblib_jobs_can_have_loader_workers(cohort, tmp_path):
+    settings = [*TINY, f"data.root={cohort}", "split.only=0", "seed=0,1", "trainer.workers=1"]
+    finish(start("-m", *settings, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", f"hydra.sweep.dir={tmp_path}"))
+    assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["finished"] * 2
+
+
+def test_a_failed_jobs_tensors_are_free_when_the_next_starts(cohort, tmp_path, monkeypatch):
+    def run_out_of_memory(self, batch, index):
+        alive.append(sum(earlier() is not None for earlier in held))
+        held.append(weakref.ref(activation := torch.zeros(9)))
+        raise torch.OutOfMemoryError(f"no room beside {len(activation)} values")
+
+    held, alive = [], []
+    monkeypatch.setattr(Method, "training_step", run_out_of_memory)
+    with pytest.raises(RuntimeError, match="no room"):
+        sweep(tmp_path, *TINY, f"data.root={cohort}", "seed=0,1")
+    assert alive == [0, 0]
+
+
+def test_a_search_goes_on_after_a_trial_diverges(cohort, tmp_path):
+    settings = ["model=mlp", "data=cohort", "debug=fast", f"data.root={cohort}", "search=optuna"]
+    sweep(tmp_path, *settings, "model.train.lr=choice(1e30,0.001)", "hydra.sweeper.n_trials=4")
+    assert set(pd.read_csv(tmp_path / "summary.csv")["status"]) == {"failed", "finished"}
+    assert (
+        yaml.safe_load((tmp_path / "optimization_results.yaml").read_text())["best_params"]["model.train.lr"] == 0.001
+    )
+
+
+def test_a_stopped_sweep_goes_on_and_its_summary_follows(cohort, run, tmp_path):
+    settings = [*TINY, f"data.root={cohort}", "seed=0,1"]
+    with pytest.raises(SystemExit, match="75"):
+        sweep(tmp_path, *settings, "trainer.max_time=0.001")
+    train(tmp_path / "unused", f"resume={tmp_path}/1")
+    assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["failed", "finished"]
+    printed = call(cli.train, "-m", *settings, f"hydra.sweep.dir={tmp_path}")
+    assert printed.count("Continuing the run") == printed.count("already finished") == 1
+    assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["finished"] * 2
+    np.testing.assert_allclose(probabilities(tmp_path / "0"), probabilities(run), atol=1e-6)
+    assert "other settings (model.classify.lr)" in refusal(sweep, tmp_path, *settings, "model.classify.lr=0.1")
+
+
+def test_a_job_for_each_fold_pools_into_the_whole_run(cohort, run, tmp_path):
+    sweep(tmp_path / "jobs", *TINY, f"data.root={cohort}", "split.only=0,1")
+    pooled = train(tmp_path / "pooled", f"pool={tmp_path}/jobs")
+    assert (pooled / "windows.csv").read_text() == (run / "windows.csv").read_text()
+    assert metrics(pooled)["doubts"] == metrics(run)["doubts"] != metrics(tmp_path / "jobs/0")["doubts"]
+    np.testing.assert_allclose(probabilities(evaluate(tmp_path / "again", f"run={pooled}")), probabilities(run))
+    assert "No job has trained the folds 1" in refusal(train, tmp_path / "x", f"pool={tmp_path}/jobs/0")
+    other = train(tmp_path / "other", *TINY, f"data.root={cohort}", "split.only=1", "seed=1")
+    assert "seed differ" in refusal(train, tmp_path / "x", f"pool=[{tmp_path}/jobs/0,{other}]")
+
+
+def test_a_run_resumed_offline_leaves_one_wandb_log_with_the_whole_curve(cohort, tmp_path):
+    settings = [*TINY, f"data.root={cohort}", "logger=wandb", "logger.system_stats=true"]
+    for _ in range(2):
+        with pytest.raises(SystemExit, match="75"):
+            train(tmp_path, *settings, "trainer.max_time=0.001")
+    train(tmp_path, *settings)
+    rows = [values(history.item) for history in of_kind(wandb_records(tmp_path), "history")]
+    for phase in ("pretrain", "classify"):
+        assert [row[key] for row in rows if (key := f"repeat0-fold0/{phase}/epoch") in row] == [0, 1]
+    assert str(tmp_path).encode() not in b"".join(record.SerializeToString() for record in wandb_records(tmp_path))
+
+
+def test_a_wandb_login_without_a_network_logs_offline(cohort, tmp_path):
+    closed = {"WANDB_API_KEY": "0" * 40, "WANDB_BASE_URL": f"http://127.0.0.1:{free_port()}", "HOME": str(tmp_path)}
+    online = {key: value for key, value in os.environ.items() if not key.startswith("WANDB")} | closed
+    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "logger=wandb", "logger.timeout=2"]
+    printed = finish(start(*settings, f"hydra.run.dir={tmp_path}/run", env=online))
+    assert "cannot be reached" in printed and "wandb sync" in printed
+    assert of_kind(wandb_records(tmp_path / "run"), "summary")
 
 
 def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
@@ -123,6 +215,9 @@ def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
     assert scores["mean"].tolist() == pytest.approx([np.mean(aucs[:2]), np.mean(aucs[2:])])
     assert differences["difference"].item() == pytest.approx(np.mean(aucs[:2]) - np.mean(aucs[2:]))
     assert "| svm (simulated) |" in (out / "comparison.md").read_text()
+    assert "| tangent (simulated) \\[uses all of a subject's windows" in (out / "comparison.md").read_text()
+    for name in ("comparison.md", "comparison.tex", "report.html"):
+        assert "Only 16 subjects" in (out / name).read_text()
     assert r"(95\% interval)" in (out / "comparison.tex").read_text()
 
     other = train(tmp_path / "other", *common, "model=tangent", "split.seed=1")

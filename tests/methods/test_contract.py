@@ -55,6 +55,18 @@ def test_a_users_network_plugs_in_and_is_loaded_only_when_trusted(data, tmp_path
     assert metrics(evaluate(tmp_path / "b", f"run={run}", "trust=[tests]"))["subject"] == metrics(run)["subject"]
 
 
+class Placed(Tiny):
+    def __init__(self, chs_info):
+        super().__init__(len(chs_info), 4)
+        places = {channel["ch_name"]: channel["loc"][:3] for channel in chs_info}
+        assert places["T7"][0] < -0.08 and places["Cz"][2] > 0.08
+
+
+def test_a_network_that_asks_for_the_channels_gets_their_names_and_places(data, tmp_path):
+    own = ["model=custom", f"model.net._target_={__name__}.Placed", "debug=fast"]
+    assert metrics(train(tmp_path, *own, *data["eeg"]))["counts"]["subjects"] == 8
+
+
 @pytest.mark.parametrize(("name", "kind"), [("dsuda", "eeg"), ("mecrl_small", "abr")])
 def test_the_wrong_kind_of_data_is_refused(data, tmp_path, name, kind):
     assert "ABR" in refusal(train, tmp_path / "x", f"model={name}", *data[kind])

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
-from tests.helpers import evaluate, metrics, probabilities, train
+from tests.helpers import evaluate, metrics, probabilities, refusal, train
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.runs.folder import RunFolder
 
 FIXTURES = Path(__file__).parent / "format1"
 
@@ -36,6 +38,39 @@ def test_new_recordings_score_as_they_did(run):
     assert read_written(evaluate(out, f"run={run}", "data.root=eeg") / "subjects.csv")["trained_on"].all()
 
 
+def test_a_run_says_that_it_cannot_check_new_recordings_and_keeps_its_doubts():
+    doubts = metrics(evaluate(Path("out"), "run=tangent", "data.root=new"))["doubts"]
+    assert {"unchecked", "simulated", "few_subjects"} <= {doubt["kind"] for doubt in doubts}
+
+
+def test_a_run_is_adjusted_while_its_table_is_there():
+    with_recordings = metrics(evaluate(Path("a"), "run=tangent", "data.adjust=[age]"))["adjusted"]
+    for path in Path("eeg").glob("*.edf"):
+        path.unlink()
+    assert metrics(evaluate(Path("b"), "run=tangent", "data.adjust=[age]"))["adjusted"] == with_recordings
+    assert with_recordings["covariates"] == ["age"]
+    shutil.rmtree("eeg")
+    assert "needs its table" in refusal(evaluate, Path("c"), "run=tangent", "data.adjust=[age]")
+
+
+def test_programs_written_against_the_release_keep_working():
+    from tinnitus_lightning.runs.auditing import Audit
+    from tinnitus_lightning.runs.config import Builder
+    from tinnitus_lightning.runs.evaluation import Analysis
+    from tinnitus_lightning.runs.scoring import TrainedRun
+
+    from tinnitus_lightning.runs import devices
+
+    run = TrainedRun(RunFolder(Path("tangent")), {"accelerator": "cpu"})
+    run.rescore(RunFolder(Path("again")), [])
+    np.testing.assert_allclose(probabilities(Path("again")), probabilities(Path("tangent")), atol=1e-5)
+    node = {"_target_": "tinnitus_lightning.runs.auditing.Audit", "input": {"sfreq": 128, "seconds": 2}}
+    audit = Builder().build(node, Analysis, "analysis")
+    audit.run(run.plan.data, run.plan.clean, RunFolder(Path("audit")), [])
+    assert isinstance(audit, Audit) and len(pd.read_csv("audit/recordings.csv")) == 16
+    assert devices is importlib.import_module("tinnitus_lightning.training.devices")
+
+
 def test_runs_compare_as_they_did_and_with_a_new_run():
     train("today", "model=svm", "data=cohort", "data.root=eeg", "split.folds=2")
     out = evaluate(Path("out"), "analysis=compare", "analysis.runs=[mecrl,tangent,today]")
@@ -46,8 +81,6 @@ def test_runs_compare_as_they_did_and_with_a_new_run():
 
 
 def test_an_unfinished_run_resumes_to_the_weights_of_the_unbroken_one():
-    import torch
-
     train("unused", "resume=unfinished")
     resumed, unbroken = (read_written(Path(run, "windows.csv")) for run in ("unfinished", "mecrl"))
     pd.testing.assert_frame_equal(resumed.query("fold == 0"), unbroken.query("fold == 0"))

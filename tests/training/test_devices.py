@@ -1,19 +1,21 @@
 """Real processes, on the CPU."""
 
 import os
+import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import psutil
 import pytest
 import torch
 
-from tests.helpers import REPO, SITES, TINY, edit_table, eeg, evaluate, finish, probabilities, start
-from tinnitus_lightning.commands.launch import _free_port
+from tests.helpers import REPO, SITES, TINY, config, edit_table, eeg, evaluate, finish, probabilities, start, wait_until
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.options import TrainerSettings
+from tinnitus_lightning.training.processes import free_port
 
 TWO = ["trainer.devices=2", "trainer.accelerator=cpu"]
 MECRL = "model._target_=tests.training.probes.ProbedMecrl"
@@ -38,18 +40,12 @@ def survivors(marker):
     ]
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def test_mecrl_on_two_ranks_and_again_after_a_kill(cohort, tmp_path):
     settings = [*TINY, *TWO, MECRL, f"data.root={cohort}", f"data.cache={tmp_path}/cache"]
     printed = finish(start(*settings, f"hydra.run.dir={tmp_path}/run", **probing(tmp_path)))
     assert_ranks_differ_in_batches_and_agree_in_weights(tmp_path)
-    assert printed.count("Preparing 16 of 16") == printed.count("Report:") == 1
+    assert printed.count("Preparing 16 of 16") == printed.count("Report:") == printed.count("Training on 2 x CPU") == 1
+    assert [(tmp_path / f"threads-{rank}.txt").read_text().count("gloo") for rank in (0, 1)] == [0, 0]
     again = evaluate(tmp_path / "again", f"run={tmp_path}/run", "trust=[tests]")
     np.testing.assert_allclose(probabilities(again), probabilities(tmp_path / "run"), atol=1e-6)
 
@@ -59,7 +55,7 @@ def test_mecrl_on_two_ranks_and_again_after_a_kill(cohort, tmp_path):
     finish(process, -9)
     wait_until(lambda: not survivors(tmp_path))
     assert not (tmp_path / "killed/metrics.json").exists()
-    finish(start(f"resume={tmp_path}/killed", "trust=[tests]", cwd=tmp_path, **probing(tmp_path)))
+    finish(start(*settings, f"hydra.run.dir={tmp_path}/killed", **probing(tmp_path)))
     np.testing.assert_allclose(probabilities(tmp_path / "killed"), probabilities(tmp_path / "run"), atol=1e-6)
 
 
@@ -84,7 +80,7 @@ def test_under_torchrun_seven_windows_and_one_window_are_each_scored_once(own_co
         "split=file",
         f"split.path={tmp_path}/folds.csv",
     ]
-    command = [*torchrun, f"--master-port={_free_port()}", REPO / "train.py", *settings, *TWO, "debug=fast"]
+    command = [*torchrun, f"--master-port={free_port()}", REPO / "train.py", *settings, *TWO, "debug=fast"]
     finish(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
     [run] = (tmp_path / "outputs").glob("*/*")
     assert read_written(run / "windows.csv").groupby("fold").size().tolist() == [7, 1]
@@ -106,7 +102,7 @@ def test_two_nodes(cohort, tmp_path, launcher):
         settings = [*TINY, MECRL, f"data.root={cohort}", "trainer.num_nodes=2", "trainer.accelerator=cpu"]
         return start(*settings, f"hydra.run.dir={tmp_path}/run", **probing(tmp_path, **variables))
 
-    port = str(_free_port())
+    port = str(free_port())
     for process in [node("0"), node("1")]:
         finish(process)
     assert_ranks_differ_in_batches_and_agree_in_weights(tmp_path)
@@ -116,6 +112,36 @@ def test_a_crash_on_one_rank_ends_the_job_and_leaves_no_process(cohort, tmp_path
     settings = [*TINY, *TWO, MECRL, f"data.root={cohort}", f"hydra.run.dir={tmp_path}/run"]
     assert "planted crash" in finish(start(*settings, **probing(tmp_path, CRASH="1")), code=1)
     assert not survivors(tmp_path)
+
+
+def test_a_rank_that_hangs_ends_the_job(cohort, tmp_path):
+    settings = [
+        *TINY,
+        *TWO,
+        MECRL,
+        f"data.root={cohort}",
+        f"hydra.run.dir={tmp_path}/run",
+        "trainer.timeout_minutes=0.2",
+    ]
+    assert "Timed out" in finish(start(*settings, **probing(tmp_path, HANG="1")), code=1)
+    assert not survivors(tmp_path)
+
+
+def test_ctrl_c_on_two_ranks_says_how_to_go_on(cohort, tmp_path):
+    settings = [*TINY, *TWO, f"data.root={cohort}", f"hydra.run.dir={tmp_path}/run", "trainer.max_epochs=12"]
+    process = start(*settings, start_new_session=True, **probing(tmp_path))
+    wait_until((tmp_path / "run/repeat0-fold0/pretrain-last.ckpt").exists)
+    os.killpg(process.pid, signal.SIGINT)
+    printed = finish(process, 130)
+    assert f"resume={tmp_path}/run" in printed.splitlines()[-1] and "Traceback" not in printed
+    assert not survivors(tmp_path)
+
+
+def test_without_nccl_as_on_windows_gpus_use_gloo(monkeypatch):
+    devices = Devices(TrainerSettings(**config()["trainer"]))
+    for has_nccl, backend in ((False, "gloo"), (True, None)):
+        monkeypatch.setattr(torch.distributed, "is_nccl_available", lambda has=has_nccl: has)
+        assert devices._ddp().process_group_backend == backend
 
 
 def test_a_users_mistake_on_two_ranks_is_told_once(own_cohort, tmp_path):

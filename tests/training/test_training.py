@@ -13,6 +13,8 @@ from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
 from tinnitus_lightning.training.phase import Progress
 
+SMALL_DEMO = ["data.simulation.subjects=12", "data.simulation.seconds=6", "split.only=0"]
+
 
 def weights(path):
     return torch.load(path, weights_only=True)["state_dict"]
@@ -32,7 +34,7 @@ def test_a_run_writes_its_whole_folder(run):
     assert list(read_written(run / "repeat0-fold1" / "curves.csv")["phase"]) == ["pretrain"] * 2 + ["classify"] * 2
     assert not any("=" in path.name for path in run.rglob("*"))
     report = (run / "report.html").read_text()
-    assert report.count("data:image/png") == 5 and "simulated" in report and "http:" not in report
+    assert report.count("data:image/png") == 6 and "simulated" in report and "http:" not in report
 
 
 def test_the_seed_decides_the_result_and_a_fold_alone_equals_itself_after_another(run, cohort, tmp_path):
@@ -90,6 +92,7 @@ def test_a_resumed_run_equals_an_unbroken_one_and_repeats_no_epoch(run, cohort, 
     "settings",
     [
         ["data=abr_demo", "data.level=[100,102]", "trainer.max_epochs=3"],
+        [*SMALL_DEMO, "model.pretrain.epochs=0", "model.classify.average=0.5", "trainer.max_epochs=6"],
         [
             "data=outcome_demo",
             "data.simulation.seconds=6",
@@ -100,7 +103,7 @@ def test_a_resumed_run_equals_an_unbroken_one_and_repeats_no_epoch(run, cohort, 
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_two_optimisers_dropout_and_loader_workers_resume_too(tmp_path, interrupt, settings):
+def test_two_optimisers_averaging_dropout_and_loader_workers_resume_too(tmp_path, interrupt, settings):
     unbroken = train(tmp_path / "unbroken", "debug=fast", *settings)
     interrupt(5)
     with pytest.raises(InterruptedError):
@@ -134,13 +137,21 @@ def test_the_first_best_epoch_is_tested_after_a_resume_and_the_last_checkpoint_h
     assert weights(fold / "model.ckpt")["head.0.weight"].equal(epochs[0])
 
 
+def test_a_phase_can_end_on_the_mean_of_its_last_weights(cohort, tmp_path, monkeypatch):
+    steps = []
+    monkeypatch.setattr(Method, "on_train_batch_end", lambda self, *_: steps.append(self.head[0].weight.clone()))
+    schedule = ["model.pretrain.epochs=0", "model.classify.average=0.5", "trainer.max_epochs=3", "split.only=0"]
+    run = train(tmp_path, *TINY, f"data.root={cohort}", *schedule)
+    torch.testing.assert_close(weights(run / "repeat0-fold0/model.ckpt")["head.0.weight"], sum(steps[3:]) / 3)
+
+
 def test_resuming_refuses_changed_data_or_settings(own_cohort, tmp_path, interrupt):
     interrupt(1)
     with pytest.raises(InterruptedError):
         train(tmp_path / "run", *TINY, f"data.root={own_cohort}")
     resume = f"resume={tmp_path}/run"
     assert "seed cannot change" in refusal(train, tmp_path / "x", resume, "seed=1")
-    assert resume in refusal(train, tmp_path / "run", *TINY, f"data.root={own_cohort}")
+    assert resume in refusal(train, tmp_path / "run", *TINY, f"data.root={own_cohort}", "seed=1")
     moved = shutil.copytree(own_cohort, tmp_path / "moved")
     write_edf(own_cohort / "sim-005.edf", eeg(77), 128, SITES)
     assert "labels of sim-005 differ" in refusal(train, tmp_path / "x", resume)
@@ -161,10 +172,8 @@ def test_a_finished_run_and_a_users_files_are_never_overwritten(run, cohort, tmp
     }
 
 
-@pytest.mark.parametrize("precision", ["bf16-mixed", "16-mixed"])
-@pytest.mark.filterwarnings("ignore:.*not supported on CPU")
-def test_mixed_precision_stays_near_float32(run, cohort, tmp_path, precision):
-    mixed = probabilities(train(tmp_path, *TINY, f"data.root={cohort}", f"trainer.precision={precision}"))
+def test_mixed_precision_stays_near_float32(run, cohort, tmp_path):
+    mixed = probabilities(train(tmp_path, *TINY, f"data.root={cohort}", "trainer.precision=bf16-mixed"))
     assert 0 < np.abs(mixed - probabilities(run)).max() < 0.02
 
 

@@ -7,29 +7,64 @@ import numpy as np
 import pandas as pd
 import scipy.sparse.csgraph
 
-from tinnitus_lightning.analysis.confounds import find_confounds
+from tinnitus_lightning.analysis import covariates
+from tinnitus_lightning.analysis.confounds import confounds
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import listed
+from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.landmarks import find_copies
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
+_MAINS_DECIBELS = 6  # above the frequencies beside it
+_HARMONISED = ("high-pass", "low-pass", "mains", "reference", "amplitude")
+_LESSENED = " clean=harmonised has cut this off, but a filter's slope can reach into the band that is kept."
 
 
 @dataclass(frozen=True)
 class Finding:
-    kind: str  # duplicate, confound, flat, clipped, units or error
+    kind: str  # duplicate, confound, mended, mains, flat, clipped, units or error
     subjects: list[str]
     message: str
+    cause: str | None = None  # of a confound: a column of the table, or a value of covariates.CAUSES
+    column: str | None = None  # the same, as a column of covariates.of_study
 
 
-def audit(study: Study) -> list[Finding]:
+def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
+    cleaning = cleaning or Cleaning()
     findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
-    findings += [Finding("confound", [], message) for message in find_confounds(_covariates(study))]
+    findings += confounds_in(study, cleaning)
     if study.windows.layout.kind == "eeg":
+        findings += _wrong_notch(study.recordings, cleaning)
         findings += _faulty_channels(study.recordings)
         findings += _implausible_units(study.recordings)
     return findings
+
+
+def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
+    """A difference that the cleaning removes exactly is of the kind `mended`."""
+    table = covariates.of_study(study)
+    if study.windows.layout.kind == "abr":  # the target's labels are for the final score alone
+        table = table[table["cohort"] == "source"]
+    removed = {"reference": bool(cleaning.reference), "amplitude": bool(cleaning.gain)}
+    findings = []
+    for confound in confounds(table):
+        column, message = confound.column, confound.message
+        kind, cause = "confound", covariates.CAUSES.get(column, column)
+        if column in covariates.CAUSES and removed.get(cause):
+            kind, message = "mended", f"The classes differ in {column}, and the cleaning makes them alike in it."
+        elif column in covariates.CAUSES and cause in _HARMONISED:
+            is_narrow = cleaning.gain and cleaning.averages
+            message += (
+                _LESSENED if is_narrow else " clean=harmonised gives all recordings one reference, band and gain."
+            )
+        findings.append(Finding(kind, [], message, cause, column))
+    return findings
+
+
+def confounded(findings: Sequence[Finding]) -> list[str]:
+    """The columns to adjust for."""
+    return list(dict.fromkeys(finding.column for finding in findings if finding.kind == "confound" and finding.column))
 
 
 def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray]) -> np.ndarray:
@@ -72,18 +107,19 @@ def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
                     yield members[j], members[i]
 
 
-def _covariates(study: Study) -> pd.DataFrame:
-    """A row for each recording that a model would learn from."""
-    read = study.recordings
-    table = study.cohort.rows.drop_duplicates("recording").set_index("recording").reindex(read["recording"])
-    table = table.drop(columns=["path"], errors="ignore").reset_index(drop=True)
-    table["sampling rate"] = read["sfreq"].astype(str)
-    if study.windows.layout.kind == "abr":  # the target's labels are for the final score alone
-        return table.assign(**{"trace length": read["seconds"]})[table["cohort"] == "source"]
-    table["channel set"] = read["channels"].map(" ".join)
-    if "followup" in table:
-        table = table[~table.pop("followup").astype(bool)]
-    return table.assign(**{"recording length": read["seconds"].groupby(table["subject"]).transform("sum")})
+def _wrong_notch(recordings: pd.DataFrame, cleaning: Cleaning) -> Iterator[Finding]:
+    if cleaning.notch not in (50, 60):
+        return
+    other = 110 - cleaning.notch
+    peaks = pd.DataFrame(list(recordings["made"]), columns=["mains_50", "mains_60"], dtype=float).fillna(0)
+    missed = recordings[peaks[f"mains_{other:g}"] > np.maximum(_MAINS_DECIBELS, peaks[f"mains_{cleaning.notch:g}"])]
+    if len(missed) and (cleaning.lowpass or np.inf) > other - 10:
+        message = (
+            f"{len(missed)} of {len(recordings)} recordings have {other:g} Hz mains noise, and the notch is at "
+            f"{cleaning.notch:g} Hz: {listed(missed['recording'], 4)}. Set clean.notch={other:g}, or for both, "
+            "clean=harmonised."
+        )
+        yield Finding("mains", list(missed["subject"].unique()), message)
 
 
 def _faulty_channels(recordings: pd.DataFrame) -> Iterator[Finding]:

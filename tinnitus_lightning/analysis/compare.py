@@ -1,11 +1,13 @@
 """Models side by side, and their paired differences."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.analysis import metrics
+from tinnitus_lightning.analysis.intervals import difference_interval, inflation_of
 from tinnitus_lightning.errors import UserError, listed
 
 Groups = Mapping[str, Sequence[pd.DataFrame]]
@@ -41,22 +43,23 @@ def score_table(groups: Groups) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["level", "model", "measure", "mean", "sd", "n"])
 
 
-def differences(groups: Groups, reference: str) -> pd.DataFrame:
+def differences(groups: Groups, reference: str, splits: pd.DataFrame | None = None) -> pd.DataFrame:
     """Each model minus the reference, with a 95% interval from resampling the same subjects for both."""
-    weights = metrics.resampling_weights(groups[reference][0])
+    first = groups[reference][0]
+    weights = metrics.resampling_weights(first)
+    inflation = inflation_of(metrics.splits_behind(first) if splits is None else splits)
     scored = {name: [_scores(windows, weights) for windows in runs] for name, runs in groups.items()}
 
     def mean(name: str, level: str, measure: str) -> np.ndarray:
         return metrics.over_repeats(np.concatenate([scores[level][measure] for scores in scored[name]]))
 
-    rows = [
-        (level, name, reference, measure, difference[0], *metrics.interval(difference))
-        for level in scored[reference][0]
-        for name in groups
-        if name != reference
-        for measure in metrics.MEASURES
-        for difference in [mean(name, level, measure) - mean(reference, level, measure)]
-    ]
+    rows = []
+    for (level, table), name, measure in product(metrics.levels(first).items(), groups, metrics.MEASURES):
+        if name != reference:
+            difference = mean(name, level, measure) - mean(reference, level, measure)
+            is_twin = all(windows.equals(first) for windows in (*groups[name], *groups[reference]))
+            limits = (0.0, 0.0) if is_twin else difference_interval(difference, metrics.sample_of(table, inflation))
+            rows.append((level, name, reference, measure, difference[0], *limits))
     return pd.DataFrame(rows, columns=["level", "model", "reference", "measure", "difference", "low", "high"])
 
 

@@ -1,55 +1,94 @@
 """Covariates that predict the label by themselves."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import scipy.stats
 
-from tinnitus_lightning.io.tables import as_numbers, is_missing
+from tinnitus_lightning.analysis.covariates import CAUSES, by_subject, is_quantity
 
 MIN_STRENGTH = 0.6  # AUC or balanced accuracy
 _PERMUTATIONS = 5000
+_SHOWN_CATEGORIES = 4
+# Columns that are estimated from the signal: what was measured, and how the condition itself could change it.
+SIGNALS = {
+    "the high-pass": ("the power below 0.5 Hz", "through sweat or movement"),
+    "the low-pass": ("the power above 50 Hz", "through muscle tension"),
+    "the mains noise": ("its peak over the frequencies beside it", "through restlessness that loosens electrodes"),
+    "the reference": ("how much all channels share", "through widespread activity"),
+    "the amplitude": ("the median channel's", "through larger rhythms or more movement"),
+}
 
 
-def find_confounds(table: pd.DataFrame) -> list[str]:
+@dataclass(frozen=True)
+class Confound:
+    column: str
+    message: str
+
+
+def confounds(table: pd.DataFrame) -> list[Confound]:
     """`table` has subject, label and covariates. Each subject counts once."""
-    table = table.dropna(subset="label")
-    subjects = table.pop("subject")
-    labels = table.pop("label").groupby(subjects).first().to_numpy(int)
+    subjects, labels = _subjects_and_labels(table)
     if len(set(labels)) < 2:
         return []
     tests = []
-    for name, column in table.items():
-        missing, values = is_missing(column), _as_quantity(column)
-        if values is not None:
-            tests.append((name, *_quantity_test(values.groupby(subjects).mean().to_numpy(), labels)))
-            name, column = f"whether {name} is missing", missing
-        else:
-            column = column.astype(str).str.casefold().where(~missing, "")
-        categories = column.astype(str).groupby(subjects).agg(lambda cells: "|".join(sorted(set(cells))))
-        tests.append((name, *_category_test(pd.factorize(categories)[0], labels)))
-    tests = [test for test in tests if np.isfinite(test[1])]
-    return [
-        f"Confound: {name} predicts the label by itself ({measure} {strength:.2f}, p {_shown(p)}). "
-        "A model may be detecting this and not the condition."
-        for name, p, strength, measure in tests
-        # Bonferroni's bound, which a small cohort cannot meet even when the classes are wholly apart.
-        if strength >= MIN_STRENGTH and p < (0.05 if strength == 1 else 0.05 / len(tests))
-    ]
+    for column, values in subjects.items():
+        name = column
+        if is_quantity(values):
+            tests.append((column, name, *_quantity_test(values.to_numpy(), labels)))
+            name, values = f"whether {column} is missing", values.isna()
+        tests.append((column, name, *_category_test(pd.factorize(values)[0], labels)))
+    tests = [test for test in tests if np.isfinite(test[2])]
+    found = []
+    for column, name, p, strength, measure in tests:
+        # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
+        limit = 0.05 if strength == 1 and column not in SIGNALS else 0.05 / len(tests)
+        if strength >= MIN_STRENGTH and p < limit:
+            how, means = SIGNALS.get(name, ("", ""))
+            message = (
+                f"Confound: {name}{f' (measured as {how})' if how else ''} predicts the label by itself "
+                f"({measure} {strength:.2f}, p {_shown(p)}). A model may be detecting this and not the condition."
+            )
+            if means:
+                message += f" The condition itself could also cause such a difference, {means}."
+            found.append(Confound(column, message))
+    return found
 
 
-def _as_quantity(column: pd.Series) -> pd.Series | None:
-    """Numbers, or dates as numbers. None for a column of categories."""
-    present = ~is_missing(column)
-    values = as_numbers(column)
-    if values[present].isna().any():
-        dates = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
-        values = (dates - dates.min()).dt.total_seconds()
-    return values if values[present].notna().all() and values.nunique() > 5 else None
+def find_confounds(table: pd.DataFrame) -> list[str]:
+    return [confound.message for confound in confounds(table)]
+
+
+def balance(table: pd.DataFrame) -> pd.DataFrame:
+    """Each covariate's mean in each class, or each common category's share, and their standardised difference."""
+    subjects, labels = _subjects_and_labels(table)
+    columns = {}
+    for name, values in subjects.items():
+        if is_quantity(values):
+            columns[f"{name} (dB)" if name in SIGNALS else name] = values
+        elif name not in CAUSES and 1 < values.nunique() <= len(values) / 2:
+            common = values.value_counts().index[: 1 if values.nunique() == 2 else _SHOWN_CATEGORIES]
+            columns |= {f"{name}: {category or 'not given'}": (values == category) * 1.0 for category in common}
+    rows = []
+    for name, values in columns.items():
+        negative, positive = (values[labels == label].dropna() for label in (0, 1))
+        if min(len(negative), len(positive)) > 1 and values.nunique() > 1:
+            spread = np.sqrt((negative.var() + positive.var()) / 2)
+            gap = (positive.mean() - negative.mean()) / (spread or values.std())
+            rows.append((name, negative.mean(), positive.mean(), gap))
+    return pd.DataFrame(rows, columns=["covariate", "negative", "positive", "difference"])
+
+
+def _subjects_and_labels(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    table = table.dropna(subset="label")
+    subjects = by_subject(table)
+    return subjects, table.groupby("subject")["label"].first()[subjects.index].to_numpy(int)
 
 
 def _quantity_test(values: np.ndarray, labels: np.ndarray) -> tuple[float, float, str]:
     positives, negatives = (values[(labels == label) & np.isfinite(values)] for label in (1, 0))
-    if not len(positives) or not len(negatives):
+    if not len(positives) or not len(negatives) or np.ptp([*positives, *negatives]) == 0:
         return np.nan, np.nan, ""
     test = scipy.stats.mannwhitneyu(positives, negatives)
     auc = test.statistic / (len(positives) * len(negatives))

@@ -4,10 +4,24 @@ Every measure is a function of sums over subjects, so a resample is only a vecto
 """
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from tinnitus_lightning.analysis.doubts import doubts_in, marks
+from tinnitus_lightning.analysis.intervals import (
+    Interval,
+    Sample,
+    auc_interval,
+    inflation_of,
+    mean_of_two,
+    share_interval,
+)
+from tinnitus_lightning.forwards import forwarder
+
+__getattr__ = forwarder(__name__)
 
 THRESHOLD = 0.5
 RESAMPLES = 2000
@@ -34,10 +48,26 @@ def per_subject(windows: pd.DataFrame, by: tuple[str, ...] = ("subject", "repeat
     return table[[*by, "label", "probability", *table.columns.intersection(["trained_on"])]]
 
 
+def subjects_table(windows: pd.DataFrame) -> pd.DataFrame:
+    """The table of subjects.csv. New recordings get a row for each visit, and say how they are unfamiliar."""
+    keys = ("subject", "repeat", "fold", *windows.columns.intersection(["visit"]))
+    table = per_subject(windows, keys)
+    if "unfamiliar" in windows:
+        verdicts = windows.groupby(list(keys), sort=False, dropna=False)["unfamiliar"]
+        table["unfamiliar"] = verdicts.agg(lambda own: "; ".join(filter(None, own.unique()))).to_numpy()
+    return table[[*table.columns.drop(list(keys[3:])), *keys[3:]]]
+
+
+def with_sites(windows: pd.DataFrame, split: str) -> pd.DataFrame:
+    """Under `split=cohorts` each fold is a site. Pooled, their shares of patients would move the AUC."""
+    return windows.assign(site=windows["fold"]) if split == "cohorts" else windows
+
+
 def levels(windows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The tables that are scored: subjects, windows, and for ABR each ear's traces."""
     windows = windows.dropna(subset="label")
-    tables = {"subject": per_subject(windows, ("subject", "repeat")), "window": windows}
+    sites = windows.columns.intersection(["site"])
+    tables = {"subject": per_subject(windows, ("subject", "repeat", *sites)), "window": windows}
     if "ear" in windows:
         tables |= {ear: windows[windows["ear"] == ear] for ear in ("left", "right")}
     return {name: table for name, table in tables.items() if len(table)}
@@ -53,8 +83,12 @@ def resampling_weights(windows: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores_by_repeat(table: pd.DataFrame, weights: pd.DataFrame) -> Scores:
-    """Each measure as (n_repeats, n_weightings). A repeat pools its folds."""
-    repeats = [_weighted_scores(rows, weights) for _, rows in table.groupby("repeat", dropna=False)]
+    """Each measure as (n_repeats, n_weightings). A repeat pools its folds, and averages its sites."""
+    repeats = []
+    for _, rows in table.groupby("repeat", dropna=False):
+        parts = [part for _, part in rows.groupby("site")] if "site" in rows else [rows]
+        sites = [_weighted_scores(part, weights) for part in parts]
+        repeats.append({name: over_repeats(np.array([scores[name] for scores in sites])) for name in MEASURES})
     return {name: np.array([scores[name] for scores in repeats]) for name in MEASURES}
 
 
@@ -63,25 +97,37 @@ def over_repeats(values: np.ndarray) -> np.ndarray:
         return np.nanmean(values, axis=0)
 
 
-def interval(values: np.ndarray) -> list[float]:
-    """The 95% percentile interval of the resampled values, which follow the cohort's own."""
-    finite = values[1:][np.isfinite(values[1:])]
-    return np.quantile(finite, [0.025, 0.975]).tolist() if len(finite) else [np.nan, np.nan]
+def sample_of(table: pd.DataFrame, inflation: float) -> Sample:
+    negatives, positives = (table["subject"][table["label"] == label].nunique() for label in (0, 1))
+    return Sample(negatives, positives, inflation)
 
 
-def summarise(windows: pd.DataFrame) -> dict[str, Any]:
-    """The scores of metrics.json. Without labels, `subject` and `window` are empty."""
+def splits_behind(windows: pd.DataFrame) -> pd.DataFrame:
+    """For want of splits.csv: in each fold, all the other subjects are taken to have trained."""
+    tested = windows[["subject", "repeat", "fold"]].drop_duplicates().assign(role="test")
+    everyone = tested[["repeat", "fold"]].drop_duplicates().merge(tested[["subject"]].drop_duplicates(), how="cross")
+    return everyone.merge(tested, how="left").fillna({"role": "train"})
+
+
+def summarise(windows: pd.DataFrame, splits: pd.DataFrame | None = None, only: str | None = None) -> dict[str, Any]:
+    """The scores of metrics.json, or those of the level `only`. Without labels, `subject` and `window` are empty."""
     summary: dict[str, Any] = {key: {} for key in ("subject", "window", "intervals", "spread", "majority")}
     weights = resampling_weights(windows)
+    inflation = inflation_of(splits_behind(windows) if splits is None else splits)
     for level, table in levels(windows).items():
+        if only not in (None, level):
+            continue
         scores = scores_by_repeat(table, weights)
         means = {name: over_repeats(values) for name, values in scores.items()}
         summary[level] = {name: float(values[0]) for name, values in means.items()}
-        summary["intervals"][level] = {name: interval(values) for name, values in means.items()}
+        summary["intervals"][level] = {
+            name: list(pair) for name, pair in _intervals(means, sample_of(table, inflation)).items()
+        }
         summary["spread"][level] = {name: float(pd.Series(values[:, 0]).std()) for name, values in scores.items()}
         guess = table.assign(probability=table.groupby("repeat", dropna=False)["label"].transform("mean"))
         majority = scores_by_repeat(guess, weights[:1])
         summary["majority"][level] = {name: float(over_repeats(values)[0]) for name, values in majority.items()}
+    summary["mean_of_sites"] = "site" in windows
     labels = windows.groupby("subject")["label"].first()
     summary["counts"] = {
         "subjects": len(labels),
@@ -92,12 +138,47 @@ def summarise(windows: pd.DataFrame) -> dict[str, Any]:
     return summary
 
 
+def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keys for every model, so that runs line up in a table."""
+    scores = {f"{level}/{name}": metrics[level].get(name) for level in ("subject", "window") for name in MEASURES}
+    low, high = metrics["intervals"].get("subject", {}).get("auc", (None, None))
+    scores |= {
+        "subject/auc_low": low,
+        "subject/auc_high": high,
+        "adjusted/auc": (metrics.get("adjusted") or {}).get("auc"),
+        "validation/auc": metrics["validation"]["auc"],
+    }
+    return scores | {flag: metrics[flag] for flag in FLAGS} | {"doubts": ", ".join(marks(doubts_in(metrics)))}
+
+
 def subject_auc(windows: pd.DataFrame) -> float:
     table = levels(windows).get("subject")
     if table is None:
         return np.nan
     weights = pd.DataFrame(1.0, index=[0], columns=table["subject"].unique())
     return float(over_repeats(scores_by_repeat(table, weights)["auc"])[0])
+
+
+def _intervals(scores: Scores, sample: Sample) -> dict[str, Interval]:
+    negatives, positives = sample.negatives, sample.positives
+    recall, specificity = scores["recall"][0], scores["specificity"][0]
+    called = np.nansum([recall * positives, (1 - specificity) * negatives])
+    counts = {
+        "accuracy": negatives + positives,
+        "precision": called,
+        "recall": positives,
+        "specificity": negatives,
+        "f1": positives,
+        "npv": negatives + positives - called,
+        "negative_f1": negatives,
+        "brier": 3 * (negatives + positives),  # squared errors vary about a third as much as right and wrong do
+    }
+    found = {name: share_interval(scores[name], count, sample.inflation) for name, count in counts.items()}
+    found["auc"] = auc_interval(scores["auc"], sample)
+    low, high = mean_of_two((recall, specificity), (found["recall"], found["specificity"]))
+    shift = scores["balanced_accuracy"][0] - (recall + specificity) / 2  # not 0 where a site has one class
+    found["balanced_accuracy"] = (float(np.clip(low + shift, 0, 1)), float(np.clip(high + shift, 0, 1)))
+    return {name: found[name] for name in MEASURES}
 
 
 def _weighted_scores(rows: pd.DataFrame, all_weights: pd.DataFrame) -> Scores:

@@ -7,67 +7,78 @@ import pandas as pd
 from pydantic import Field
 
 from tinnitus_lightning.analysis import compare
+from tinnitus_lightning.analysis.doubts import Doubt, marks
 from tinnitus_lightning.analysis.metrics import FLAGS
-from tinnitus_lightning.config.evaluation import Analysis
-from tinnitus_lightning.data.study import Source
+from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.report.compare import forest, latex, markdown, paper_tables
-from tinnitus_lightning.report.page import SIMULATED, Page, Section
-from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.settings import Names
-from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Config, flatten
+from tinnitus_lightning.report.page import Page, Section
+from tinnitus_lightning.report.text import narrow
+from tinnitus_lightning.runs.folder import RunFolder, is_within
+from tinnitus_lightning.runs.stored import stored_doubts, stored_windows
+from tinnitus_lightning.settings import Config, Names, flatten
 
 log = logging.getLogger(__name__)
 
 # Runs that differ only in these are replicates of one model.
 _INCIDENTAL = (
-    *("seed", "logger.", "trust", "resume", "permutations", "searching", "split.seed", "data.cache", "data.jobs"),
-    *("trainer.accelerator", "trainer.workers"),
-)
+    "seed logger trust resume pool permutations searching split.seed data.cache data.jobs data.adjust data.subgroups "
+    "data.prevalence trainer.accelerator trainer.workers trainer.max_time trainer.timeout_minutes"
+).split()
+_POOLED_IN_FORMAT_1 = (".Tangent", ".MecrlPlus")  # the first release did not store `pools_windows`
 
 
-class Compare(Analysis):
+class Compare(Command):
     runs: Names = Field(min_length=1)
     paired: bool
     reference: str | None
 
-    def run(self, data: Source, cleaning: Cleaning, out: RunFolder, notes: list[str]) -> None:
+    def execute(self, out: RunFolder, notes: list[str]) -> None:
         runs = list(dict.fromkeys(run for path in self.runs for run in _runs_in(Path(path).resolve())))
         configs = [run.training_config(finished=True) for run in runs]
         metrics = [run.read_json("metrics.json") for run in runs]
         if unlabelled := [run.path for run, own in zip(runs, metrics, strict=True) if not own["subject"]]:
             raise UserError(f"{listed(unlabelled)}: the held-out subjects have no labels, so there are no scores.")
-        windows = {str(run.path): read_written(run / "windows.csv") for run in runs}
+        windows = {str(run.path): stored_windows(run) for run in runs}
         if self.paired:
             compare.check_paired(windows)
         groups: dict[str, list[pd.DataFrame]] = {}
-        for name, own, table in zip(_names(configs), metrics, windows.values(), strict=True):
-            marks = "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
-            groups.setdefault(name + marks, []).append(table)
+        doubts: dict[str, list[Doubt]] = {}
+        pooling = set()
+        for run, name, config, own in zip(runs, _names(configs), configs, metrics, strict=True):
+            name += "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
+            groups.setdefault(name, []).append(windows[str(run.path)])
+            doubts.setdefault(name, []).extend(stored_doubts(run))
+            if own.get("pools_windows", config["model"]["_target_"].endswith(_POOLED_IN_FORMAT_1)):
+                pooling.add(name)
 
-        scores = compare.score_table(groups)
+        def marked(table: pd.DataFrame) -> pd.DataFrame:
+            is_pooled = table.filter(["model", "reference"]).isin(pooling).any(axis=1) & (table["level"] != "subject")
+            names = table["model"].map(lambda name: ", ".join(marks(doubts[name])))
+            return table.assign(pools_windows=is_pooled, doubts=names)
+
+        scores = marked(compare.score_table(groups))
         write_table(out / "comparison.csv", scores)
         differences, sections = None, []
         if self.paired and len(groups) > 1:
-            differences = compare.differences(groups, self._reference(list(groups)))
+            splits = read_written(runs[0] / "splits.csv")
+            differences = marked(compare.differences(groups, self._reference(list(groups)), splits))
             write_table(out / "differences.csv", differences)
-            text = "Intervals come from resampling subjects, and are not adjusted for the number of comparisons."
+            text = "The same subjects are resampled for both. Intervals are not adjusted for the number of comparisons."
             sections.append(Section("Paired differences", text, forest(differences)))
-        tables = paper_tables(scores, differences)
-        alerts = [SIMULATED] * any(own["simulated"] for own in metrics)
+        tables, alerts = paper_tables(scores, differences), _alerts(doubts)
         write_text(out / "comparison.md", markdown(tables, alerts))
         write_text(out / "comparison.tex", latex(tables, alerts))
-        alerts += dict.fromkeys(text for own in metrics for text in own["warnings"] if "confound" in text.lower())
         sections = [Section(caption, table=table) for caption, table in tables.items()] + sections
-        Page("Comparison", f"{len(groups)} models in {len(runs)} runs.", alerts, sections, notes).write(
-            out / "report.html"
-        )
+        subtitle = f"{len(groups)} models in {len(runs)} runs."
+        Page("Comparison", subtitle, alerts, sections, notes).write(out / "report.html")
+        for alert in alerts:
+            log.warning(alert)
         for caption, table in tables.items():
             if caption.startswith("Per subject"):
-                log.info(f"{caption}\n{table.filter(['Model', 'AUC', 'Accuracy']).to_string(index=False)}\n")
+                log.info(f"{caption}\n{narrow(table.filter(['Model', 'AUC', 'Accuracy']))}\n")
         log.info(f"Folder: {out.path}\nReport: {out / 'report.html'}")
 
     def _reference(self, names: list[str]) -> str:
@@ -75,6 +86,15 @@ class Compare(Analysis):
         if not matches:
             raise UserError(f"analysis.reference is {self.reference}, and the models are {listed(names, 30)}.")
         return matches[0]
+
+
+def _alerts(doubts: dict[str, list[Doubt]]) -> list[str]:
+    """Each doubt once, with the models that it concerns unless those are all."""
+    alerts = []
+    for doubt in dict.fromkeys(doubt for own in doubts.values() for doubt in own):
+        names = [name for name, own in doubts.items() if doubt in own]
+        alerts.append(doubt.message if len(names) == len(doubts) else f"{', '.join(names)}: {doubt.message}")
+    return alerts
 
 
 def _runs_in(path: Path) -> list[RunFolder]:
@@ -88,12 +108,21 @@ def _runs_in(path: Path) -> list[RunFolder]:
     return finished
 
 
+def _off(key: str, flat: dict[str, str]) -> str:
+    """What a missing setting stands for. Those of another data= or split= are told apart by that name alone."""
+    is_switch = key.startswith(("callbacks.", "trainer.")) or key in ("model.init", "clean.gain")
+    return "None" if is_switch else flat[key]
+
+
 def _names(configs: list[Config]) -> list[str]:
     """The model's name, with the settings that set a run apart from the others."""
-    flats = [{k: str(v) for k, v in flatten(c).items() if not k.startswith(_INCIDENTAL)} for c in configs]
+    flats = [{k: str(v) for k, v in flatten(c).items() if not is_within(k, _INCIDENTAL)} for c in configs]
     names = []
     for flat in flats:
         rivals = [other for other in flats if other["model.name"] == flat["model.name"]]
-        apart = [key for key in flat if "_target_" not in key and len({r[key] for r in rivals if key in r}) > 1]
+        # A run of an earlier release lacks some settings, and a run without callbacks has none of theirs.
+        apart = [
+            key for key in flat if "_target_" not in key and len({r.get(key, _off(key, flat)) for r in rivals}) > 1
+        ]
         names.append(" ".join([flat["model.name"], *(f"{key.removeprefix('model.')}={flat[key]}" for key in apart)]))
     return names

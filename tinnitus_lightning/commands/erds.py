@@ -9,10 +9,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
-from tqdm import tqdm
 
 from tinnitus_lightning.analysis import erds
-from tinnitus_lightning.config.evaluation import Analysis
+from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.prepare import Entry, Recipe
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort, Source
@@ -27,13 +26,16 @@ from tinnitus_lightning.report.page import SIMULATED, Page, Section
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.settings import Map, Names
 from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.terminal import progress
 
 log = logging.getLogger(__name__)
 
 _SUBJECT_MAPS = 24
 
 
-class Erds(Analysis, erds.Design):
+class Erds(Command, erds.Design):
+    data: Source
+    cleaning: Cleaning
     events: Map[Names]
     channels: Names = Field(min_length=1)
     clean: bool
@@ -41,10 +43,11 @@ class Erds(Analysis, erds.Design):
     group_by: str | None
     maps: Literal["subtraction", "percent"]
 
-    def run(self, data: Source, cleaning: Cleaning, out: RunFolder, notes: list[str]) -> None:
+    def execute(self, out: RunFolder, notes: list[str]) -> None:
+        data = self.data
         if not isinstance(data, EegSource):
             raise UserError("analysis=erds needs EEG.")
-        cleaning = cleaning if self.clean else Cleaning()
+        cleaning = self.cleaning if self.clean else Cleaning()
         cohort = data.cohort(labelled=False)
         cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
         groups = self._groups(cohort)
@@ -68,13 +71,14 @@ class Erds(Analysis, erds.Design):
             write_table(out / name, table.assign(data="simulated") if cohort.simulated else table)
         self._save_maps(responses, out)
         sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
-        title = f"ERD/ERS of {data.name}" + " (simulated)" * cohort.simulated
+        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats()
+        if cohort.simulated:
+            title, alerts = f"{title} (simulated)", [SIMULATED, *alerts]
         subtitle = (
             f"{len(subjects)} subjects. Power at {listed(self.channels)} from {self.window[0]:g} to "
             f"{self.window[1]:g} s, against {self.baseline[0]:g} to {self.baseline[1]:g} s. Negative is ERD. "
             "Grey marks what an edge of the data reaches."
         )
-        alerts = [SIMULATED] * cohort.simulated + data.all_caveats()
         Page(title, subtitle, alerts, sections, notes).write(out / "report.html")
         medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
         shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
@@ -118,7 +122,7 @@ class Erds(Analysis, erds.Design):
             what = f"No recording has the event {listed(unknown)}" if unknown else "Name the events"
             problems.append(
                 f"{what}. The events of {recordings['recording'][0]}, with their counts: {held[0]}. Of all files: "
-                f"{held[1]}. Choose among them: 'analysis.events={{NAME:CODE,OTHER:[CODE,CODE]}}'."
+                f'{held[1]}. Choose among them: "analysis.events={{NAME:CODE,OTHER:[CODE,CODE]}}".'
             )
         problems.raise_any()
         return events
@@ -127,7 +131,7 @@ class Erds(Analysis, erds.Design):
         self, recordings: pd.DataFrame, entries: Sequence[Entry], events: dict[str, list[str]], reject: float | None
     ) -> erds.Responses:
         responses = {}
-        for (subject, visit), rows in tqdm(recordings.groupby(["subject", "visit"], sort=False), delay=2, leave=False):
+        for (subject, visit), rows in progress("Trials", recordings.groupby(["subject", "visit"], sort=False)):
             trials: dict[str, list[erds.Trials]] = {event: [] for event in events}
             for number, row in rows.iterrows():
                 entry = entries[number]

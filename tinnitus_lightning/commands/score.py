@@ -2,111 +2,187 @@
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.audit import audit
-from tinnitus_lightning.analysis.metrics import per_subject
-from tinnitus_lightning.commands.train import check_rates, load_study
+from tinnitus_lightning.analysis import covariates
+from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in
+from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
+from tinnitus_lightning.analysis.metrics import subjects_table, with_sites
+from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
-from tinnitus_lightning.data.splits import fold_name
-from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.data.sources.eeg import EegSource
+from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.runs.checkpoints import layout_of, load_weights, read_checkpoint
+from tinnitus_lightning.runs import stored
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.runs.manifest import Manifest
-from tinnitus_lightning.runs.results import Results
-from tinnitus_lightning.targets import Config
-from tinnitus_lightning.training.devices import Devices
-from tinnitus_lightning.training.fold import MODEL, predict
-from tinnitus_lightning.training.plan import read_plan
+from tinnitus_lightning.runs.outputs import Outputs
+from tinnitus_lightning.signal.cleaning import Cleaning
+from tinnitus_lightning.training.loop import load_study, run_doubts
+from tinnitus_lightning.training.trained import Trained
 
 log = logging.getLogger(__name__)
 
 _SHOWN_SUBJECTS = 20
 
 
-class TrainedRun:
-    """`changes` replaces parts of the run's configuration, such as `data`."""
+class Score(Command):
+    run: Path
+    data: Source
+    clean: Cleaning
+    is_new: bool  # whether `data` are other recordings than the run's own
+    trust: list[str] | None
+    accelerator: str
 
-    def __init__(self, folder: RunFolder, changes: Config) -> None:
-        self.folder = folder
-        config = folder.training_config(finished=True) | changes
-        config["trainer"] = config["trainer"] | {"accelerator": config.pop("accelerator"), "devices": 1}
-        config["trainer"] |= {"num_nodes": 1, "precision": "32-true"}
-        self.plan, self.model = read_plan(config)
-        self.manifest = Manifest(folder)
-        self.devices = Devices(self.plan.trainer)
-        self.held_out = read_written(folder / "windows.csv")
+    def trained(self) -> Trained:
+        trained = Trained(RunFolder(self.run), self.trust, self.accelerator, self.data, self.clean)
+        if self.clean != trained.own_clean:
+            log.warning("The cleaning differs from the run's. The probabilities hold only if the result is alike.")
+        elif self.is_new and trained.own_clean == Cleaning():
+            log.warning(
+                "This run takes recordings that are already clean. For raw ones, add clean=mecrl_paper or basic."
+            )
+        return trained
 
-    def rescore(self, out: RunFolder, notes: list[str]) -> None:
-        study = load_study(self.plan, self.model)
-        study.cohort.problems.raise_any()
-        self.manifest.check_unchanged(study)
+    def execute(self, out: RunFolder, notes: list[str]) -> None:
+        trained = self.trained()
+        outputs = self._new(trained, notes) if self.is_new else self._held_out(trained, notes)
+        outputs.write(out)
+
+    def probabilities(self) -> pd.DataFrame:
+        """The table of subjects.csv for new recordings, without the folder."""
+        outputs = self._new(self.trained(), [], show=False)
+        for doubt in outputs.doubts:
+            log.warning(doubt.message)
+        table = subjects_table(outputs.windows)
+        table.attrs["doubts"] = outputs.doubts
+        return table
+
+    def _held_out(self, trained: Trained, notes: list[str]) -> Outputs:
+        try:
+            study = load_study(trained.plan, trained.model)
+            study.cohort.problems.raise_any()
+        except UserError as error:
+            if self.data.adjust is None and not self.data.subgroups and not self.data.prevalence:
+                raise
+            log.warning(
+                f"The run's stored probabilities are used, as its recordings cannot be read: {error.problems[0]}"
+            )
+            return self._from_stored(trained, notes)
+        trained.manifest.check_unchanged(study)
+        findings = confounds_in(study, self.clean)
+        questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
         keys = pd.MultiIndex.from_frame(study.windows.index[["subject", "recording", "window"]])
         tables = []
-        for (repeat, fold), rows in self.held_out.groupby(["repeat", "fold"]):
+        for (repeat, fold), rows in trained.held_out.groupby(["repeat", "fold"]):
             held_out = keys.isin(pd.MultiIndex.from_frame(rows[["subject", "recording", "window"]]))
-            table = self._predict(repeat, fold, study.windows.where(held_out))
-            tables.append(table.assign(repeat=repeat, fold=fold))
-        confounds = [finding.message for finding in audit(study) if finding.kind == "confound"]
-        self._results(study, pd.concat(tables), confounds, notes).write(out)
+            tables.append(trained.predict(repeat, fold, study.windows.where(held_out)).assign(repeat=repeat, fold=fold))
+        windows = with_sites(pd.concat(tables, ignore_index=True), trained.plan.split.name)
+        return self._outputs(trained, windows, questions, run_doubts(trained.plan, study, findings), notes, study)
 
-    def score_new(self, out: RunFolder, notes: list[str]) -> None:
-        study = self.plan.data.load(self.model.settings.input, self.plan.clean, self.manifest.layout, labelled=False)
-        study.cohort.problems.raise_any()
-        if not len(study.windows):
-            raise UserError("There is no recording to score.")
-        check_rates(self.model.build(self.manifest.layout), study)
-        for finding in audit(study):
+    def _from_stored(self, trained: Trained, notes: list[str]) -> Outputs:
+        """With the covariates that the run kept, and the columns of its table if that is still there."""
+        table, windows = stored.stored_covariates(trained.folder), stored.stored_windows(trained.folder)
+        try:
+            if not isinstance(self.data, EegSource):
+                raise UserError("The table of an ABR clinic is read only with its traces.")
+            live = covariates.of_cohort(self.data.cohort(labelled=False))
+        except UserError as error:
+            if table is None:
+                raise UserError(f"This run kept no covariates, so it needs its table. {error}") from None
+        else:
+            kept = [] if table is None else [table[["subject", "label", *table.columns.difference(live.columns)]]]
+            table = pd.concat([live, *kept], ignore_index=True)
+        labels = windows.groupby("subject")["label"].first().astype(float)
+        table = table.assign(label=table["subject"].map(labels).fillna(table["label"].astype(float)))
+        if absent := set(read_written(trained.folder / "splits.csv")["subject"]) - set(table["subject"]):
+            raise UserError(f"The table no longer has the run's subjects {listed(sorted(absent))}. Restore their rows.")
+        before = (trained.folder.read_json("metrics.json").get("adjusted") or {}).get("covariates", [])
+        questions = Questions.of(self.data, table, covariates.columns_named(before, table, "The run"))
+        return self._outputs(trained, windows, questions, stored.stored_doubts(trained.folder), notes, None)
+
+    def _new(self, trained: Trained, notes: list[str], show: bool = True) -> Outputs:
+        study, manifest = trained.read_new(), trained.manifest
+        findings = audit(study, self.clean)
+        for finding in findings:
             log.warning(finding.message)
-        folds = self.held_out[["repeat", "fold"]].drop_duplicates().itertuples(index=False)
-        tables = [self._predict(repeat, fold, study.windows) for repeat, fold in folds]
+        questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
+        tables = [trained.predict(repeat, fold, study.windows) for repeat, fold in trained.folds]
         # The mean of all folds' models belongs to no fold.
         windows = tables[0].assign(probability=sum(table["probability"] for table in tables) / len(tables))
-        seen = set(study.recordings["subject"][self.manifest.trained_on(study)])
+        seen = set(study.recordings["subject"][manifest.trained_on(study)])
         windows = windows.assign(repeat=pd.NA, fold=pd.NA, trained_on=windows["subject"].isin(seen))
+        if "visit" in study.recordings:
+            windows["visit"] = windows["recording"].map(study.recordings.groupby("recording")["visit"].first())
+        unfamiliar, doubts = _check_familiar(trained.folder, study)
+        windows["unfamiliar"] = windows["recording"].map(lambda name: unfamiliar.get(name, ""))
 
-        alerts = []
-        if seen:
-            alerts.append(
-                f"The run was trained on a recording of {listed(sorted(seen))}. Such a probability is no "
-                "prediction: it is marked trained_on, and left out of the scores."
-            )
-        if namesakes := sorted(set(windows["subject"]) & self.manifest.subjects_trained_on() - seen):
-            alerts.append(f"{listed(namesakes)}: the run's training subjects had these IDs too. Are they other people?")
-        if self.manifest.simulated:
-            alerts.append("The run's models were trained on simulated data.")
-        cohort = replace(
-            study.cohort,
-            classes=self.manifest.classes,
-            simulated=study.cohort.simulated or self.manifest.simulated,
-        )
-        subjects = per_subject(windows, ("subject",))
-        log.info(f"Probability of {cohort.classes[1]}, as the mean of {len(tables)} models:")
-        log.info(subjects.drop(columns="label").to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
-        self._results(replace(study, cohort=cohort), windows, alerts, notes).write(out)
+        doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
+        doubts += [Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
+        doubts += [Doubt("caveat", text) for text in self.data.all_caveats()]
+        doubts += [Doubt(own.kind, f"The run: {own.message}") for own in stored.stored_doubts(trained.folder)]
+        if study.cohort.simulated and not manifest.simulated:
+            doubts.insert(0, SIMULATED)
+        if show:
+            shown = subjects_table(windows).filter(["subject", "visit", "probability", "trained_on"])
+            log.info(f"Probability of {manifest.classes[1]}, as the mean of {len(tables)} models:")
+            log.info(shown.to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
+        study = replace(study, cohort=replace(study.cohort, classes=manifest.classes))
+        return self._outputs(trained, windows, questions, doubts, notes, study)
 
-    def _predict(self, repeat: int, fold: int, windows: Windows) -> pd.DataFrame:
-        path = self.folder / fold_name(repeat, fold) / MODEL
-        checkpoint = read_checkpoint(path)
-        method = self.model.build(layout_of(checkpoint))
-        load_weights(method, checkpoint["state_dict"], path)
-        windows = windows.pick(method.layout.channels).as_features(method.feature, Cache(self.plan.data.cache))
-        return predict(method, windows, self.devices)
-
-    def _results(self, study: Study, windows: pd.DataFrame, alerts: list[str], notes: list[str]) -> Results:
-        plan = self.plan
-        return Results(
-            model=self.model.settings.name,
-            data=plan.data.name,
-            study=study,
-            windows=windows.reset_index(drop=True),
-            leaky=plan.split.leaky,
-            shuffled=plan.shuffle_labels,
-            alerts=alerts + plan.data.all_caveats(),
+    def _outputs(
+        self,
+        trained: Trained,
+        windows: pd.DataFrame,
+        questions: Questions,
+        doubts: list[Doubt],
+        notes: list[str],
+        study: Study | None,
+    ) -> Outputs:
+        return Outputs(
+            model=trained.model.settings.name,
+            data=self.data.name,
+            classes=trained.manifest.classes,
+            windows=windows,
+            splits=None if self.is_new else read_written(trained.folder / "splits.csv"),
+            questions=questions,
+            doubts=doubts,
             notes=notes,
-            cache=Cache(plan.data.cache),
+            study=study,
+            cache=Cache(self.data.cache),
+            extra={"pools_windows": trained.model.kind.pools_windows},
         )
+
+
+def _check_familiar(run: RunFolder, study: Study) -> tuple[dict[str, str], list[Doubt]]:
+    if (familiar := stored.stored_familiar(run)) is None:
+        message = (
+            "This run holds no summary of its training recordings, so it cannot check whether these are like them. "
+            "Runs of this release do, if they have five recordings or more."
+        )
+        return {}, [Doubt("unchecked", message)]
+    verdicts = familiar.check(study.windows)
+    if not (odd := [f"{name} ({verdict})" for name, verdict in verdicts.items() if verdict]):
+        return verdicts, []
+    message = (
+        f"{len(odd)} of {len(verdicts)} recordings are unfamiliar, so their probabilities may mean nothing. "
+        f"Against the training recordings: {listed(odd, 4)}."
+    )
+    return verdicts, [Doubt("unfamiliar", message)]
+
+
+def _doubts_of_overlap(seen: set[str], namesakes: set[str]) -> list[Doubt]:
+    doubts = []
+    if seen:
+        message = (
+            f"The run was trained on a recording of {listed(sorted(seen))}. Such a probability is no "
+            "prediction: it is marked trained_on, and left out of the scores."
+        )
+        doubts.append(Doubt("trained_on", message))
+    if namesakes:
+        message = f"{listed(sorted(namesakes))}: the run's training subjects had these IDs too. Are they other people?"
+        doubts.append(Doubt("namesakes", message))
+    return doubts

@@ -1,73 +1,79 @@
-"""What `evaluate.py` does: score with a run, or carry out an analysis."""
+"""What a configuration of `evaluate.py` asks for: scoring with a run, or an analysis."""
 
-import logging
 from pathlib import Path
 
+from tinnitus_lightning.commands.base import Command, carry_out
+from tinnitus_lightning.config.compose import data_preset
+from tinnitus_lightning.data.sources.abr import Abr
+from tinnitus_lightning.data.sources.outcome import Outcome
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.settings import Settings
+from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Builder, Config
-from tinnitus_lightning.terminal import collecting
-
-log = logging.getLogger(__name__)
+from tinnitus_lightning.targets import Builder
 
 # These say how to read a file and what its label means, and so carry over to new recordings.
 _INHERITED = (
-    *(
-        "sfreq",
-        "channels",
-        "key",
-        "cap",
-        "scale",
-        "max_missing",
-        "positive",
-        "negative",
-        "columns",
-        "encoding",
-    ),
-    *("visits", "questionnaire", "threshold", "score_range", "step", "level_column"),
-)
+    "sfreq channels key cap scale max_missing positive negative columns encoding visits questionnaire threshold "
+    "score_range step level_column prevalence"
+).split()
+_NAMES_DATA = {"name", "root", "table"}
 
 
-class Analysis(Settings):
-    def run(self, data: Source, cleaning: Cleaning, out: RunFolder, notes: list[str]) -> None:
-        raise NotImplementedError
+def evaluate(config: Config, given: list[str], out: RunFolder) -> None:
+    """`given` has the keys that the user set."""
+    config = {key: value for key, value in config.items() if key not in ("model", "split")}
+    typed = typed_groups(config, given)
+    if "events" in config.get("analysis", {}) and not _NAMES_DATA & set(typed["data"]):
+        config["data"] = data_preset("erds_demo") | typed["data"]
+        config["analysis"]["group_by"] = config["analysis"]["group_by"] or "thi"
+    carry_out(command_of(config, typed), config, out)
 
 
-def evaluate(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config]) -> None:
-    """`typed` has the settings that the command line gave. `presets` has other `data=` choices."""
+def typed_groups(config: Config, given: list[str]) -> Config:
+    """The settings of `data` and `clean` that the user gave: all of a group, if they chose the group itself."""
+    typed = {}
+    for group in ("data", "clean"):
+        names = {key.split(".")[1] for key in given if key.startswith(f"{group}.")}
+        typed[group] = {name: value for name, value in config[group].items() if name in names or group in given}
+    return typed
+
+
+def command_of(config: Config, typed: Config) -> Command:
     if (config["run"] is None) == ("analysis" not in config):
         raise UserError("Give either run=RUN to score with a run, or analysis=audit, erds or compare.")
-    with out.claimed(config), collecting() as notes:
-        if "analysis" in config:
-            builder = Builder()
-            analysis = builder.build(config["analysis"], Analysis, "analysis")
-            data = builder.build(config["data"], Source, "data")
-            analysis.run(data, builder.build(config["clean"], Cleaning, "clean"), out, notes)
-        else:
-            _score(config, out, typed, presets, notes)
+    if "analysis" not in config:
+        return Builder(config["trust"]).build(_scoring(config, typed), Command, "")
+    builder = Builder()
+    kind = builder.locate(config["analysis"]["_target_"], "analysis")
+    inputs = {
+        "data": builder.build(config["data"], Source, "data"),
+        "cleaning": builder.build(config["clean"], Cleaning, "clean"),
+    }
+    taken = {name: value for name, value in inputs.items() if name in getattr(kind, "model_fields", ())}
+    return builder.build(config["analysis"] | taken, Command, "analysis")
 
 
-def _score(config: Config, out: RunFolder, typed: Config, presets: dict[str, Config], notes: list[str]) -> None:
-    from tinnitus_lightning.commands.score import TrainedRun
-
-    run = RunFolder(Path(config["run"]))
-    trained, given = run.training_config(finished=True), typed["data"]
-    is_new = any(key in given for key in ("name", "root", "table"))
-    data = trained["data"]
+def _scoring(config: Config, typed: Config) -> Config:
+    trained, given = RunFolder(Path(config["run"])).training_config(finished=True), typed["data"]
+    is_new, data = bool(_NAMES_DATA & set(given)), trained["data"]
     if "name" in given:
         data = {}
     elif is_new:
-        kind = "abr" if "target" in data else "outcome" if "questionnaire" in data else "cohort"
-        data = presets[kind] | {key: data[key] for key in _INHERITED if key in data and key in presets[kind]}
-        if kind == "abr":
+        source = Builder(config["trust"]).locate(data["_target_"], "data")
+        if issubclass(source, Abr):
+            preset = data_preset("abr")
             given = {"target" if key == "root" else key: value for key, value in given.items()}
-    if typed["clean"]:
-        log.warning("The cleaning differs from the run's. The probabilities hold only if the result is alike.")
-    elif is_new and Cleaning(**trained["clean"]) == Cleaning():
-        log.warning("This run takes recordings that are already clean. For raw ones, add clean=mecrl_paper or basic.")
-    changes = {"data": data | given | {"cache": config["data"]["cache"]}, "clean": trained["clean"] | typed["clean"]}
-    trained_run = TrainedRun(run, changes | {key: config[key] for key in ("trust", "accelerator")})
-    (trained_run.score_new if is_new else trained_run.rescore)(out, notes)
+        else:
+            preset = data_preset("outcome" if issubclass(source, Outcome) else "cohort")
+        data = preset | {key: data[key] for key in _INHERITED if key in data and key in preset}
+    return {
+        "_target_": "tinnitus_lightning.commands.score.Score",
+        "run": config["run"],
+        "data": data | given | {"cache": config["data"]["cache"]},
+        "clean": trained["clean"] | typed["clean"],
+        "is_new": is_new,
+        "trust": config["trust"],
+        "accelerator": config["accelerator"],
+    }

@@ -4,8 +4,10 @@ A batch is a function of the seed, the rank, the epoch and the step. So ranks an
 batches, and a resumed run draws what an unbroken one would have.
 """
 
+import multiprocessing
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,10 +78,21 @@ class Keys:
 
 
 class FoldData(LightningDataModule):
-    def __init__(self, windows: FoldWindows, draws: Draws, seed: int, workers: int = 0) -> None:
+    """`held_out` and `phase` serve a Trainer of the user's own. A run never hands them to training."""
+
+    def __init__(
+        self,
+        windows: FoldWindows,
+        draws: Draws,
+        seed: int,
+        workers: int = 0,
+        held_out: Windows | None = None,
+        phase: str | None = None,
+    ) -> None:
         super().__init__()
-        self.draws, self.workers = draws, workers
-        self.epochs_done = 0
+        self.windows, self.draws, self.workers = windows, draws, workers
+        self.held_out, self.phase = held_out, phase
+        self.epochs_done = 0  # without a Trainer, which counts them itself
         parts = {name: (windows.train, factory) for name, factory in draws.labelled.items()}
         for name, factory in draws.unlabelled.items():
             if windows.unlabelled is None:
@@ -92,11 +105,26 @@ class FoldData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader:
         rank = self.trainer.global_rank if self.trainer else 0
-        return self._loader(self.training, Keys(self.draws.steps, 1 + rank, lambda: self.epochs_done))
+        return self._loader(self.training, Keys(self.draws.steps, 1 + rank, self._epoch))
 
     def val_dataloader(self) -> DataLoader | list[DataLoader]:
         """The same batches in every epoch and on every rank, so that all ranks stop together."""
         return [] if self.validation is None else self._loader(self.validation, Keys(self.draws.val_steps, 0, int))
+
+    def test_dataloader(self) -> DataLoader:
+        """A batch is the `Windows` of one held-out subject, since some methods judge them together."""
+        if self.held_out is None:
+            raise UserError("This data module has no held-out subjects. Make it with tinnitus_lightning.modules().")
+        subjects: Any = [own for _, own in self.held_out.by_subject()]
+        return DataLoader(subjects, batch_size=None, collate_fn=_unchanged)
+
+    def predict_dataloader(self) -> DataLoader:
+        return self.test_dataloader()
+
+    def _epoch(self) -> int:
+        # On a resume, `current_epoch` is still one behind when the first batches are fetched.
+        trainer: Any = self.trainer
+        return trainer.fit_loop.epoch_progress.current.processed if trainer else self.epochs_done
 
     def _loader(self, batches: Batches, keys: Keys) -> DataLoader:
         return DataLoader(
@@ -104,10 +132,21 @@ class FoldData(LightningDataModule):
             batch_size=None,
             sampler=keys,
             num_workers=self.workers,
+            multiprocessing_context=_start_method() if self.workers else None,
             persistent_workers=self.workers > 0,
             pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
             generator=torch.Generator(),  # or making the loader would move the model's random numbers
         )
+
+
+def _start_method() -> str | None:
+    """In a job of Hydra's joblib launcher the default is loky's, which a DataLoader cannot use."""
+    is_loky = str(multiprocessing.get_start_method(allow_none=True)).startswith("loky")
+    return multiprocessing.get_all_start_methods()[0] if is_loky else None
+
+
+def _unchanged(batch: Any) -> Any:
+    return batch
 
 
 def _columns(index: pd.DataFrame) -> dict[str, np.ndarray]:

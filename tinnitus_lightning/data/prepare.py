@@ -11,16 +11,17 @@ from typing import Any
 import joblib
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
-from tqdm import tqdm
 
 from tinnitus_lightning.data.cache import Cache, key_of
-from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.errors import Stopped, UserError, stopping_on_full_disk
 from tinnitus_lightning.io.atomic import creating_folder, write_json
 from tinnitus_lightning.io.recordings import Reading, Recording, files_of, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
 from tinnitus_lightning.signal.eeg import Eeg, resample
 from tinnitus_lightning.signal.landmarks import landmarks
+from tinnitus_lightning.signal.provenance import provenance
 from tinnitus_lightning.signal.quality import ClippingWatch, describe
+from tinnitus_lightning.terminal import progress
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +62,14 @@ def prepare(
     folders: list[Path | UserError] = []
     pending: dict[Path, tuple[Path, Reading]] = {}
     size = 0
-    for path, reading in tqdm(files, "Checking files", delay=2, leave=False):
+    for path, reading in progress("Checking files", files):
         try:
             parts = files_of(path)
             key = key_of(reading.model_dump(), recipe.cleaning.model_dump(), recipe.sfreq, recipe.seconds)
-            folder = cache.path("recordings", cache.digest(parts), key)
+            with stopping_on_full_disk():
+                folder = cache.path("recordings", cache.digest(parts), key)
+        except Stopped:
+            raise
         except (UserError, OSError) as error:
             folders.append(error if isinstance(error, UserError) else UserError(f"{path}: {error}"))
             continue
@@ -84,7 +88,7 @@ def prepare(
         slow = size > _PARALLEL_FROM_BYTES or recipe.cleaning.ica or bool(recipe.cleaning.asr)
         workers = min(jobs or (joblib.cpu_count() if slow else 1), len(pending))
         tasks = [(folder, *file, recipe) for folder, file in pending.items()]
-        results = tqdm(_run(_fill, tasks, workers), "Preparing", len(tasks), leave=False)
+        results = progress("Preparing", _run(_fill, tasks, workers), len(tasks))
         failures = {folder: error for folder, error in zip(pending, results, strict=True) if error}
     return [folder if isinstance(folder, UserError) else failures.get(folder) or _open(folder) for folder in folders]
 
@@ -144,6 +148,7 @@ def _compute(recording: Recording, recipe: Recipe) -> tuple[dict[str, np.ndarray
     facts = describe(eeg, watch.clipped()) | {
         "channels": recording.channels,
         "left_out": recording.left_out,
+        "made": provenance(recording.read, spans, recording.sfreq) | {"named_reference": recording.named_reference},
         "sfreq": recording.sfreq,
         "prepared_sfreq": sfreq,
         "seconds": sum(stop - start for start, stop in spans) / recording.sfreq,

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.tables import numbers, read_table
@@ -49,7 +49,7 @@ class Split(Settings):
     name: str
     seed: NonNegativeInt
     val: float = Field(ge=0, lt=1)
-    only: list[NonNegativeInt] | None
+    only: Annotated[list[NonNegativeInt] | None, BeforeValidator(lambda one: [one] if isinstance(one, int) else one)]
 
     def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
         raise NotImplementedError

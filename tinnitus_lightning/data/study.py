@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
@@ -45,13 +45,18 @@ class Study:
     windows: Windows  # all that a model may see
     followups: Windows | None = None  # recorded after treatment: for ranking channels and for figures
 
-    def with_shuffled_labels(self, seed: int) -> "Study":
-        """Labels permuted between the subjects of each cohort, so that each keeps its class sizes."""
-        rng, shuffled = np.random.default_rng(seed), dict[str, float]()
+    def label_donors(self, seed: int) -> dict[str, str]:
+        """Whose label each subject gets in a shuffle. Within each cohort, so that each keeps its class sizes."""
+        rng, donors = np.random.default_rng(seed), dict[str, str]()
         recordings = self.recordings.dropna(subset="label")
         for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
-            labels = rows.groupby("subject")["label"].first()
-            shuffled |= dict(zip(labels.index, rng.permutation(labels.to_numpy()), strict=True))
+            subjects = sorted(set(rows["subject"]))
+            donors |= {name: subjects[i] for name, i in zip(subjects, rng.permutation(len(subjects)), strict=True)}
+        return donors
+
+    def with_shuffled_labels(self, seed: int) -> "Study":
+        labels = self.recordings.groupby("subject")["label"].first()
+        shuffled = {subject: labels[donor] for subject, donor in self.label_donors(seed).items()}
 
         def relabel(table: pd.DataFrame) -> pd.DataFrame:
             return table.assign(label=table["subject"].map(shuffled).astype(float))
@@ -84,6 +89,9 @@ class Source(Settings):
     encoding: str | None
     exclude: Names
     caveats: list[str]
+    adjust: Names | None = None  # None is the confounds that the audit finds
+    subgroups: Names = []
+    prevalence: float | None = Field(None, gt=0, lt=1)
 
     def all_caveats(self) -> list[str]:
         return self.caveats

@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from tinnitus_lightning.data.cache import Cache, key_of
 from tinnitus_lightning.settings import Settings
 from tinnitus_lightning.signal.features import Feature
+from tinnitus_lightning.terminal import progress
 
 _CHUNK = 128
 
@@ -79,6 +79,10 @@ class Windows:
         for start in range(0, len(self), _CHUNK):
             yield self.read(np.arange(start, min(start + _CHUNK, len(self))))
 
+    def to(self, *_: object, **__: object) -> "Windows":
+        """Lightning calls this on a batch. A method reads the samples onto its own device."""
+        return self
+
     def where(self, mask: np.ndarray | pd.Series) -> "Windows":
         return replace(self, index=self.index[np.asarray(mask)].reset_index(drop=True))
 
@@ -101,7 +105,7 @@ class Windows:
         if feature is None or self.layout.kind == "abr":
             return self
         blocks = list(self.blocks)
-        for number in tqdm(self.index["block"].unique(), "Features", delay=2, leave=False):
+        for number in progress("Features", self.index["block"].unique()):
             block = blocks[number]
             assert isinstance(block.store, Path)
             key = key_of(
@@ -116,12 +120,11 @@ class Windows:
         return replace(self, blocks=blocks)
 
     def _write_features(self, block: Block, feature: Feature, folder: Path) -> None:
-        stored = None
-        for rows in np.array_split(np.arange(len(block)), -(-len(block) // _CHUNK)):
-            part = feature(block.read(rows), self.layout.sfreq, self.layout.channels)
-            if stored is None:
-                shape = (len(block), *part.shape[1:])
-                stored = np.lib.format.open_memmap(folder / "features.npy", "w+", np.float32, shape)
-            stored[rows] = part
-        assert stored is not None
-        stored.flush()
+        # Not through a memory map, which would answer a full disk with SIGBUS.
+        with (folder / "features.npy").open("wb") as file:
+            for rows in np.array_split(np.arange(len(block)), -(-len(block) // _CHUNK)):
+                part = feature(block.read(rows), self.layout.sfreq, self.layout.channels)
+                if rows[0] == 0:
+                    header = {"descr": "<f4", "fortran_order": False, "shape": (len(block), *part.shape[1:])}
+                    np.lib.format.write_array_header_1_0(file, header)
+                file.write(part.astype("<f4").tobytes())

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -13,6 +13,7 @@ from tinnitus_lightning.errors import UserError, listed
 Cap = Literal["egi32", "egi64", "egi128", "egi256", "biosemi16", "biosemi32", "biosemi64", "biosemi128", "biosemi256"]
 
 UNNAMED_CAP = "biosemi:"
+_HEAD_RADIUS = 0.095  # metres
 _TEN_FIVE = "colin27_1005"
 _EGI = {
     "egi32": "GSN-HydroCel-32",
@@ -57,6 +58,12 @@ def scalp_channels(names: Sequence[str], cap: Cap | None = None) -> dict[int, st
     return {i: chosen[i] for i in sorted(first_of_each.values())}
 
 
+def named_reference(names: Sequence[str]) -> str:
+    """The references that the channels' suffixes state, as in `Fp1-LE`; empty if they state none."""
+    found = {match[1] for name in names if (match := _REFERENCE.search(name.strip().upper().strip(". ")))}
+    return " ".join(sorted({"AVG" if name in ("AR", "AV", "CAR") else name for name in found}))
+
+
 def find_channels(wanted: Sequence[str], channels: Sequence[str], setting: str) -> list[int]:
     """The indices in `channels` of the names that a user typed, in any spelling."""
     index = {_bare(site_of(name)): i for i, name in enumerate(channels)}
@@ -89,6 +96,15 @@ def positions(names: Sequence[str]) -> np.ndarray:
             "Use 10-05 names, or name the cap with data.cap."
         )
     return np.array([_positions(name.rpartition(":")[0])[name] for name in names]).reshape(-1, 3)
+
+
+def channel_info(names: Sequence[str], sfreq: float) -> list[dict[str, Any]]:
+    """MNE's `info["chs"]`, with the known positions on a sphere of a head's size."""
+    channels = mne.create_info(list(names), sfreq, "eeg")["chs"]
+    for name, channel in zip(names, channels, strict=True):
+        if has_position(name):
+            channel["loc"][:6] = [*_HEAD_RADIUS * positions([name])[0], 0, 0, 0]
+    return channels
 
 
 def _bare(name: str) -> str:

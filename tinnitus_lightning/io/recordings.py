@@ -15,7 +15,7 @@ from pydantic import PositiveFloat
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
 from tinnitus_lightning.io.arrays import ARRAY_SUFFIXES, open_array
-from tinnitus_lightning.io.channels import Cap, natural_key, scalp_channels
+from tinnitus_lightning.io.channels import Cap, named_reference, natural_key, scalp_channels
 from tinnitus_lightning.io.eeglab import eeglab_companions, open_eeglab
 from tinnitus_lightning.io.stream import Event, Stream
 from tinnitus_lightning.io.tables import is_missing, numbers, read_table
@@ -53,6 +53,10 @@ class Recording:
     @property
     def left_out(self) -> list[str]:
         return [name for i, name in enumerate(self.stream.names) if i not in self.picks]
+
+    @property
+    def named_reference(self) -> str:
+        return named_reference([self.stream.names[i] for i in self.picks])
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Microvolts (n_chans, stop - start)."""

@@ -77,6 +77,9 @@ class AutoEncoder(Method):
     def forward(self, x: Tensor) -> Tensor:
         return self.net(self._signal(x))[2]
 
+    def embed(self, x: Tensor) -> Tensor:
+        return self.net.encoder(self._signal(x))
+
     def score(self, windows: Windows) -> np.ndarray:
         if not (trees := self.settings.trees):
             return super().score(windows)
@@ -114,4 +117,4 @@ class AutoEncoder(Method):
         return self.scaler(x[:, [self.channel]])[:, 0]
 
     def _embeddings(self, x: np.ndarray) -> np.ndarray:
-        return self.net.encoder(self._signal(self.tensor(x))).cpu().numpy()
+        return self.embed(self.tensor(x)).cpu().numpy()

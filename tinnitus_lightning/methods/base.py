@@ -1,81 +1,56 @@
 """What the loop over folds and phases asks of a method."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar
+import math
+import pickle
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from pytorch_lightning import Callback, LightningModule
 from torch import Tensor
 from torch.nn import functional as F
-from torchmetrics.functional.classification import binary_accuracy
+from torchmetrics.functional.classification import binary_accuracy, binary_auroc, binary_recall, binary_specificity
 
-from tinnitus_lightning.data.module import Batch, Draws, FoldWindows, SamplerFactory
-from tinnitus_lightning.data.samplers import Balanced
+from tinnitus_lightning.data.module import Batch, FoldData, FoldWindows
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import Windowing
 from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.methods.schedule import Phase as Phase
+from tinnitus_lightning.methods.schedule import Schedule as Schedule
+from tinnitus_lightning.methods.schedule import Training as Training
 from tinnitus_lightning.methods.statistics import FreshStatistics
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
+from tinnitus_lightning.targets import Builder, as_config, target_of
 
 
 class MethodSettings(Settings):
     name: str
     input: Windowing | None = None  # None for a method that takes only ABR traces
     feature: Feature | None = None
-
-
-class Schedule(Settings):
-    """The length and the optimiser of a phase."""
-
-    epochs: NonNegativeInt
-    steps: PositiveInt
-    val_steps: PositiveInt
-    patience: PositiveInt | None
-    lr: PositiveFloat
-    weight_decay: NonNegativeFloat
-    decoupled: bool
-    restarts: NonNegativeInt | None
-
-    def phase(self, name: str, samplers: Mapping[str, SamplerFactory]) -> list["Phase"]:
-        """A list, which is empty if there is nothing to train."""
-        draws = Draws(self.steps, self.val_steps, samplers)
-        return [Phase(name, self.epochs, draws, self.patience)] if self.epochs and samplers else []
-
-
-class Training(Schedule):
-    """A phase on class-balanced batches, which arrive under the name `windows`."""
-
-    epochs: PositiveInt
-    batch_size: int = Field(ge=2)
-
-    def supervised(self, name: str = "train") -> list["Phase"]:
-        return self.phase(name, {"windows": partial(Balanced, size=self.batch_size)})
-
-
-@dataclass(frozen=True)
-class Phase:
-    name: str
-    epochs: int
-    draws: Draws
-    patience: int | None = None  # stop after so many epochs with no better validation loss; keep the best
+    init: Path | None = None  # a run whose pre-trained weights to start from
+    init_other_people: bool = False
 
 
 class Method(LightningModule):
     """A subclass takes `(settings, layout)`, and the annotation of `settings` says how to check them."""
 
     takes: ClassVar[tuple[str, ...]] = ("eeg",)
+    steps_by_hand: ClassVar[bool] = False  # Lightning's manual optimisation
+    pools_windows: ClassVar[bool] = False  # whether a window's probability draws on the subject's other windows
 
     def __init__(self, settings: MethodSettings, layout: Layout) -> None:
         super().__init__()
         self.layout = layout
         self.feature = settings.feature if layout.kind == "eeg" else None
         self.phase = ""
+        self.automatic_optimization = not self.steps_by_hand
+        self._recipe = as_config(settings) | {"_target_": target_of(type(self)), "init": None}
+        self._tested: dict[str, tuple[float, float]] = {}
 
     def phases(self) -> list[Phase]:
         return []
@@ -91,6 +66,10 @@ class Method(LightningModule):
     def before_phases(self, windows: FoldWindows) -> None:
         """Fit what needs no gradient, such as a scaler. It must end up in the state dict."""
 
+    def start_from(self, weights: dict[str, Any]) -> None:
+        """Take what is reusable from another run's pre-trained state dict."""
+        raise UserError("model.init needs a model that pre-trains, such as mecrl or mecrl_small.")
+
     def begin_phase(self, name: str) -> None:
         self.phase = name
 
@@ -105,6 +84,10 @@ class Method(LightningModule):
         """The probability of each of one subject's windows. By default, the sigmoid of `forward`."""
         logits = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()])
         return logits.sigmoid().cpu().numpy()
+
+    def embed(self, x: Tensor) -> Tensor:
+        """(batch, size): what the classifier sees of each window."""
+        raise UserError(f"model={self._recipe['name']} has no embedding.")
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         """Tables about the trained model, for the fold's folder and the report."""
@@ -129,10 +112,76 @@ class Method(LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self.record("val", self.losses(batch))
 
+    def predict_step(self, batch: Windows | Tensor, batch_idx: int = 0) -> Tensor:
+        """The probability of each window, in float32: of one subject's `Windows`, or of a tensor for `forward`."""
+        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+            return torch.as_tensor(self.score(batch)).float() if isinstance(batch, Windows) else self(batch).sigmoid()
+
+    def test_step(self, batch: Windows, batch_idx: int) -> None:
+        subject, label = batch.index.loc[0, ["subject", "label"]]
+        if not pd.isna(label):
+            self._tested[subject] = (label, self.predict_step(batch).mean().item())
+
+    def on_test_epoch_end(self) -> None:
+        """Scores of subjects. Each counts once, however Lightning has padded the ranks' shares."""
+        shares: list[Any] = [self._tested] * self.trainer.world_size
+        if self.trainer.world_size > 1:
+            torch.distributed.all_gather_object(shares, self._tested)
+        tested, self._tested = {name: row for share in shares for name, row in share.items()}, {}
+        if tested:
+            labels, probabilities = torch.tensor(list(tested.values()), dtype=torch.float32).T
+            pair = (probabilities, labels.long())
+            self.log("test_subject_auc", binary_auroc(*pair).item())
+            self.log("test_subject_balanced_accuracy", (binary_recall(*pair) + binary_specificity(*pair)).item() / 2)
+
+    def setup(self, stage: str) -> None:
+        if stage == "fit" and (data := self.serves_own_trainer()) and data.phase != self.phase:
+            self.begin_phase(data.phase or "")
+
+    def on_fit_end(self) -> None:
+        if (data := self.serves_own_trainer()) and data.phase == self.phases()[-1].name:
+            with torch.no_grad():
+                self.eval().after_phases(data.windows)
+            self.train()
+
+    def serves_own_trainer(self) -> FoldData | None:
+        """The data module, if it came from `modules()`. It then says which phase this is, as no run's loop does."""
+        data = getattr(self.trainer, "datamodule", None)
+        return data if isinstance(data, FoldData) and data.phase else None
+
+    def blueprint(self) -> dict[str, Any]:
+        """What a checkpoint needs beside the weights to make the method again, as plain containers."""
+        return {"model": self._recipe, "layout": self.layout.model_dump(), "phase": self.phase}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint |= self.blueprint()
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: Any, map_location: Any = "cpu", *, trust: Sequence[str] = (), **options: Any
+    ) -> Self:
+        """From a Trainer's checkpoint or a fold's model.ckpt, always weights-only.
+
+        `trust` names your own modules that the checkpoint may import, such as that of a custom network.
+        """
+        if unknown := set(options) - {"strict", "weights_only"}:
+            raise UserError(f"A checkpoint keeps its own settings, so {', '.join(sorted(unknown))} cannot be given.")
+        try:
+            checkpoint = torch.load(checkpoint_path, map_location="cpu", weights_only=True)
+        except pickle.UnpicklingError as error:
+            raise UserError(f"The checkpoint {checkpoint_path} is damaged, or holds more than weights.") from error
+        if "model" not in checkpoint:
+            raise UserError(f"{checkpoint_path} holds no settings. Use tinnitus_lightning.load(RUN).models().")
+        kind, settings = Builder([cls.__module__, *trust]).settings_of(checkpoint["model"], cls, "model")
+        method = kind(settings, Layout.model_validate(checkpoint["layout"]))
+        method.begin_phase(checkpoint["phase"])
+        method.load_state_dict(checkpoint["state_dict"], strict=options.get("strict") is not False)
+        return method.to(map_location) if isinstance(map_location, str | torch.device) else method
+
     def record(self, side: str, terms: dict[str, Tensor]) -> None:
         # Every rank has as many batches, so the mean over ranks is exact.
         named = {f"{side}_{name}": value.detach().float() for name, value in terms.items()}
-        self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True, logger=False)
+        self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
 
     def adam(self, schedule: Schedule) -> Any:
         """Adam, with cosine annealing if `schedule.restarts` is set."""
@@ -145,7 +194,8 @@ class Method(LightningModule):
         )
         if schedule.restarts is None:
             return optimizer
-        period = -(-schedule.epochs * schedule.steps // (schedule.restarts + 1))
+        steps = math.ceil(schedule.steps / self.trainer.accumulate_grad_batches)  # of the optimiser, in an epoch
+        period = math.ceil(schedule.epochs * steps / (schedule.restarts + 1))
         scheduler = torch.optim.lr_scheduler.CosineAnnealingWarmRestarts(optimizer, period)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 

@@ -43,11 +43,11 @@ class DsudaSettings(MethodSettings):
 
 class Dsuda(Method):
     takes = ("abr",)
+    steps_by_hand = True
 
     def __init__(self, settings: DsudaSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self.settings = settings
-        self.automatic_optimization = False
         hidden, size = settings.hidden, settings.embedding
         self.pure = two_layers(layout.n_times, hidden, size, nn.Tanh)
         self.classifier = two_layers(size, hidden, 1, nn.Sigmoid, squash=False)
@@ -84,7 +84,10 @@ class Dsuda(Method):
         ]
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.classifier(self.pure(x[:, 0]))[:, 0]
+        return self.classifier(self.embed(x))[:, 0]
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.pure(x[:, 0])
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         settings, adapting = self.settings, self.phase == "adapt"

@@ -97,8 +97,25 @@ class Mecrl(Method):
     def validation(self) -> Validation:
         return "required" if super().validation() == "optional" else "unused"
 
+    def start_from(self, weights: dict[str, Any]) -> None:
+        """The encoder, and the projectors that fit."""
+        own = self.state_dict()
+        fitting = {name: value for name, value in weights.items() if name in own and value.shape == own[name].shape}
+        if any(name.startswith("encoder.") and name not in fitting for name in own | weights):
+            raise UserError("model.init: that run's encoder has another size. Use its model.encoder settings.")
+        self.load_state_dict(own | {name: value for name, value in fitting.items() if not name.startswith("head.")})
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if self.serves_own_trainer():  # plain DDP refuses weights that want a gradient and get none
+            self.projectors.requires_grad_(self.phase != "classify")
+            self.head.requires_grad_(self.phase != "pretrain")
+
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.encoder(x)[0])[:, 0]
+        return self.head(self.embed(x))[:, 0]
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.encoder(x)[0]
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         if self.phase == "classify":

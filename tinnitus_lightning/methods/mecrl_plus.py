@@ -82,6 +82,9 @@ class MecrlPlus(Tangent):
     def forward(self, x: Tensor) -> Tensor:
         return self.networks(x).mean(dim=1)
 
+    def embed(self, x: Tensor) -> Tensor:
+        return self.networks.features(x)
+
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         logits = self.networks(batch["windows"]["x"])  # each member answers for itself, so that they stay different
         return classification(logits, batch["windows"]["label"][:, None].expand_as(logits))

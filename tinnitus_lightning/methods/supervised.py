@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.channels import channel_info
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.nets.scaling import Scaler, Scaling
 
@@ -21,7 +22,7 @@ class SupervisedSettings(MethodSettings):
 
 
 class Supervised(Method):
-    """The network is given those of `n_chans`, `n_times`, `sfreq`, `shape` and `n_outputs` that it names."""
+    """The network is given those of `n_chans`, `n_times`, `sfreq`, `chs_info`, `shape` and `n_outputs` it it names."""
 
     takes = ("eeg", "abr")
 
@@ -37,6 +38,8 @@ class Supervised(Method):
         }
         offered |= {"shape": shape, "n_outputs": 1}
         named = inspect.signature(settings.net).parameters
+        if "chs_info" in named:
+            offered["chs_info"] = channel_info(layout.channels, layout.sfreq)
         try:
             self.net = settings.net(**{name: value for name, value in offered.items() if name in named})
             with torch.no_grad():  # finds a mismatch before training, and builds lazy layers
@@ -56,6 +59,18 @@ class Supervised(Method):
         if output.shape[1] > 2:
             raise ValueError(f"it gives {output.shape[1]} values for a window, and should give one logit or two")
         return output[:, 0] if output.shape[1] == 1 else output[:, 1] - output[:, 0]
+
+    def embed(self, x: Tensor) -> Tensor:
+        """The input of the last dense layer that the network runs."""
+        inputs: list[Tensor] = []
+        dense = [layer for layer in self.net.modules() if isinstance(layer, nn.Linear)]
+        hooks = [layer.register_forward_pre_hook(lambda _, given: inputs.append(given[0])) for layer in dense]
+        try:
+            self(x)
+        finally:
+            for hook in hooks:
+                hook.remove()
+        return inputs[-1].reshape(len(x), -1) if inputs else super().embed(x)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         return classification(self(batch["windows"]["x"]), batch["windows"]["label"])

@@ -1,10 +1,13 @@
 """Logistic regression on the tangent space of each subject's band covariances."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import scipy.special
+import torch
 from pydantic import Field, PositiveFloat
+from torch import Tensor
 
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
@@ -28,16 +31,18 @@ class TangentRegression(Fitted):
         from sklearn.linear_model import LogisticRegression
         from sklearn.preprocessing import StandardScaler
 
-        self.keep(references=[TangentSpace().fit(band).reference_ for band in subjects.swapaxes(0, 1)])
-        scaler = StandardScaler().fit(vectors := self._vectors(subjects))
+        with warnings.catch_warnings():  # any point near the mean serves, and an average reference slows the search
+            warnings.filterwarnings("ignore", "Convergence not reached")
+            self.keep(references=[TangentSpace().fit(band).reference_ for band in subjects.swapaxes(0, 1)])
+        scaler = StandardScaler().fit(vectors := self.vectors(subjects))
         regression = LogisticRegression(C=c, class_weight="balanced", max_iter=1000)
         weights = regression.fit(scaler.transform(vectors), labels).coef_[0] / scaler.scale_
         self.keep(weights=weights, bias=regression.intercept_ - weights @ scaler.mean_)
 
     def logit(self, subject: np.ndarray) -> float:
-        return (self._vectors(subject[None]) @ self["weights"] + self["bias"]).item()
+        return (self.vectors(subject[None]) @ self["weights"] + self["bias"]).item()
 
-    def _vectors(self, subjects: np.ndarray) -> np.ndarray:
+    def vectors(self, subjects: np.ndarray) -> np.ndarray:
         from pyriemann.tangentspace import tangent_space
 
         pairs = zip(subjects.swapaxes(0, 1), self["references"], strict=True)
@@ -57,8 +62,12 @@ def mean_covariances(
         traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
         total = total + (matrices / traces).sum(axis=0, dtype=float)
         log_traces = log_traces + np.log(traces).sum(axis=0, dtype=float)
+    return _shrunk(total / len(windows), shrinkage), np.exp(log_traces / len(windows))
+
+
+def _shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
     size = matrices.shape[-1]
-    return (1 - shrinkage) * total / len(windows) + shrinkage * np.eye(size) / size, np.exp(log_traces / len(windows))
+    return (1 - shrinkage) * matrices.astype(float) + shrinkage * np.eye(size) / size
 
 
 def subjects_and_labels(windows: Windows) -> tuple[list[Windows], np.ndarray]:
@@ -68,6 +77,8 @@ def subjects_and_labels(windows: Windows) -> tuple[list[Windows], np.ndarray]:
 
 class Tangent(Method):
     """It judges a subject's windows together, so each of them gets the subject's probability."""
+
+    pools_windows = True
 
     def __init__(self, settings: TangentSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -83,6 +94,12 @@ class Tangent(Method):
 
     def score(self, windows: Windows) -> np.ndarray:
         return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
+
+    def embed(self, x: Tensor) -> Tensor:
+        """The tangent vector of each window's own covariances."""
+        matrices = band_covariances(x.cpu().numpy(), list(self.bands().values()), self.layout.sfreq)
+        traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
+        return torch.from_numpy(self.regression.vectors(_shrunk(matrices / traces, self.settings.shrinkage))).float()
 
     def covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         bands, sfreq = list(self.bands().values()), self.layout.sfreq

@@ -48,6 +48,10 @@ class CovarianceNets(nn.Module):
         self.whitening.copy_(vectors * values.rsqrt()[:, None] @ vectors.mT)
 
     def forward(self, x: Tensor) -> Tensor:
+        return self.heads(self.features(x))
+
+    def features(self, x: Tensor) -> Tensor:
+        """(batch, n_features): the log powers and the correlations of each member's filtered signals."""
         with torch.autocast(x.device.type, enabled=False):
             parts = self.split(x)
             # One scale for all bands of a window: the unit goes, and the bands' relative power stays.
@@ -60,4 +64,4 @@ class CovarianceNets(nn.Module):
                 power = covariance.diagonal(dim1=2, dim2=3) + 1e-8
                 correlation = covariance * (power[..., None] * power[..., None, :]).rsqrt()
                 features += [power.log(), correlation[..., self.pairs[0], self.pairs[1]]]
-        return self.heads(torch.cat(features, dim=2).flatten(1))
+        return torch.cat(features, dim=2).flatten(1)

@@ -13,7 +13,7 @@ from tinnitus_lightning.signal.quality import SPECTRUM_HZ
 
 def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
     """What was read, in plain cells."""
-    table = recordings.drop(columns=["spectrum", "digest"], errors="ignore").astype({"label": "Int64"})
+    table = recordings.drop(columns=["spectrum", "made", "digest"], errors="ignore").astype({"label": "Int64"})
     if "channels" in table:
         table.insert(table.columns.get_loc("channels"), "n_chans", table["channels"].map(len))
         for name in ("channels", "flat", "clipped", "left_out"):

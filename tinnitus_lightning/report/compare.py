@@ -11,6 +11,7 @@ from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panel
 
 _EEG_COLUMNS = ["accuracy", "auc", "precision", "recall", "f1", "balanced_accuracy"]
 _ABR_COLUMNS = ["npv", "specificity", "negative_f1", "precision", "recall", "f1", "accuracy", "auc"]
+_POOLED = " [uses all of a subject's windows]"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
@@ -22,6 +23,8 @@ def paper_tables(scores: pd.DataFrame, differences: pd.DataFrame | None) -> dict
     captions |= {"left": "Left ear", "right": "Right ear"}
 
     def wide(rows: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
+        if "pools_windows" in rows:
+            rows = rows.assign(model=rows["model"].where(~rows["pools_windows"], rows["model"] + _POOLED))
         table = rows.assign(cell=cells).pivot(index="model", columns="measure", values="cell")
         return table.loc[rows["model"].unique(), columns].rename(columns=MEASURES).reset_index(names="Model")
 

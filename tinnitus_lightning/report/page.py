@@ -8,10 +8,11 @@ import jinja2
 import pandas as pd
 
 from tinnitus_lightning import __version__
+from tinnitus_lightning.analysis import doubts
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_text
 
-SIMULATED = "These results rest on simulated data. They show that the software runs, and nothing about tinnitus."
+SIMULATED = doubts.SIMULATED.message
 
 
 @dataclass(frozen=True)

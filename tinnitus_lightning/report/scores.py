@@ -7,32 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from tinnitus_lightning.analysis.metrics import MEASURES, THRESHOLD, levels, per_subject
+from tinnitus_lightning.analysis.metrics import THRESHOLD, levels, subjects_table
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, by_class, panels
 from tinnitus_lightning.report.page import Section
-
-
-def level_names(metrics: dict[str, Any]) -> dict[str, str]:
-    names = {"subject": "Per subject", "window": "Per window"}
-    if metrics.get("left") or metrics.get("right"):
-        names |= {"window": "Both ears", "left": "Left ear", "right": "Right ear"}
-    return {level: name for level, name in names.items() if metrics.get(level)}
-
-
-def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
-    def shown(level: str, measure: str) -> str:
-        value, (low, high) = metrics[level][measure], metrics["intervals"][level][measure]
-        return "" if pd.isna(value) else f"{value:.3f} ({low:.2f}-{high:.2f})"
-
-    table = pd.DataFrame({"Measure": MEASURES.values()})
-    for level, name in level_names(metrics).items():
-        table[name] = [shown(level, measure) for measure in MEASURES]
-        if level == "subject" or (level == "window" and name == "Per window"):
-            majority = metrics["majority"][level]
-            table[f"Majority class, {level}s"] = [
-                "" if pd.isna(majority[m]) else f"{majority[m]:.3f}" for m in MEASURES
-            ]
-    return table
+from tinnitus_lightning.report.text import level_names, score_table
 
 
 def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tuple[str, str]) -> list[Section]:
@@ -40,9 +18,11 @@ def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tupl
         return []
     text = (
         f"{classes[1]} is the positive class, called from a probability of {THRESHOLD}. A score pools a repeat's "
-        "folds and is averaged over repeats. In brackets: the 95% interval from resampling subjects, which "
-        "leaves out the variation from training again."
+        "folds and is averaged over repeats. In brackets: a 95% interval for the score that these models "
+        "would get on new people from the same population."
     )
+    if metrics.get("pools_windows"):
+        text += " This model judges a subject's windows together, so its scores per window are not those of one window."
     return [
         Section("Scores", text, table=score_table(metrics)),
         Section(
@@ -54,7 +34,8 @@ def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tupl
 
 
 def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
-    subjects = per_subject(windows, ("subject",)).sort_values("probability")
+    subjects = subjects_table(windows.assign(repeat=0, fold=0)).drop(columns=["repeat", "fold"])
+    subjects = subjects.sort_values("probability")
     table = subjects.assign(label=subjects["label"].astype(float).map(dict(enumerate(classes))))
     text = f"The probability of {classes[1]}: the mean over a subject's windows, and over repeats."
     return Section("Each subject's probability", text, _probabilities(subjects, classes), table)

@@ -23,8 +23,9 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
 
 def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as scratch:
-        torch.save({"format": FORMAT, **content}, scratch)
+    # Through a file of Python's, whose errors say that the disk is full.
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        torch.save({"format": FORMAT, **content}, file)
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def save_model(path: Path, method: Method, **more: Any) -> None:
-    write_checkpoint(path, {"layout": method.layout.model_dump(), "state_dict": method.state_dict(), **more})
+    write_checkpoint(path, {**method.blueprint(), "state_dict": method.state_dict(), **more})
 
 
 def layout_of(checkpoint: dict[str, Any]) -> Layout:

@@ -2,7 +2,10 @@
 
 import json
 import platform
-from collections.abc import Iterator
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -13,9 +16,9 @@ import filelock
 import yaml
 
 from tinnitus_lightning import __version__
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import Stopped, UserError, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.targets import Config
+from tinnitus_lightning.settings import Config, flatten
 
 FORMAT = 1
 _PACKAGES = (
@@ -29,10 +32,14 @@ _PACKAGES = (
     "scikit-learn",
 )
 _OUTPUTS = (
-    *("config.yaml", "report.html", "metrics.json", "subjects.csv", "windows.csv", "splits.csv"),
-    *("recordings.csv", "audit.json", "erds.csv", "tests.csv", "group_tests.csv", "groups.csv", "maps.npz"),
-    *("comparison.csv", "comparison.md", "comparison.tex", "differences.csv"),
-)
+    "config.yaml report.html metrics.json subjects.csv windows.csv splits.csv recordings.csv audit.json erds.csv "
+    "tests.csv group_tests.csv groups.csv maps.npz comparison.csv comparison.md comparison.tex differences.csv "
+    "covariates.csv"
+).split()
+# These decide nothing about a run's result.
+_INCIDENTAL = (
+    "resume pool trust logger data.cache data.jobs trainer.workers trainer.max_time trainer.timeout_minutes"
+).split()
 
 
 @dataclass(frozen=True)
@@ -51,23 +58,28 @@ class RunFolder:
     def finished(self) -> bool:
         return (self / "metrics.json").is_file()  # written last
 
-    def config(self) -> Config:
+    def config(self, name: str = "config.yaml") -> Config:
         """As plain YAML, so that nothing in it is interpolated or run."""
-        if not (self / "config.yaml").is_file():
-            raise UserError(f"{self.path} is not a run's folder: it has no config.yaml.")
+        if not (path := self / name).is_file():
+            raise UserError(f"{self.path} is not a run's folder: it has no {name}.")
         try:
-            config = yaml.safe_load((self / "config.yaml").read_text("utf-8"))
+            config = yaml.safe_load(path.read_text("utf-8"))
         except (yaml.YAMLError, ValueError) as error:
-            raise UserError(f"{self / 'config.yaml'} is damaged: {error}") from error
-        check_format(config, self / "config.yaml")
+            raise UserError(f"{path} is damaged: {error}") from error
+        check_format(config, path)
         return {key: value for key, value in config.items() if key not in ("format", "versions")}
 
-    def training_config(self, finished: bool = False) -> Config:
-        if "model" not in (config := self.config()):
+    def training_config(self, finished: bool = False, name: str = "config.yaml") -> Config:
+        if "model" not in (config := self.config(name)):
             raise UserError(f"{self.path} holds an evaluation, not a training run.")
         if finished and not self.finished:
-            raise UserError(f"The run {self.path} has not finished. Continue it: train.py resume={self.path}")
+            raise UserError(f"The run {self.path} has not finished. Continue it: {self.resume_command()}")
         return config
+
+    def resume_command(self) -> str:
+        words = ["python", "train.py"] if Path("train.py").is_file() else ["tinnitus-train"]
+        words.append(f"resume={self.path}")
+        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
     def read_json(self, name: str) -> dict[str, Any]:
         try:
@@ -79,7 +91,10 @@ class RunFolder:
 
     @contextmanager
     def claimed(self, config: Config, resuming: bool = False) -> Iterator[None]:
-        """Lock the folder and save `config` in it, unless that would overwrite a run or a user's files."""
+        """Lock the folder and save `config` in it, unless that would overwrite a run or a user's files.
+
+        A run with these very settings is continued.
+        """
         self.path.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self / ".lock")
         try:
@@ -88,6 +103,9 @@ class RunFolder:
             raise UserError(f"Another process is using {self.path}. Choose another hydra.run.dir.") from error
         path = self / "config.yaml"
         try:
+            if self.started and not resuming:
+                self._check_same(config)
+                resuming = True
             if not resuming:
                 self._clear()
             before = path.read_text("utf-8") if resuming else None
@@ -95,7 +113,9 @@ class RunFolder:
                 self._save(config)
             try:
                 yield
-            except UserError:
+            except UserError as error:
+                if isinstance(error, Stopped) and self.started:
+                    raise
                 if before is not None:
                     write_text(path, before)
                 elif not self.started:
@@ -111,10 +131,13 @@ class RunFolder:
         with suppress(OSError):
             self.path.rmdir()
 
-    def _clear(self) -> None:
-        if self.started:
+    def _check_same(self, config: Config) -> None:
+        if others := differing(self.config(), config):
+            how = f" with other settings ({listed(others, 5)})" if "model" in config else ""
             mend = "" if self.finished else f", or continue it with resume={self.path}"
-            raise UserError(f"{self.path} already holds a run. Choose another hydra.run.dir{mend}.")
+            raise UserError(f"{self.path} already holds a run{how}. Choose another hydra.run.dir{mend}.")
+
+    def _clear(self) -> None:
         present = [name for name in _OUTPUTS if (self / name).exists()]
         try:
             if present:
@@ -131,6 +154,22 @@ class RunFolder:
         versions |= {name: version(name) for name in _PACKAGES}
         content = {"format": FORMAT, **config, "versions": versions}
         write_text(self / "config.yaml", yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
+
+
+def is_within(key: str, groups: Iterable[str]) -> bool:
+    """Whether a setting is one of these, or lies below one."""
+    return f"{key}.".startswith(tuple(f"{group}." for group in groups))
+
+
+def differing(first: Config, second: Config) -> list[str]:
+    """The settings that set two runs apart. One that an earlier release did not have counts as switched off."""
+
+    def spelt(value: object) -> str:
+        return "" if value is None or value is False or value == [] else str(value)
+
+    one, other = flatten(first), flatten(second)
+    keys = [key for key in one | other if not is_within(key, _INCIDENTAL)]
+    return [key for key in keys if spelt(one.get(key)) != spelt(other.get(key))]
 
 
 def check_format(content: object, path: Path) -> None:

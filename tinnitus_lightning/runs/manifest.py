@@ -1,14 +1,51 @@
 """What a run remembers of its data: enough to refuse a changed cohort, and to know a recording again."""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 
 from tinnitus_lightning.analysis.audit import copies
+from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import replacing, write_json
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
+
+INHERITED = "inherited.npz"  # in a fold that started from another run's weights
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The subjects and recordings that some weights have learned from."""
+
+    subjects: set[str]
+    fingerprints: dict[str, np.ndarray]  # by the recording's digest
+
+    def knows(self, study: Study) -> np.ndarray:
+        """For each of the study's recordings: is it one of these, or a copy of one?"""
+        digests = [*self.fingerprints, *study.recordings["digest"]]
+        groups = copies(study.windows.layout.kind, digests, [*self.fingerprints.values(), *study.fingerprints])
+        return np.isin(groups[len(self.fingerprints) :], groups[: len(self.fingerprints)])
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as scratch:
+            np.savez(
+                scratch,
+                *self.fingerprints.values(),
+                format=FORMAT,
+                subjects=sorted(self.subjects),
+                digests=list(self.fingerprints),
+            )
+
+    @classmethod
+    def read(cls, path: Path) -> "Seen":
+        with np.load(path, allow_pickle=False) as stored:
+            fingerprints = {digest: stored[f"arr_{i}"] for i, digest in enumerate(stored["digests"].tolist())}
+            return cls(set(stored["subjects"].tolist()), fingerprints)
 
 
 class Manifest:
@@ -41,16 +78,21 @@ class Manifest:
                 f"{listed(changed)} differ. Restore them, or start a new run."
             )
 
-    def subjects_trained_on(self) -> set[str]:
+    def seen(self, fold: str | None = None) -> Seen:
+        """What the fold of this name has learned from, or any fold."""
         splits = read_written(self.folder / "splits.csv")
-        return set(splits["subject"][splits["role"] != "test"])
+        names = pd.Series(map(fold_name, splits["repeat"], splits["fold"]))
+        subjects = set(splits["subject"][(splits["role"] != "test") & ((names == fold) if fold else True)])
+        rows = {i: row["digest"] for i, row in enumerate(self.content["recordings"]) if row["subject"] in subjects}
+        with np.load(self.folder / "fingerprints.npz", allow_pickle=False) as stored:
+            seen = Seen(subjects, {digest: stored[f"arr_{i}"] for i, digest in rows.items()})
+        for path in self.folder.path.glob(f"{fold or '*'}/{INHERITED}"):
+            inherited = Seen.read(path)
+            seen = Seen(seen.subjects | inherited.subjects, seen.fingerprints | inherited.fingerprints)
+        return seen
+
+    def subjects_trained_on(self) -> set[str]:
+        return self.seen().subjects
 
     def trained_on(self, study: Study) -> np.ndarray:
-        """For each of the study's recordings: is it, or is it a copy of, one whose subject some fold learned from?"""
-        known = self.content["recordings"]
-        with np.load(self.folder / "fingerprints.npz", allow_pickle=False) as stored:
-            fingerprints = [stored[f"arr_{i}"] for i in range(len(known))]
-        digests = [row["digest"] for row in known] + list(study.recordings["digest"])
-        groups = copies(self.layout.kind, digests, fingerprints + study.fingerprints)
-        subjects = self.subjects_trained_on()
-        return np.isin(groups[len(known) :], [groups[i] for i, row in enumerate(known) if row["subject"] in subjects])
+        return self.seen().knows(study)

@@ -5,9 +5,9 @@ from pathlib import Path
 import filelock
 import pandas as pd
 
+from tinnitus_lightning.analysis.metrics import summary
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.training.loggers import summary
 
 SUMMARY = "summary.csv"
 
@@ -16,11 +16,19 @@ def add_job(sweep: Path, job: RunFolder, overrides: list[str], failed: bool) -> 
     row = {"job": job.path.relative_to(sweep).as_posix(), "overrides": " ".join(overrides)}
     row |= {"status": "failed"} if failed else {"status": "finished"} | summary(job.read_json("metrics.json"))
     with filelock.FileLock(sweep / ".lock"):
-        rows = read_written(sweep / SUMMARY).to_dict("records") if (sweep / SUMMARY).is_file() else []
-        jobs = {str(old["job"]): old for old in rows}
+        jobs = _rows(sweep)
         if not (job.started and failed and row["job"] in jobs):  # it was refused another job's folder
             jobs[row["job"]] = row
         write_table(sweep / SUMMARY, pd.DataFrame(jobs[name] for name in sorted(jobs, key=lambda n: (len(n), n))))
+
+
+def mark_finished(job: RunFolder) -> None:
+    """Bring its row up to date, if the run is a sweep's job that had failed."""
+    job = RunFolder(job.path.resolve())
+    for sweep in job.path.parents:
+        row = _rows(sweep).get(job.path.relative_to(sweep).as_posix())
+        if row and row["status"] == "failed":
+            add_job(sweep, job, [row["overrides"]], failed=False)
 
 
 def overview(sweep: Path) -> str:
@@ -29,7 +37,23 @@ def overview(sweep: Path) -> str:
     overrides = [str(text).split() for text in table["overrides"]]
     shared = set.intersection(*map(set, overrides))
     table["overrides"] = [" ".join(word for word in words if word not in shared) for words in overrides]
-    flags = [flag for flag in ("simulated", "leaky") if flag in table and table[flag].any()]
-    columns = ["job", "overrides", "status", "validation/auc", "subject/auc", "subject/balanced_accuracy"]
-    shown = table.filter([*columns, "window/accuracy", *flags]).dropna(axis=1, how="all")
-    return f"{shown.to_string(index=False, float_format='%.3f')}\n\nSummary: {sweep / SUMMARY}"
+    table = table.rename(columns={"validation/auc": "val AUC", "subject/auc": "AUC"})
+    shown = table.filter(["job", "overrides", "status", "val AUC", "AUC"]).dropna(axis=1, how="all")
+    lines = [shown.to_string(index=False, float_format="%.3f"), ""]
+    if "doubts" in table:
+        for doubts, jobs in table.groupby("doubts")["job"]:
+            lines.append(f"Doubts about job {', '.join(map(str, jobs))}: {doubts}")
+    return "\n".join([*lines, f"Summary: {sweep / SUMMARY}"])
+
+
+def _rows(sweep: Path) -> dict[str, dict]:
+    """By job. Nothing, if the folder has no summary or a file of the user's by that name."""
+    try:
+        table = pd.read_csv(
+            sweep / SUMMARY, dtype={"job": str, "overrides": str}, keep_default_na=False, na_values=[""]
+        )
+    except (OSError, ValueError):
+        return {}
+    if not {"job", "overrides", "status"} <= set(table):
+        return {}
+    return {row["job"]: row for row in table.fillna({"overrides": ""}).to_dict("records")}

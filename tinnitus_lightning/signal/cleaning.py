@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import scipy.signal
+import scipy.stats
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from tinnitus_lightning.io.channels import find_channels
@@ -31,6 +32,7 @@ class Cleaning(Settings):
     ica_threshold: Share = 1.0
     reject: PositiveFloat | None = None
     seed: NonNegativeInt = 0
+    gain: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _check_band(self) -> "Cleaning":
@@ -70,6 +72,11 @@ def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
     if settings.reference:
         picks = slice(None) if settings.averages else find_channels(settings.reference, eeg.channels, "clean.reference")
         eeg = eeg.map(lambda piece: piece - piece[picks].mean(axis=0))
+    if settings.gain:
+        # By the median sample, which a few artefacts do not move. For normal noise this is the standard deviation.
+        size = np.median(scipy.stats.median_abs_deviation(eeg.joined(), axis=1, scale="normal"))
+        factor = settings.gain / size if size > 0 else 1.0
+        eeg = eeg.map(lambda piece: piece * factor)
     return eeg, [phrase for phrase in removed if phrase]
 
 

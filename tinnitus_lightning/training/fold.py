@@ -1,5 +1,6 @@
 """Training and scoring one fold. Whatever has finished before is skipped."""
 
+import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,17 +13,22 @@ from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.module import FoldData, FoldWindows
 from tinnitus_lightning.data.splits import Fold
 from tinnitus_lightning.data.windows import Windows
-from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.errors import Diverged, UserError
+from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint, save_model
+from tinnitus_lightning.runs.manifest import INHERITED
+from tinnitus_lightning.training.attachments import attachments
+from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
 from tinnitus_lightning.training.loggers import Tracker
-from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, settle_statistics
+from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, limited, settle_statistics
 from tinnitus_lightning.training.plan import Model, Plan
+from tinnitus_lightning.training.reuse import Start
 
 PREDICTIONS = "predictions.csv"  # written last, so it marks a finished fold
 MODEL = "model.ckpt"
+CURVES = "curves.csv"
 
 
 @dataclass(frozen=True)
@@ -33,42 +39,76 @@ class FoldJob:
     fold: Fold
     ranking: pd.DataFrame | None
     folder: Path
+    start: Start | None = None
 
     def check(self, method: Method) -> None:
-        """Raise now what the samplers would raise when this fold's turn comes."""
+        """Raise now what would be raised when this fold's turn comes."""
         for phase in method.phases():
-            FoldData(self._training_side(self.windows), phase.draws, 0)
+            FoldData(self.training_side(self.windows), phase.draws, 0)
+            if phase.patience and self.plan.trainer.extra.get("val_check_interval") not in (None, 1.0):
+                raise UserError("Early stopping chooses among whole epochs, so leave out trainer.val_check_interval.")
+        if self.start:
+            self.start.load_into(self.model.build(self._selected().layout))
 
-    def run(self, devices: Devices, tracker: Tracker) -> None:
-        if devices.on_leader((self.folder / PREDICTIONS).is_file):
-            return
-        windows = self.windows
-        if self.ranking is not None:
-            selected = set(self.ranking["channel"][self.ranking["selected"]])
-            windows = windows.pick([name for name in windows.layout.channels if name in selected])
-        seed = derive_seed(self.plan.seed, self.fold.repeat, self.fold.number)
-        torch.manual_seed(seed)
-        method = self.model.build(windows.layout)
-        with_features = partial(windows.as_features, method.feature, Cache(self.plan.data.cache))
-        devices.on_leader(lambda: len(with_features()))  # one rank fills the cache
-        windows = with_features()
+    @property
+    def seed(self) -> int:
+        return derive_seed(self.plan.seed, self.fold.repeat, self.fold.number)
 
-        seen = self._training_side(windows)
-        self._fit(method, seen, devices, tracker, seed)
-        scored = {role: predict(method, windows.where(self.fold.roles == role), devices) for role in ("val", "test")}
-        devices.on_leader(lambda: self._save(method, seen, scored))
+    def batches(self) -> dict[str, int]:
+        """The most that each phase trains on."""
+        settings = self.plan.trainer
+        phases = [limited(phase, settings) for phase in self.model.build(self.windows.layout).phases()]
+        return {
+            phase.name: min(phase.epochs * phase.draws.steps, settings.max_steps or sys.maxsize) for phase in phases
+        }
 
-    def _training_side(self, windows: Windows) -> FoldWindows:
+    def has_done(self, phase: str) -> bool:
+        return (self.folder / PREDICTIONS).is_file() or (self.folder / f"{phase}.ckpt").is_file()
+
+    def new_method(self) -> Method:
+        torch.manual_seed(self.seed)
+        method = self.model.build(self._selected().layout)
+        if self.start:
+            self.start.load_into(method)
+        return method
+
+    def inputs(self, method: Method) -> Windows:
+        """All the cohort's windows, as the method reads them."""
+        return self._selected().as_features(method.feature, Cache(self.plan.data.cache))
+
+    def training_side(self, windows: Windows) -> FoldWindows:
         train, val, test = (windows.where(self.fold.roles == role) for role in ("train", "val", "test"))
         return FoldWindows(train, val, test.without_labels() if self.plan.split.transductive else None)
 
-    def _fit(self, method: Method, seen: FoldWindows, devices: Devices, tracker: Tracker, seed: int) -> None:
+    def run(self, devices: Devices, tracker: Tracker, clock: Clock | None = None) -> bool:
+        """Returns whether there was anything left to do."""
+        if devices.on_leader((self.folder / PREDICTIONS).is_file):
+            if devices.is_leader and (self.folder / CURVES).is_file():
+                tracker.curve(self.fold.name, read_written(self.folder / CURVES).to_dict("records"))
+            return False
+        method = self.new_method()
+        devices.on_leader(lambda: len(self.inputs(method)), slow=True)  # one rank fills the cache
+        windows = self.inputs(method)
+
+        seen = self.training_side(windows)
+        self._fit(method, seen, devices, tracker, clock or Clock(devices))
+        scored = {role: predict(method, windows.where(self.fold.roles == role), devices) for role in ("val", "test")}
+        devices.on_leader(lambda: self._save(method, seen, scored))
+        return True
+
+    def _selected(self) -> Windows:
+        if self.ranking is None:
+            return self.windows
+        selected = set(self.ranking["channel"][self.ranking["selected"]])
+        return self.windows.pick([name for name in self.windows.layout.channels if name in selected])
+
+    def _fit(self, method: Method, seen: FoldWindows, devices: Devices, tracker: Tracker, clock: Clock) -> None:
         method.before_phases(seen)
         curve: Curve = []
 
         def report(so_far: Curve) -> None:
-            write_table(self.folder / "curves.csv", pd.DataFrame(curve + so_far))
-            tracker.epoch(self.fold.name, so_far[-1])
+            write_table(self.folder / CURVES, pd.DataFrame(curve + so_far))
+            tracker.curve(self.fold.name, curve + so_far)
 
         for phase in method.phases():
             done, last = self.folder / f"{phase.name}.ckpt", self.folder / f"{phase.name}-last.ckpt"
@@ -77,20 +117,24 @@ class FoldJob:
                 load_weights(method, checkpoint["state_dict"], done)
                 curve = checkpoint["curve"]
             else:
-                curve = curve + fit_phase(method, phase, seen, devices, derive_seed(seed, phase.name), last, report)
+                options = attachments(self.plan, self.folder / phase.name)
+                options["callbacks"].append(clock)
+                seed = derive_seed(self.seed, phase.name)
+                curve = curve + fit_phase(method, phase, seen, devices, seed, last, report, **options)
                 devices.on_leader(partial(save_model, done, method, curve=curve))
             # With the optimiser's state it is four times the size of the weights.
             devices.on_leader(partial(last.unlink, missing_ok=True))
-        if curve and devices.is_leader:
-            write_table(self.folder / "curves.csv", pd.DataFrame(curve))
         if phases := method.phases():
-            settle_statistics(method, phases[-1], seen, devices, derive_seed(seed, "statistics"))
-        torch.manual_seed(seed)
+            devices.on_leader(lambda: report([]))
+            settle_statistics(method, phases[-1], seen, devices, derive_seed(self.seed, "statistics"))
+        torch.manual_seed(self.seed)
         with torch.no_grad():
             method.eval().after_phases(seen)
 
     def _save(self, method: Method, seen: FoldWindows, scored: dict[str, pd.DataFrame]) -> None:
         save_model(self.folder / MODEL, method)
+        if self.start:
+            self.start.seen.write(self.folder / INHERITED)
         with torch.no_grad():
             tables = method.describe(seen)
         if self.ranking is not None:
@@ -114,7 +158,7 @@ def predict(method: Method, windows: Windows, devices: Devices) -> pd.DataFrame:
     for subject, positions in windows.index.groupby("subject").indices.items():
         probability[positions] = scores[subject]
     if not np.isfinite(probability).all():
-        raise UserError("The model gives NaN for some windows. Check the data's scale and the learning rate.")
+        raise Diverged("The model gives NaN for some windows. Check the data's scale and the learning rate.")
     # The slices of an ABR trace share a window number, and become one row.
     keys = [name for name in ("subject", "recording", "window", "ear", "label") if name in windows.index]
     table = windows.index.assign(probability=probability).astype({"label": "Int64"})

@@ -1,40 +1,57 @@
-"""Weights & Biases, which is opt-in and is given no subject ID and no path."""
+"""The `logger` settings, and Weights & Biases, which is opt-in and is given no subject ID and no path."""
 
 import io
 import logging
 import netrc
 import os
 import shlex
+import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import urlparse
 
-from tinnitus_lightning.analysis.metrics import FLAGS, MEASURES
+import pandas as pd
+from pydantic import PositiveFloat
+
+from tinnitus_lightning.analysis.doubts import doubts_in
+from tinnitus_lightning.analysis.metrics import summary
 from tinnitus_lightning.io.atomic import write_text
+from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.settings import Names, Settings
-from tinnitus_lightning.targets import Config, flatten
+from tinnitus_lightning.settings import Config, Names, Settings, flatten
 
 log = logging.getLogger(__name__)
 
 # Text under these keys may be a path, a subject or a column of the user's, so only numbers pass.
-_PRIVATE = ("data.", "logger.", "resume", "trust", "split.path", "split.columns", "select.run")
+_PRIVATE = ("data.", "logger.", "callbacks.", "resume", "pool", "trust", "split.path", "split.columns", "select.run")
 
 
 class LoggerSettings(Settings):
-    name: Literal["csv", "wandb"]
+    name: Literal["csv", "wandb", "tensorboard", "custom"]
+    lightning: Callable[..., Any] | None = None
     project: str | None = None
     entity: str | None = None
     group: str | None = None
     tags: Names = []
     offline: bool = False
+    timeout: PositiveFloat | None = None
+    system_stats: bool = False
 
 
 class Tracker:
     """Does nothing: the CSV files are written in any case."""
+
+    def __init__(self) -> None:
+        self.sent: dict[str, int] = {}  # epochs, by fold
+
+    def curve(self, fold: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        """A fold's learning curve so far."""
+        for row in rows[self.sent.get(fold, 0) :]:
+            self.epoch(fold, {name: value for name, value in row.items() if not pd.isna(value)})
+        self.sent[fold] = len(rows)
 
     def epoch(self, fold: str, row: Mapping[str, Any]) -> None:
         pass
@@ -45,6 +62,7 @@ class Tracker:
 
 class WandbTracker(Tracker):
     def __init__(self, run: Any) -> None:
+        super().__init__()
         self.run = run
         self.charts: set[str] = set()
 
@@ -63,22 +81,7 @@ class WandbTracker(Tracker):
             {f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png))) for title, png in figures.items()}
         )
         self.run.summary.update(summary(metrics))
-        self.run.tags = (
-            *self.run.tags,
-            *(flag for flag in FLAGS if metrics[flag]),
-        )
-
-
-def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    """The same keys for every model, so that runs line up in a table."""
-    scores = {f"{level}/{name}": metrics[level].get(name) for level in ("subject", "window") for name in MEASURES}
-    low, high = metrics["intervals"].get("subject", {}).get("auc", (None, None))
-    scores |= {
-        "subject/auc_low": low,
-        "subject/auc_high": high,
-        "validation/auc": metrics["validation"]["auc"],
-    }
-    return scores | {flag: metrics[flag] for flag in FLAGS}
+        self.run.tags = tuple(dict.fromkeys([*self.run.tags, *(doubt.kind for doubt in doubts_in(metrics))]))
 
 
 def public_config(config: Config) -> Config:
@@ -94,7 +97,7 @@ def public_config(config: Config) -> Config:
 def tracking(
     settings: LoggerSettings | None, config: Config, folder: RunFolder, sweep: str | None
 ) -> Iterator[Tracker]:
-    if settings is None or settings.name == "csv":
+    if settings is None or settings.name != "wandb":
         yield Tracker()
         return
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")  # a crash report could quote a path
@@ -104,7 +107,53 @@ def tracking(
     if not offline and not _has_login():
         log.info("There is no W&B login, so this run is logged offline.")
         offline = True
-    run = wandb.init(
+    unsynced = [path for path in folder.path.glob("wandb/offline-run-*") if not any(path.glob("*.synced"))]
+    try:
+        run = _start(settings, config, folder, sweep, offline)
+    except wandb.errors.CommError:
+        log.info("W&B cannot be reached, so this run is logged offline.")
+        wandb.teardown()
+        run, offline = _start(settings, config, folder, sweep, offline=True), True
+    tracker = WandbTracker(run)
+    # A resumed run sends its curves from their start, unless the server has them and can append.
+    if not offline and not unsynced:
+        tracker.sent = {path.parent.name: len(read_written(path)) for path in folder.path.glob("*/curves.csv")}
+    for path in unsynced:
+        shutil.rmtree(path, ignore_errors=True)
+    exit_code = 1
+    try:
+        yield tracker
+        exit_code = 0
+    finally:
+        where = f"offline. Upload it with: wandb sync {shlex.quote(str(Path(run.dir).parent))}" if offline else run.url
+        run.finish(exit_code)
+        wandb.teardown()
+        log.info(f"W&B run: {where}")
+
+
+def _start(settings: LoggerSettings, config: Config, folder: RunFolder, sweep: str | None, offline: bool) -> Any:
+    import wandb
+
+    # All of these would carry the command line, paths or the terminal's text.
+    private = wandb.Settings(
+        console="off",
+        silent=True,
+        host="private",
+        program="train.py",
+        program_relpath="train.py",
+        program_abspath="train.py",
+        save_code=False,
+        disable_code=True,
+        disable_git=True,
+        disable_job_creation=True,
+        x_disable_meta=True,
+        x_disable_machine_info=not settings.system_stats,
+        x_disable_stats=not settings.system_stats,
+        x_save_requirements=False,
+    )
+    if settings.timeout:
+        private.init_timeout = settings.timeout
+    return wandb.init(
         project=settings.project,
         entity=settings.entity,
         group=settings.group or sweep,
@@ -115,33 +164,8 @@ def tracking(
         config=public_config(config),
         dir=folder.path,
         mode="offline" if offline else None,
-        # All of these would carry the command line, paths or the terminal's text.
-        settings=wandb.Settings(
-            console="off",
-            silent=True,
-            host="private",
-            program="train.py",
-            program_relpath="train.py",
-            program_abspath="train.py",
-            save_code=False,
-            disable_code=True,
-            disable_git=True,
-            disable_job_creation=True,
-            x_disable_meta=True,
-            x_disable_machine_info=True,
-            x_disable_stats=True,
-            x_save_requirements=False,
-        ),
+        settings=private,
     )
-    exit_code = 1
-    try:
-        yield WandbTracker(run)
-        exit_code = 0
-    finally:
-        where = f"offline. Upload it with: wandb sync {shlex.quote(str(Path(run.dir).parent))}" if offline else run.url
-        run.finish(exit_code)
-        wandb.teardown()
-        log.info(f"W&B run: {where}")
 
 
 def _run_id(folder: RunFolder) -> str:

@@ -2,27 +2,30 @@
 
 import copy
 import math
+import signal
 import sys
+import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.utilities import move_data_to_device
-from pytorch_lightning.utilities.exceptions import SIGTERMException
-from tqdm import tqdm
 
+from tinnitus_lightning import terminal
 from tinnitus_lightning.data.module import FoldData, FoldWindows
-from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.errors import Diverged
 from tinnitus_lightning.methods.base import Method, Phase
 from tinnitus_lightning.nets.statistics import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
-from tinnitus_lightning.training.devices import Devices, TrainerSettings
+from tinnitus_lightning.training.averaging import WeightMean
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.options import TrainerSettings
 
 Curve = list[dict[str, Any]]
 _FINAL_BATCHES = 30  # of all ranks together
@@ -59,39 +62,53 @@ class Progress(Checkpoint):
         self.max_steps = max_steps or sys.maxsize
         self.curve: Curve = []
         self.best: dict[str, Any] | None = None
-        self.done = False
+        self.mean = WeightMean()
+        self.done = self.is_validated = False
+        self.on_sigterm = signal.getsignal(signal.SIGTERM)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"curve": self.curve, "best": self.best, "done": self.done}
+        return {"curve": self.curve, "best": self.best, "done": self.done, "mean": vars(self.mean)}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.curve, self.best, self.done = state_dict["curve"], state_dict["best"], state_dict["done"]
-        self.data.epochs_done = len(self.curve)
+        self.mean = WeightMean(**state_dict.get("mean", {}))
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        # Lightning's own handler starts a broadcast wherever the signal finds a rank, which can hang them all.
+        _restore_handler(signal.SIGTERM, self.on_sigterm)
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         torch.manual_seed(derive_seed(self.seed, len(self.curve), trainer.global_rank))
+        self.is_validated = False
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
         # Lightning's own limit counts optimiser steps, of which DSUDA takes eleven in a batch.
         self.batches = len(self.curve) * self.phase.draws.steps + index + 1
-        trainer.should_stop = self.batches >= self.max_steps
+        trainer.should_stop |= self.batches >= self.max_steps
+        planned = min(self.phase.epochs * self.phase.draws.steps, self.max_steps)
+        if self.phase.average and self.batches > (1 - self.phase.average) * planned:
+            self.mean.add(module)
 
     def on_validation_start(self, trainer: Trainer, module: LightningModule) -> None:
         _share_buffers(trainer, module)
+        self.is_validated = True
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         _share_buffers(trainer, module)
         row = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        if not self.is_validated:  # Lightning still shows the last validation's
+            row = {name: value for name, value in row.items() if not name.startswith("val_")}
         if not math.isfinite(row["train_loss"]):
-            raise UserError(f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate.")
+            raise Diverged(f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate.")
         self.curve.append({"phase": self.phase.name, "epoch": len(self.curve), "batches": self.batches} | row)
-        self.data.epochs_done = len(self.curve)
         if self.phase.patience and "val_loss" in row:
-            since_best = len(self.curve) - 1 - np.nan_to_num([r["val_loss"] for r in self.curve], nan=np.inf).argmin()
+            losses = np.nan_to_num([epoch.get("val_loss", np.nan) for epoch in self.curve], nan=np.inf)
+            since_best = len(losses) - 1 - losses.argmin()
             if since_best == 0:
                 self.best = copy.deepcopy(move_data_to_device(module.state_dict(), "cpu"))
             trainer.should_stop |= bool(since_best >= self.phase.patience)
-        self.done = trainer.should_stop or len(self.curve) >= self.phase.epochs
+        may_stop = len(self.curve) >= (trainer.min_epochs or 0) and trainer.global_step >= (trainer.min_steps or 0)
+        self.done = (trainer.should_stop and may_stop) or len(self.curve) >= self.phase.epochs
         trainer.save_checkpoint(self.path)
         if trainer.is_global_zero:
             self.report(self.curve)
@@ -105,11 +122,15 @@ def fit_phase(
     seed: int,
     last: Path,
     report: Callable[[Curve], None],
+    callbacks: Sequence[Callback] = (),
+    **options: Any,
 ) -> Curve:
-    """Train from the checkpoint `last` if it exists, and leave the phase's chosen weights in `method`."""
+    """Train from the checkpoint `last` if it exists, and leave the phase's chosen weights in `method`.
+
+    `callbacks` and `options` go to the Trainer.
+    """
     phase = limited(phase, devices.settings)
     data = FoldData(windows, phase.draws, seed, devices.settings.workers)
-    shown = devices.is_leader and sys.stderr.isatty()
 
     def show(curve: Curve) -> None:
         bar.set_postfix({name: value for name, value in curve[-1].items() if name.endswith("_loss")}, refresh=False)
@@ -124,14 +145,14 @@ def fit_phase(
         progress.load_state_dict(checkpoint["callbacks"][progress.state_key])
         del checkpoint
     if not progress.done:
-        trainer = devices.trainer(phase.epochs, [progress], validate=data.validation is not None)
-        with tqdm(desc=f"{last.parent.name} {phase.name}", total=phase.epochs, leave=False, disable=not shown) as bar:
-            try:
-                trainer.fit(method.train(), datamodule=data, ckpt_path=last if resuming else None)
-            except SIGTERMException:  # which would exit with 0
-                raise SystemExit(143) from None
+        # Checkpoints run after the other callbacks, in this order.
+        trainer = devices.trainer(phase.epochs, [progress, *callbacks], data.validation is not None, **options)
+        with terminal.progress(f"{last.parent.name} {phase.name}", total=phase.epochs, show=devices.is_leader) as bar:
+            _fit(trainer, method, data, last if resuming else None)
     if progress.best is not None:
         method.load_state_dict(progress.best)
+    elif progress.mean.count:
+        method.load_state_dict(method.state_dict() | progress.mean.weights)
     method.zero_grad()
     return progress.curve
 
@@ -147,6 +168,23 @@ def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, device
         for step in range(-(-count // devices.count)):
             method.losses(move_data_to_device(batches[devices.rank, step], devices.device))
     average_over_ranks(norms)
+
+
+def _fit(trainer: Trainer, method: Method, data: FoldData, checkpoint: Path | None) -> None:
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
+    try:
+        trainer.fit(method.train(), datamodule=data, ckpt_path=checkpoint)
+    except SystemExit as stop:
+        # Lightning answers Ctrl-C by ignoring further ones and exiting, which would end a notebook's kernel.
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            _restore_handler(signal.SIGINT, on_ctrl_c)
+            raise KeyboardInterrupt from None
+        raise
+
+
+def _restore_handler(number: int, handler: Any) -> None:
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(number, handler)
 
 
 def _share_buffers(trainer: Trainer, module: LightningModule) -> None:

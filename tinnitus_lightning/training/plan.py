@@ -1,8 +1,9 @@
 """A training run's settings, typed and checked before any data is read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import NonNegativeInt, PositiveInt
 
@@ -12,11 +13,11 @@ from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.methods.base import Method, MethodSettings
-from tinnitus_lightning.settings import Settings
+from tinnitus_lightning.settings import Config, Map, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Builder, Config
-from tinnitus_lightning.training.devices import TrainerSettings
+from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.loggers import LoggerSettings
+from tinnitus_lightning.training.options import TrainerSettings
 
 
 class Selection(Settings):
@@ -58,9 +59,12 @@ class Plan(Settings):
     shuffle_labels: bool
     permutations: NonNegativeInt
     searching: bool
+    callbacks: Map[Callable[..., Any] | None] = {}
 
 
 def read_plan(config: Config) -> tuple[Plan, Model]:
     builder = Builder(config.get("trust"))
-    rest = {key: value for key, value in config.items() if key not in ("model", "resume", "trust")}
-    return builder.build(rest, Plan, ""), Model.of(config, builder)
+    rest = {key: value for key, value in config.items() if key not in ("model", "resume", "pool", "trust")}
+    plan, model = builder.build(rest, Plan, ""), Model.of(config, builder)
+    plan.trainer.check(model.kind, model.settings.name)
+    return plan, model

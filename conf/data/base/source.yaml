@@ -6,3 +6,6 @@ columns: null # our column names to the table's, as in {subject: ID, label: Grou
 encoding: null # of tables, such as gbk; null detects it
 exclude: [] # subjects to leave out
 caveats: [] # sentences that head every report
+adjust: null # covariates that the adjusted AUC allows for; null takes the confounds that the audit finds
+subgroups: [] # columns to break the scores down by; cohort and site always are
+prevalence: null # of the positive class where the model would be used, for predictive values

@@ -70,6 +70,7 @@ class EegSource(Source):
                 "left_out",
                 "removed",
                 "spectrum",
+                "made",
                 "digest",
             ],
         )

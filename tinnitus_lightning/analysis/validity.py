@@ -1,0 +1,79 @@
+"""Everything that metrics.json says of held-out probabilities, given what is known of the subjects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tinnitus_lightning.analysis import covariates as known
+from tinnitus_lightning.analysis.adjusted import adjusted_scores
+from tinnitus_lightning.analysis.calibration import calibration, predictive_values
+from tinnitus_lightning.analysis.metrics import levels, summarise
+from tinnitus_lightning.data.study import Source
+
+_SITES = ("cohort", "site")
+_GROUP_MEASURES = ("auc", "balanced_accuracy", "recall", "specificity")
+_MOST_CATEGORIES = 30
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What is asked beyond the plain scores, as columns of `covariates`."""
+
+    covariates: pd.DataFrame  # a row for each recording, as from `covariates.of_study`
+    adjust: list[str]
+    subgroups: list[str]
+    prevalence: float | None
+
+    @classmethod
+    def of(cls, data: Source, covariates: pd.DataFrame, confounds: Sequence[str]) -> "Questions":
+        """`confounds` are the columns to adjust for, unless the user names others."""
+        adjust = confounds if data.adjust is None else known.columns_named(data.adjust, covariates, "data.adjust")
+        subgroups = known.columns_named(data.subgroups, covariates, "data.subgroups")
+        sites = [name for name in _SITES if name in covariates]
+        return cls(covariates, list(adjust), list(dict.fromkeys(sites + subgroups)), data.prevalence)
+
+
+def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questions) -> dict[str, Any]:
+    """`splits` is None for new recordings, none of which trained a model."""
+    metrics: dict[str, Any] = summarise(windows, splits) | {"adjusted": None, "groups": {}, "calibration": {}}
+    if not metrics["subject"]:
+        return metrics
+    metrics["calibration"] = calibration(levels(windows)["subject"])
+    if questions.prevalence:
+        metrics["predictive_values"] = predictive_values(metrics, questions.prevalence)
+    subjects = known.by_subject(questions.covariates)
+    if questions.adjust and windows["label"].nunique() == 2:
+        labels = questions.covariates.groupby("subject")["label"].first()
+        metrics["adjusted"] = adjusted_scores(windows, subjects[questions.adjust].assign(label=labels), splits)
+    for name in questions.subgroups:
+        groups = windows["subject"].map(_groups(questions.covariates, subjects[name]))
+        if name not in _SITES or groups.nunique() > 1:
+            parts = windows.dropna(subset="label").groupby(groups)
+            metrics["groups"][name] = {str(group): _group_scores(rows, splits) for group, rows in parts}
+    return metrics
+
+
+def _groups(covariates: pd.DataFrame, values: pd.Series) -> pd.Series:
+    """A quantity is split at its median. Categories keep the table's spelling."""
+    spelt = covariates.groupby("subject")[values.name].first().astype(str)
+    is_site_number = values.name in _SITES and spelt.nunique() <= _MOST_CATEGORIES
+    if known.is_quantity(values) and not is_site_number:
+        median = values.median()
+        return (
+            (values > median)
+            .map({False: f"up to {median:g}", True: f"over {median:g}"})
+            .where(values.notna(), "not given")
+        )
+    if known.is_quantity(values):
+        return spelt
+    names = spelt.groupby(values).transform("first")
+    return names.where(names.str.casefold() == values, values).replace("", "not given")
+
+
+def _group_scores(windows: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:
+    summary = summarise(windows, splits, only="subject")
+    scores = {name: summary["subject"][name] for name in _GROUP_MEASURES}
+    counts = {name: summary["counts"][name] for name in ("subjects", "positive", "negative")}
+    return counts | scores | {"interval": summary["intervals"]["subject"]["auc"]}

@@ -1,0 +1,85 @@
+"""The Python interface: the same commands as `train.py` and `evaluate.py`, with the same folders."""
+
+import os
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tinnitus_lightning.config import evaluation, training
+from tinnitus_lightning.config.compose import absolute
+from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.handles import Result, Run
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.terminal import collecting
+
+if TYPE_CHECKING:
+    from tinnitus_lightning.data.module import FoldData
+    from tinnitus_lightning.methods.base import Method
+
+Place = str | os.PathLike[str]
+
+
+def train(settings: Mapping[str, Any] | None = None, out: Place | None = None, like: Place | None = None) -> Run:
+    """Train a model, and score it on held-out subjects.
+
+    Args:
+        settings: Keys as on the command line, such as `{"model": "tangent", "data.root": folder}`.
+        out: The run's folder; by default a new one in `outputs/`. A run with the same settings there is continued.
+        like: A run, or its config.yaml, whose settings replace the defaults.
+
+    Raises:
+        UserError: For any mistake in the settings or the data.
+
+    >>> run = train({"model": "tangent", "data.simulation.subjects": 12}, out="my_run")  # doctest: +ELLIPSIS
+    P...
+    >>> list(run.subjects)
+    ['subject', 'repeat', 'fold', 'label', 'probability']
+    """
+    settings, folder = _with_folder(settings, out)
+    base = None if like is None else Path(absolute(like))
+    config, given = configure("train", settings, base / "config.yaml" if base and base.is_dir() else base)
+    if base is None and config["resume"] is None and config["pool"] is None:
+        config["trust"] = None  # what the user has just written needs no permission
+    folder, _ = training.train(config, given, folder)
+    return Run(folder.path, config["trust"])
+
+
+def evaluate(settings: Mapping[str, Any], out: Place | None = None) -> Result:
+    """Score with a finished run (`{"run": folder}`), or carry out an analysis (`{"analysis": "audit", ...}`).
+
+    `settings` and `out` are as for `train`.
+    """
+    settings, folder = _with_folder(settings, out)
+    evaluation.evaluate(*configure("evaluate", settings), folder)
+    return Result(folder.path)
+
+
+def load(run: Place, trust: Sequence[str] = ()) -> Run:
+    """Open a finished run. `trust` names your own modules that its config.yaml may import."""
+    return Run(Path(absolute(run)), [trust] if isinstance(trust, str) else list(trust))
+
+
+def modules(
+    settings: Mapping[str, Any] | None = None, fold: int = 0, phase: str | None = None, repeat: int = 0
+) -> tuple["Method", "FoldData"]:
+    """An untrained LightningModule, and the LightningDataModule of one fold, for a Trainer of your own.
+
+    Args:
+        settings: As for `train`. The data are read, audited and split as they would be there.
+        fold, repeat: Whose training subjects `fit` sees, and whose held-out subjects `test` and `predict` see.
+        phase: One of the model's, such as `pretrain` or `classify`; by default its last. A model changes to the
+            phase of the data module that it is fitted on.
+    """
+    from tinnitus_lightning.training.plan import read_plan
+    from tinnitus_lightning.training.standalone import modules_of
+
+    config, _ = configure("train", settings or {})
+    with collecting():
+        return modules_of(*read_plan(config | {"trust": None}), repeat, fold, phase)
+
+
+def _with_folder(settings: Mapping[str, Any] | None, out: Place | None) -> tuple[dict[str, Any], RunFolder]:
+    settings = dict(settings or {})
+    named = settings.pop("hydra.run.dir", None)
+    return settings, RunFolder(Path(absolute(out or named or f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")))

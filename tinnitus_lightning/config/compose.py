@@ -1,0 +1,67 @@
+"""Hydra's configuration as plain containers, with absolute paths."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from tinnitus_lightning.settings import Config
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+# Saved as absolute paths, so that a run can be resumed from any folder.
+PATHS = ("data.root", "data.source", "data.target", "data.cache", "split.path", "select.run", "model.init", "run")
+
+
+def compose(name: str, overrides: Sequence[str]) -> DictConfig:
+    """Not through `hydra.compose`, whose global state a running job or the user's own program may hold."""
+    state = version.VersionBase.instance()
+    before = state.version_base
+    version.setbase("1.3")
+    try:
+        loader = ConfigLoaderImpl(create_config_search_path(str(CONF)))
+        return loader.load_configuration(name, list(overrides), RunMode.RUN, from_shell=False)
+    finally:
+        state.version_base = before
+
+
+def plain(cfg: DictConfig) -> Config:
+    config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    data = config["data"]
+    if "cohorts" in data:
+        data["cohorts"] = [_member(entry, data) for entry in data["cohorts"]]
+    table, root = data.get("table"), data.get("root")
+    if table and Path(str(table)).is_file() and not (root and Path(str(root), str(table)).is_file()):
+        data["table"] = absolute(table)  # it was named from here, and not from the root
+    for key in PATHS:
+        group, _, name = key.rpartition(".")
+        node = config.get(group, {}) if group else config
+        if node.get(name) is not None:
+            node[name] = absolute(node[name])
+    return config
+
+
+def absolute(path: object) -> str:
+    # Links stay links: in a DataLad dataset, a file's companions lie beside the link and not its target.
+    return os.path.normpath(Path(path if isinstance(path, os.PathLike) else str(path)).expanduser().absolute())
+
+
+def data_preset(name: str) -> Config:
+    preset: Any = OmegaConf.to_container(compose("train", [f"data={name}"]).data, resolve=True)
+    return preset
+
+
+def _member(entry: object, pool: Config) -> Config:
+    """A pooled cohort: a folder, or the settings that differ from a `data=` preset."""
+    changes = dict(entry) if isinstance(entry, dict) else {"root": entry}
+    if "_target_" in changes:  # from a run's config.yaml
+        return changes
+    inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
+    member = data_preset(str(changes.pop("preset", "cohort"))) | inherited | changes
+    return member | ({"root": absolute(member["root"])} if member.get("root") else {})

@@ -1,0 +1,104 @@
+"""Hydra's sweeps: one job among others, the summary, and what SLURM is asked for."""
+
+import gc
+import hashlib
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig, ListConfig, OmegaConf, read_write
+
+from tinnitus_lightning.config.bookmarks import remember
+from tinnitus_lightning.config.compose import absolute
+from tinnitus_lightning.errors import Diverged, UserError
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.training.processes import is_leader
+
+_WORST_AUC = 0.0
+
+
+def sweep_name(folder: str) -> str:
+    """The same for a sweep's jobs. The folder's own name could say something about the patients."""
+    return "sweep-" + hashlib.sha256(absolute(folder).encode()).hexdigest()[:8]
+
+
+def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
+    """Hydra keeps a job's exception until the sweep ends, so it gets one that holds no frames, and so no tensors."""
+    failure: Exception
+    try:
+        return work()
+    except UserError as error:
+        failure = type(error)(*error.problems)
+    except Exception:
+        failure = RuntimeError(traceback.format_exc())
+    gc.collect()
+    if "torch" in sys.modules:
+        sys.modules["torch"].cuda.empty_cache()
+    if searching and isinstance(failure, Diverged):
+        print(f"This trial diverged, and scores {_WORST_AUC:g}. {failure}", file=sys.stderr)
+        return _WORST_AUC
+    raise failure
+
+
+class SweepSummary(Callback):
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        remember(Path(str(config.hydra.run.dir)))
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        try:
+            fit_slurm_request(config)
+        except UserError as error:  # Hydra would turn it into a warning, and submit the jobs
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(error.exit_code)
+        remember(Path(str(config.hydra.sweep.dir)))
+
+    def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
+        if config.hydra.mode == RunMode.MULTIRUN and config.resume is None:
+            from tinnitus_lightning.runs.sweep import add_job
+
+            raised = job_return.status != JobStatus.COMPLETED
+            if raised:  # Hydra itself reports only the first failure, once the sweep is over
+                print(f"Job {config.hydra.job.num} failed: {job_return._return_value}", file=sys.stderr)
+            if is_leader():
+                job = RunFolder(Path(config.hydra.runtime.output_dir).resolve())
+                sweep = Path(str(config.hydra.sweep.dir)).resolve()
+                add_job(sweep, job, list(job_return.overrides or []), failed=raised or not job.finished)
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        from tinnitus_lightning.runs.sweep import SUMMARY, overview
+
+        if ((sweep := Path(str(config.hydra.sweep.dir)).resolve()) / SUMMARY).is_file():
+            print(f"\n{overview(sweep)}")
+            if "split.only" in _swept(config):
+                print(f"Join the folds into one run with: pool={sweep}")
+
+
+def fit_slurm_request(config: DictConfig) -> None:
+    """The launcher makes one request for all jobs, before any swept setting has its value."""
+    launcher, trainer = config.hydra.launcher, config.trainer
+    if not launcher._target_.endswith("SlurmLauncher"):
+        return
+    if swept := sorted({"trainer.devices", "trainer.num_nodes", "trainer.accelerator"} & _swept(config)):
+        raise UserError(f"SLURM gives all jobs of a sweep the same hardware. Start a sweep for each {swept[0]}.")
+    count = len(trainer.devices) if isinstance(trainer.devices, ListConfig) else trainer.devices
+    request: Any = OmegaConf.to_container(launcher)
+    if request["gpus_per_node"] == "${trainer.devices}":
+        if not isinstance(count, int) or count < 1:
+            raise UserError(f"SLURM cannot be asked for trainer.devices={count}. Give a count.")
+        with read_write(launcher):
+            launcher.gpus_per_node = None if trainer.accelerator == "cpu" else count
+    if trainer.num_nodes > 1 and (launcher.nodes, launcher.tasks_per_node) != (trainer.num_nodes, count):
+        raise UserError("hydra/launcher=slurm gives each job one node. For several, start each run with srun.")
+
+
+def _swept(config: DictConfig) -> set[str]:
+    preset = config.hydra.sweeper.get("params") or {}
+    texts = [*(f"{key}={values}" for key, values in preset.items()), *config.hydra.overrides.task]
+    overrides = {override.key_or_group: override for override in OverridesParser.create().parse_overrides(texts)}
+    return {key for key, override in overrides.items() if override.is_sweep_override()}

@@ -1,0 +1,47 @@
+"""What a finished folder says of its scores, whichever release wrote it."""
+
+import pandas as pd
+
+from tinnitus_lightning.analysis import doubts
+from tinnitus_lightning.analysis.covariates import worth_storing
+from tinnitus_lightning.analysis.familiarity import Familiar
+from tinnitus_lightning.analysis.metrics import THRESHOLD, with_sites
+from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.io.atomic import write_json
+from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.runs.folder import FORMAT, RunFolder
+
+COVARIATES = "covariates.csv"
+FAMILIAR = "familiar.json"
+
+
+def stored_windows(run: RunFolder) -> pd.DataFrame:
+    return with_sites(read_written(run / "windows.csv"), run.config()["split"]["name"])
+
+
+def stored_doubts(run: RunFolder) -> list[doubts.Doubt]:
+    metrics = run.read_json("metrics.json")
+    found = doubts.doubts_in(metrics)
+    if "doubts" in metrics or not run.started:
+        return found
+    # The first release kept fewer, and the rest follow from what it did keep.
+    classes = tuple(run.read_json("data.json")["classes"])
+    found += doubts.doubts_of_settings(run.config()) + doubts.doubts_about(stored_windows(run), classes, THRESHOLD)
+    return list(dict.fromkeys(found))
+
+
+def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows) -> None:
+    """What `evaluate.py` needs once the cohort is gone."""
+    write_table(run / COVARIATES, worth_storing(covariates))
+    if familiar := Familiar.of(training):
+        write_json(run / FAMILIAR, {"format": FORMAT} | familiar.model_dump())
+
+
+def stored_covariates(run: RunFolder) -> pd.DataFrame | None:
+    return read_written(run / COVARIATES) if (run / COVARIATES).is_file() else None
+
+
+def stored_familiar(run: RunFolder) -> Familiar | None:
+    if not (run / FAMILIAR).is_file():
+        return None
+    return Familiar.model_validate({key: value for key, value in run.read_json(FAMILIAR).items() if key != "format"})

@@ -1,0 +1,152 @@
+"""The loop over folds, the same for every method: read, check, split, train."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from tinnitus_lightning.analysis import covariates, doubts
+from tinnitus_lightning.analysis.audit import Finding, audit, confounded
+from tinnitus_lightning.analysis.metrics import with_sites
+from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.data.splits import Fold, FromFile, as_table
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.methods.base import Method
+from tinnitus_lightning.targets import as_config
+from tinnitus_lightning.training.attachments import watches_validation
+from tinnitus_lightning.training.clock import Clock
+from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.fold import PREDICTIONS, FoldJob
+from tinnitus_lightning.training.loggers import Tracker
+from tinnitus_lightning.training.phase import derive_seed
+from tinnitus_lightning.training.plan import Model, Plan
+from tinnitus_lightning.training.reuse import choose_starts
+from tinnitus_lightning.training.selection import rank_channels
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    study: Study
+    findings: list[Finding]
+    questions: Questions
+    jobs: list[FoldJob]
+
+    @property
+    def splits(self) -> pd.DataFrame:
+        return as_table([job.fold for job in self.jobs], self.study.windows.index)
+
+
+def load_study(plan: Plan, model: Model) -> Study:
+    study = plan.data.load(model.settings.input, plan.clean)
+    return study.with_shuffled_labels(derive_seed(plan.split.seed, "shuffle")) if plan.shuffle_labels else study
+
+
+def check_rates(method: Method, study: Study) -> None:
+    """Resampling upwards would hide that a recording cannot hold a band."""
+    if bands := method.bands():
+        name, (_, high) = max(bands.items(), key=lambda band: band[1][1])
+        if len(slow := study.recordings[study.recordings["sfreq"] / 2 <= high]):
+            raise UserError(
+                f"The band {name} reaches {high:g} Hz, past the Nyquist rate of {listed(slow['recording'], 5)} "
+                f"({slow['sfreq'].min():g} Hz sampling). Check data.sfreq, or lower the model's bands."
+            )
+
+
+def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
+    """All that can go wrong before training does so here. Nothing is written to `path`."""
+    study = load_study(plan, model)
+    findings = audit(study, plan.clean)
+    fatal = [f.message for f in findings if f.kind == "error" or (f.kind == "duplicate" and len(f.subjects) > 1)]
+    if fatal:
+        raise UserError(*fatal)
+    method = model.build(study.windows.layout)
+    check_rates(method, study)
+    if study.windows.layout.kind == "abr" and not plan.split.transductive:
+        raise UserError(f"split={plan.split.name} would train on the target clinic's labels. Use split=target.")
+    questions = Questions.of(plan.data, covariates.of_study(study), confounded(findings))
+    prepared = Prepared(study, findings, questions, _jobs(plan, model, study, _folds(plan, model, study), path))
+    if plan.searching:
+        _check_searchable(prepared.splits)
+    return prepared
+
+
+def run_doubts(plan: Plan, study: Study, findings: list[Finding]) -> list[doubts.Doubt]:
+    """Those that are known before training."""
+    found = [doubts.SIMULATED] if study.cohort.simulated else []
+    found += [doubts.LEAKY] if plan.split.leaky else []
+    found += doubts.doubts_of_settings(as_config(plan))
+    found += [doubts.Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
+    found += [doubts.Doubt("caveat", text) for text in plan.data.all_caveats()]
+    return list(dict.fromkeys(found))
+
+
+def permuted_jobs(prepared: Prepared, number: int, path: Path) -> list[FoldJob]:
+    """The whole procedure again, with labels permuted between subjects."""
+    study, plan, model = prepared.study, prepared.jobs[0].plan, prepared.jobs[0].model
+    seed = derive_seed(plan.seed, "permutation", number)
+    permuted = study.with_shuffled_labels(seed)
+    if not isinstance(plan.split, FromFile):
+        return _jobs(plan, model, permuted, _folds(plan, model, permuted), path)
+    # A subject's place in the folds moves with the label, or fixed folds would lose their balance.
+    subjects = study.windows.index["subject"]
+    donors = subjects.map(study.label_donors(seed))
+    first_rows = donors.map(pd.Series(subjects.index, subjects).groupby(level=0).first()).to_numpy()
+    folds = [replace(job.fold, roles=job.fold.roles[first_rows]) for job in prepared.jobs]
+    return _jobs(plan, model, permuted, folds, path)
+
+
+def run_folds(jobs: list[FoldJob], devices: Devices, tracker: Tracker, clock: Clock, quiet: bool = False) -> None:
+    for number, job in enumerate(jobs, start=1):
+        start = time.monotonic()
+        if job.run(devices, tracker, clock):
+            if not quiet:
+                log.info(f"Fold {number} of {len(jobs)} done ({time.monotonic() - start:.0f} s).")
+            if number < len(jobs) or job.plan.permutations:
+                clock.check()
+
+
+def fold_tables(jobs: list[FoldJob], name: str) -> pd.DataFrame:
+    return pd.concat(
+        read_written(job.folder / name).assign(repeat=job.fold.repeat, fold=job.fold.number) for job in jobs
+    ).reset_index(drop=True)
+
+
+def predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
+    table = fold_tables(jobs, PREDICTIONS)
+    return with_sites(table[table.pop("role") == role], jobs[0].plan.split.name)
+
+
+def _folds(plan: Plan, model: Model, study: Study) -> list[Fold]:
+    is_required = plan.searching or watches_validation(plan)
+    validation = "required" if is_required else model.build(study.windows.layout).validation()
+    return plan.split.make(study.windows.index, validation)
+
+
+def _jobs(plan: Plan, model: Model, study: Study, folds: list[Fold], path: Path) -> list[FoldJob]:
+    rankings = rank_channels(plan.select, study, folds, plan.seed)
+    starts = choose_starts(plan, model, study, folds)
+    jobs = [
+        FoldJob(plan, model, study.windows, fold, rankings.get(fold.name), path / fold.name, starts.get(fold.name))
+        for fold in folds
+    ]
+    method = model.build(study.windows.layout)
+    for job in jobs:
+        job.check(method)
+    return jobs
+
+
+def _check_searchable(splits: pd.DataFrame) -> None:
+    held_out = splits["role"] == "test"
+    if set(splits["subject"][held_out]) & set(splits["subject"][~held_out]):
+        raise UserError(
+            "A search needs test subjects that no fold trains or validates on, or its choice would see them. "
+            "Use split=holdout with split.repeats=1."
+        )
+    if not (splits["role"] == "val").any():
+        raise UserError("A search maximises a validation score, so it needs split.val above 0.")
