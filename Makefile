@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test bench bench-scale
+.PHONY: install demo test bench bench-scale bench-validity
 
 install: .venv/installed
 
@@ -25,3 +25,6 @@ bench: install
 
 bench-scale: install
 	$(BIN)/python -m benchmarks.scale
+
+bench-validity: install
+	$(BIN)/python -m benchmarks.validity

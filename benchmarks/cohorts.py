@@ -1,0 +1,32 @@
+"""The real cohorts of docs/results.md, in the folder that TINNITUS_TEST_DATA names."""
+
+import os
+import sys
+from pathlib import Path
+
+from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.settings import Config
+from tinnitus_lightning.training.loop import load_study
+from tinnitus_lightning.training.plan import read_plan
+
+COHORTS: dict[str, Config] = {
+    "adhd": {
+        "data.positive": "ADHD",
+        "data.sfreq": 128,
+        "data.channels": "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split(),
+    },
+    "epilepsy": {"data.positive": "Epilepsy"},
+    "depression": {"data.positive": "MDD", "data.exclude": ["H30", "MDD34"]},  # copies of H27 and MDD33
+}
+
+
+def settings_of(name: str) -> Config:
+    root = Path(os.environ.get("TINNITUS_TEST_DATA", ""), name)
+    if not (root / "recordings.csv").is_file():
+        sys.exit(f"This benchmark needs real EEG. Set TINNITUS_TEST_DATA to a folder with {', '.join(COHORTS)}.")
+    return {"model": "tangent", "data": "cohort", "data.root": root} | COHORTS[name]
+
+
+def study_of(name: str, changes: Config | None = None) -> Study:
+    return load_study(*read_plan(configure("train", settings_of(name) | (changes or {}))[0] | {"trust": None}))
