@@ -12,10 +12,10 @@ from tinnitus_lightning.data.splits import KFold, as_table
 _FEATURES = 10
 
 
-def one_run(seed: int, subjects: int, of_hearing: float, of_class: float, skewed: bool) -> dict[str, float]:
-    """Patients hear 1.2 standard deviations worse; with `skewed`, on a logarithmic scale."""
+def one_run(seed: int, subjects: int, of_hearing: float, of_class: float, skewed: bool, gap: float = 1.2) -> dict[str, float]:
+    """Patients hear `gap` standard deviations worse; with `skewed`, on a logarithmic scale."""
     rng, labels = np.random.default_rng(seed), np.arange(subjects) % 2
-    loss = rng.normal(size=subjects) + 1.2 * labels
+    loss = rng.normal(size=subjects) + gap * labels
     hearing = np.exp(0.6 * loss) if skewed else loss
     x = rng.normal(size=(subjects, _FEATURES))
     x[:, 0] += of_hearing * hearing / hearing.std()
@@ -34,6 +34,7 @@ def one_run(seed: int, subjects: int, of_hearing: float, of_class: float, skewed
         "auc": subject_auc(windows),
         "covariates_auc": result["covariates_auc"],
         "adjusted_auc": result["auc"] or np.nan,
+        "cannot_tell": result["auc"] is None,
         "above_chance": low > 0.5,
         "below_chance": high < 0.5,
     }
@@ -41,12 +42,13 @@ def one_run(seed: int, subjects: int, of_hearing: float, of_class: float, skewed
 
 def table(runs: int) -> pd.DataFrame:
     def row(name: str, *case: float) -> dict[str, object]:
-        means = pd.DataFrame(one_run(seed, 100, *case) for seed in range(runs)).mean()  # type: ignore[arg-type]
+        means = pd.DataFrame(one_run(seed, 100, *case) for seed in range(runs // 2)).mean()  # type: ignore[arg-type]
         return {"features follow": name} | means.to_dict()
 
     cases = [
         ("hearing", 3, 0, False),
         ("hearing, skewed", 3, 0, True),
+        ("hearing, little overlap", 3, 0, False, 3.0),
         ("the class", 0, 1.5, False),
         ("both", 3, 1.5, False),
     ]

@@ -91,6 +91,7 @@ def explained(error: Exception) -> str:
     """An error of Hydra's or OmegaConf's, without the lines about their own internals."""
     cause = f"\n{error.__cause__}" if type(error.__cause__).__module__.startswith("omegaconf") else ""
     text = f"{error}{cause}".partition("Config search path:")[0].replace(" is not in struct", " is not a setting")
+    text = text.replace("\n\t", " ")  # a line for each of a group's options
     internal = ("object_type=", "reference_type=", "See https://hydra.cc")
     return "\n".join(line for line in text.splitlines() if line.strip() and not line.strip().startswith(internal))
 

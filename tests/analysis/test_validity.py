@@ -71,6 +71,12 @@ def test_one_class_for_all_and_a_small_class_are_doubts(probability, subjects, k
     assert [doubt.kind for doubt in doubts_about(scored(probability, subjects), ("no", "yes"), 0.5)] == kinds
 
 
+def test_one_class_for_a_clinic_without_labels_is_a_doubt_too():
+    table = scored(0.2).assign(label=np.nan)
+    assert [doubt.kind for doubt in doubts_about(table, ("no", "yes"), 0.5)] == ["one_class"]
+    assert not doubts_about(table.assign(fold=np.nan), ("no", "yes"), 0.5)
+
+
 def test_a_finished_run_answers_new_questions_even_once_its_cohort_is_gone(tmp_path):
     root = simulate(tmp_path / "data", subjects=32, seconds=6, effect=0.8)
     more = {"Sex": np.resize(["F", "F", "M", "M"], 32), "name": [f"Person {i}" for i in range(32)]}

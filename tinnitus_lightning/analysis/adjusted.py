@@ -21,7 +21,7 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
 
     `auc` and `interval` are None where the classes do not overlap.
     """
-    labels, design = covariates["label"], _design(covariates.drop(columns="label"))
+    labels, design = covariates["label"], _design(covariates, covariates.index)
     subjects = per_subject(windows.dropna(subset="label"), ("subject", "repeat"))
     draws = resampling_weights(subjects)
     x, y = design.loc[draws.columns].to_numpy(), labels[draws.columns].to_numpy(float)
@@ -31,7 +31,7 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
         "covariates": list(dict.fromkeys(CAUSES.get(name, name) for name in covariates.columns.drop("label"))),
         "auc": None,
         "interval": None,
-        "covariates_auc": None if splits is None else _covariates_auc(design, labels, splits, windows),
+        "covariates_auc": None if splits is None else _covariates_auc(covariates, splits, windows),
         "overlapping": {"negative": alike[0], "positive": alike[1]},
     }
     if min(alike) < _LEAST_OVERLAP:
@@ -48,12 +48,12 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
     return result | {"auc": float(values[0]), "interval": list(auc_interval(values, sample))}
 
 
-def _design(covariates: pd.DataFrame) -> pd.DataFrame:
-    """A constant, standardised numbers with a column for where they are missing, and a column for each category."""
+def _design(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
+    """A constant, numbers standardised by the `known` subjects, where they are missing, and each category."""
     parts = [pd.Series(1.0, covariates.index)]
-    for _, column in covariates.items():
+    for _, column in covariates.drop(columns="label").items():
         if is_quantity(column):
-            parts += [((column - column.mean()) / (column.std() or 1)).fillna(0), column.isna()]
+            parts += [((column - column[known].mean()) / (column[known].std() or 1)).fillna(0), column.isna()]
         else:
             parts += [column == category for category in column.unique()]
     return pd.concat([parts[0], *(part for part in parts if part.nunique() > 1)], axis=1, ignore_index=True).astype(
@@ -104,11 +104,12 @@ def _weighted_auc(scores: np.ndarray, y: np.ndarray, weights: np.ndarray) -> flo
     return positives @ (negatives.cumsum() - negatives / 2) / (positives.sum() * negatives.sum())
 
 
-def _covariates_auc(design: pd.DataFrame, labels: pd.Series, splits: pd.DataFrame, windows: pd.DataFrame) -> float:
+def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, windows: pd.DataFrame) -> float:
     """Of a class-balanced logistic regression, trained in each of the run's folds."""
     tables = []
     for (repeat, fold), rows in splits.groupby(["repeat", "fold"]):
-        known = labels[rows["subject"][rows["role"] != "test"].unique()].astype(float)
+        known = covariates["label"][rows["subject"][rows["role"] != "test"].unique()].astype(float)
+        design = _design(covariates, known.index)
         balance = len(known) / 2 / known.map(known.value_counts())
         slopes = _fit_logistic(design.loc[known.index].to_numpy(), known.to_numpy(), balance.to_numpy(), ridge=1.0)
         tested = windows[(windows["repeat"] == repeat) & (windows["fold"] == fold)].drop_duplicates("subject")

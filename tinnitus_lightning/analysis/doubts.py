@@ -77,7 +77,7 @@ def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: flo
     """What held-out probabilities show by themselves."""
     labelled = windows.dropna(subset="label")
     if labelled.empty:
-        return []
+        return _doubts_without_labels(windows, classes, threshold)
     doubts = []
     sizes = [labelled["subject"][labelled["label"] == label].nunique() for label in (0, 1)]
     if sum(sizes) < _FEW_SUBJECTS or min(sizes) < _FEW_IN_A_CLASS:
@@ -98,6 +98,15 @@ def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: flo
         if stuck := sum(label is not None for label in folds):
             doubts.append(_one_class_doubt(f"In {stuck} of {len(folds)} folds, nearly all subjects get one class"))
     return doubts
+
+
+def _doubts_without_labels(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:
+    """Of a target clinic. New recordings, which belong to no fold, may well be of one class."""
+    called = windows.dropna(subset="fold").groupby("subject")["probability"].mean() >= threshold
+    if len(called) < _FEW_IN_A_CLASS or 1 - _NEARLY_ALL < called.mean() < _NEARLY_ALL:
+        return []
+    name, share = classes[round(called.mean())], max(called.mean(), 1 - called.mean())
+    return [_one_class_doubt(f"The model gives one class, {name}, to {share:.0%} of the held-out subjects")]
 
 
 def _one_class(subjects: pd.DataFrame) -> int | None:

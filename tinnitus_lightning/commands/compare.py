@@ -110,7 +110,7 @@ def _runs_in(path: Path) -> list[RunFolder]:
 
 def _off(key: str, flat: dict[str, str]) -> str:
     """What a missing setting stands for. Those of another data= or split= are told apart by that name alone."""
-    is_switch = key.startswith(("callbacks.", "trainer.")) or key in ("model.init", "clean.gain")
+    is_switch = key.startswith(("callbacks.", "trainer.")) or key.endswith((".init", ".gain", ".average"))
     return "None" if is_switch else flat[key]
 
 
