@@ -92,6 +92,19 @@ def test_the_encoders_push_against_each_discriminator(name, side):
     assert after(encoders, lambda: model.autoencoder_losses(batch)["loss"]) < won - 0.1
 
 
+def test_the_loss_adds_classification_reconstruction_and_coral():
+    settings = config("model=dsuda_coral", "model.alpha=0", "model.beta=0", "model.coral=3")
+    model = Model.of(settings, Builder()).build(Layout(kind="abr", channels=["ABR"], sfreq=1e4, n_times=40))
+    model.begin_phase("adapt")
+    labels, (source, target) = torch.arange(8) % 2, torch.rand(2, 8, 1, 40) * torch.tensor([1, 5]).view(2, 1, 1, 1)
+    batch = {name: {"x": x, "label": labels, "ear": labels} for name, x in (("source", source), ("target", target))}
+    x = torch.cat([source, target])[:, 0]
+    rebuilt = model.decoder(torch.cat([model.pure(x), model.variance(x)], dim=1))
+    expected = torch.nn.functional.binary_cross_entropy_with_logits(model(source), labels.float())
+    expected = expected + (rebuilt - x).square().mean() + 3 * coral(model.embed(source), model.embed(target))
+    torch.testing.assert_close(model.autoencoder_losses(batch)["loss"], expected)
+
+
 def test_adaptation_starts_both_encoders_from_the_warmed_up_one():
     model = Model.of(config("model=dsuda"), Builder()).build(
         Layout(kind="abr", channels=["ABR"], sfreq=1e4, n_times=40)
