@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
+from benchmarks import blinks as benchmark
 from tests.helpers import SITES, config, eeg
 from tinnitus_lightning.io.channels import positions
 from tinnitus_lightning.io.recordings import Reading, open_recording
@@ -65,6 +66,13 @@ def test_blinks_and_bursts_added_to_real_eeg_go_and_alpha_stays(real_data):
     alpha = [scipy.signal.welch(x[occipital], sfreq, nperseg=160)[1][:, 8:14].mean() for x in (result, untouched)]
     assert alpha[0] == pytest.approx(alpha[1], rel=0.2)
     assert "ASR rebuilt" in removed[0]
+
+
+def test_blinks_go_from_a_small_cap_where_iclabel_alone_leaves_them(real_data):
+    path, chain = real_data / "motor" / "S002R03.edf", Cleaning(**config("clean=erds_paper")["clean"])
+    result = benchmark.measure(path, 19, chain)
+    assert result["blinks left"] < 0.2 and result["occipital alpha"] > 0.9
+    assert benchmark.measure(path, 19, chain.model_copy(update={"ica_frontal": None}))["blinks left"] > 0.2
 
 
 def test_ica_is_seeded_and_takes_out_blinks_by_itself():

@@ -6,7 +6,7 @@ from tinnitus_lightning.commands.launch import launch
 from tinnitus_lightning.config.compose import absolute
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.folder import RunFolder, differing, is_within
-from tinnitus_lightning.settings import Config
+from tinnitus_lightning.settings import Config, flatten
 
 _MAY_CHANGE_ON_RESUME = (
     "trust logger data.root data.source data.target data.cache data.jobs split.path trainer.accelerator "
@@ -28,8 +28,9 @@ def train(config: Config, given: list[str], out: RunFolder, sweep: str | None = 
 def _resumed(saved: Config, config: Config, given: list[str]) -> Config:
     free = [key for key in given if is_within(key, _MAY_CHANGE_ON_RESUME)]
     others = [key for key in given if key not in (*free, "resume")]
-    # The run's own command with resume= added is fine too.
-    if others and not all(is_within(key, _MAY_CHANGE_ON_RESUME) for key in differing(config, saved)):
+    # The run's own command with resume= added is fine too, also where newer settings have defaults that it lacks.
+    changed = [key for key in differing(config, saved) if key in flatten(saved) or is_within(key, given)]
+    if others and not all(is_within(key, _MAY_CHANGE_ON_RESUME) for key in changed):
         raise UserError(
             f"{', '.join(others)} cannot change when a run is resumed. "
             f"Give resume= alone, or with {', '.join(_MAY_CHANGE_ON_RESUME)}."

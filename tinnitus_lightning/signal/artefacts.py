@@ -17,6 +17,8 @@ MAX_BAD_SHARE = 0.25
 _MAX_COMPONENTS = 30
 _ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more only costs time
 _HEAD_RADIUS = 0.095
+_BLINK_HZ = (1, 10)
+_FOREHEAD = 0.55  # towards the nose, on the unit sphere: F3 and F7 pass, and FC3 does not
 
 
 def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
@@ -59,8 +61,10 @@ def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
     return eeg.with_joined(data), f"ASR rebuilt {changed.mean():.1%} of the samples"
 
 
-def remove_components(eeg: Eeg, kinds: Collection[str], threshold: float, seed: int) -> tuple[Eeg, str]:
-    """Subtract the Infomax components that ICLabel takes for artefacts."""
+def remove_components(
+    eeg: Eeg, kinds: Collection[str], threshold: float, seed: int, frontal: float | None = None
+) -> tuple[Eeg, str]:
+    """Subtract the Infomax components that ICLabel takes for artefacts, or that follow the forehead by `frontal`."""
     from mne_icalabel import label_components
 
     data = _long_enough(eeg, "clean.ica=false")
@@ -79,18 +83,29 @@ def remove_components(eeg: Eeg, kinds: Collection[str], threshold: float, seed: 
             n_components, method="infomax", fit_params={"extended": True}, random_state=seed
         ).fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
         verdict = label_components(raw, ica, method="iclabel")
-    labels = np.array(verdict["labels"])
+    labels = np.array(verdict["labels"], dtype=object)
     chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components]
+    sources = unmixing @ training
+    if frontal is not None:
+        blinks = ~chosen & (_likeness_to_forehead(eeg, training, sources) > frontal)
+        labels[blinks], chosen = "eye blink, by the forehead", chosen | blinks
     if not chosen.any():
         return eeg, f"ICA removed none of {n_components} components"
-    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components]
     # Regression gives each artefact's pattern in the recording's own reference.
-    sources = unmixing @ training
     as_recorded = eeg.map(lambda piece: butterworth(piece, eeg.sfreq, 1, None, 4)).joined()
     patterns = np.linalg.solve(sources @ sources.T, sources @ as_recorded.T).T
     data -= patterns[:, chosen] @ (unmixing[chosen] @ (data - data.mean(axis=0)))
     phrase = f"ICA removed {chosen.sum()} of {n_components} components ({listed(labels[chosen], 30)})"
     return eeg.with_joined(data), phrase
+
+
+def _likeness_to_forehead(eeg: Eeg, data: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Each source's correlation with the two channels nearest the eyes. On small caps ICLabel misses most blinks."""
+    forward = positions(eeg.channels)[:, 1]
+    nearest = [i for i in np.argsort(-forward)[:2] if forward[i] > _FOREHEAD]
+    slow = butterworth(np.vstack([data[nearest], sources]), eeg.sfreq, *_BLINK_HZ, 4)
+    return np.abs(np.corrcoef(slow)[: len(nearest), len(nearest) :]).max(axis=0, initial=0)
 
 
 def _long_enough(eeg: Eeg, mend: str) -> np.ndarray:

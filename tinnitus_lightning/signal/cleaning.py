@@ -33,12 +33,18 @@ class Cleaning(Settings):
     reject: PositiveFloat | None = None
     seed: NonNegativeInt = 0
     gain: PositiveFloat | None = None
+    ica_frontal: Share | None = None
 
     @model_validator(mode="after")
     def _check_band(self) -> "Cleaning":
         if self.highpass and self.lowpass and self.highpass >= self.lowpass:
             raise ValueError("highpass must lie below lowpass")
         return self
+
+    @property
+    def does_nothing(self) -> bool:
+        steps = (self.highpass, self.lowpass, self.notch, self.bad_channels, self.asr, self.ica, self.reference)
+        return not any([*steps, self.gain, self.reject])
 
     @property
     def averages(self) -> bool:
@@ -61,6 +67,7 @@ def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
                 kinds=settings.ica_remove,
                 threshold=settings.ica_threshold,
                 seed=settings.seed,
+                frontal=settings.ica_frontal if "eye blink" in settings.ica_remove else None,
             ),
         ),
     ]
