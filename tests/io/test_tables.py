@@ -53,6 +53,12 @@ def test_other_code_pages_are_detected_or_named(tmp_path, name, saved, setting):
     assert content(tmp_path / "t.csv", encoding=setting)[0][1] == name
 
 
+def test_utf8_with_a_stray_byte_is_not_taken_for_another_code_page(tmp_path):
+    (tmp_path / "t.csv").write_bytes(CLEAN.replace("Müller", "Müßig Jürgén").encode() + b"7,caf\xe9,1\n")
+    with pytest.raises(UserError, match="UTF-8 but for line 4"):
+        content(tmp_path / "t.csv")
+
+
 def test_a_mapped_column_replaces_one_of_our_name(tmp_path):
     (tmp_path / "t.csv").write_text("Patient ID,label,Group,tfi\n7,x,control,1\n")
     assert content(tmp_path / "t.csv", columns={"subject": "patient id", "label": "group"}) == [["7", "control", 1]]

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import as_numbers, is_missing, plain
+from tinnitus_lightning.io.quantities import as_quantity
+from tinnitus_lightning.io.tables import is_missing, plain
 
 # The columns that are measured, and the name by which a user and audit.json know each. A table's own columns have
 # no spaces, so the two never meet.
@@ -23,7 +23,7 @@ CAUSES = {
     "the reference": "reference",
     "the amplitude": "amplitude",
 }
-_NUMERIC_SHARE = 0.8  # of a column's filled cells; the others, such as "unknown", then count as missing
+_FEW_VALUES = 5  # so many numbers are categories
 
 
 def of_cohort(cohort: Cohort) -> pd.DataFrame:
@@ -91,10 +91,7 @@ def columns_named(names: Sequence[str], table: pd.DataFrame, setting: str) -> li
 
 def _as_quantity(column: pd.Series) -> pd.Series | None:
     """Numbers, or dates as numbers. None for a column of categories."""
-    filled = (~is_missing(column)).sum()
-    values = as_numbers(column).replace([np.inf, -np.inf], np.nan)
-    if values.count() < _NUMERIC_SHARE * filled:
-        dates = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
-        values = (dates - dates.min()).dt.total_seconds() / 86400
-    is_varied = values.nunique() > 5 or (column.name in CAUSES and filled > 0)
-    return values if values.count() >= _NUMERIC_SHARE * filled and is_varied else None
+    if (quantity := as_quantity(column)) is None:
+        return None
+    is_varied = quantity.values.nunique() > _FEW_VALUES or (column.name in CAUSES and quantity.values.count() > 0)
+    return quantity.values if is_varied else None

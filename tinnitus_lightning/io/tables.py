@@ -2,11 +2,12 @@
 
 import csv
 import io
+import logging
 import re
 import unicodedata
-import zipfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -16,20 +17,30 @@ import pandas as pd
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
 from tinnitus_lightning.io.atomic import write_text
+from tinnitus_lightning.io.headers import Row, probably_meant, split_footer, whole_header
+from tinnitus_lightning.io.headers import plain as plain
+from tinnitus_lightning.io.sheets import WORKBOOK_SUFFIXES, read_sheets
 from tinnitus_lightning.io.text import read_text
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt")
-MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-"}
+log = logging.getLogger(__name__)
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", *WORKBOOK_SUFFIXES[1:])
+MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "\u2013", "\u2014", ".", "?", "??", "/", "n.a.", "n.d."}
+MISSING |= {"unknown", "unk", "missing", "not known", "not available", "not tested", "not measured", "not done"}
+MISSING |= {"not recorded", "#div/0!", "#value!", "#null!", "k.a.", "unbekannt", "不详", "未知", "未测", "缺失"}
+ANY_SHEET = ""  # the first that has the columns
 _HEADER_WITHIN_ROWS = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
-Row = tuple[int, list[str]]
 
+@dataclass(frozen=True)
+class _Reading:
+    """One way to get rows from a file: by a delimiter, or from a sheet."""
 
-def plain(text: str) -> str:
-    """The form in which headers and labels are compared: `Time (ms)` is `time_ms`."""
-    text = unicodedata.normalize("NFKC", text).casefold()
-    return re.sub(r"[\s_\-()\[\]]+", "_", text).strip("_")
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str = ""
+    sheet: str = ""
+    hidden: bool = False
 
 
 def read_table(
@@ -37,41 +48,82 @@ def read_table(
     required: Collection[str],
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    sheet: str | None = ANY_SHEET,
+    wanted: Collection[str] = (),
 ) -> pd.DataFrame:
     """Read every cell as text, indexed by the row number that a spreadsheet shows.
 
-    `required` finds the header row and the delimiter. `columns` maps our names to the file's.
+    `required` and `wanted` find the header row, the delimiter and the sheet. `columns` maps our names to the file's.
+    If `sheet` is None and several fit, the user is asked.
     """
     renames = {plain(theirs): plain(ours) for ours, theirs in (columns or {}).items()}
+    keys = {*required, *wanted}
 
     def names(cells: list[str]) -> list[str]:
         found = [_header_name(cell) for cell in cells]
         taken = {renames[name] for name in found if name in renames}
         return [renames.get(name, f"{name}_in_file" if name in taken else name) for name in found]
 
-    def likeness(row: Row) -> tuple[int, int]:
-        hits = len(set(required) & set(names(row[1])))
-        return hits, sum(map(bool, row[1]))
+    def likeness(cells: list[str]) -> tuple[int, int, int]:
+        own = set(names(cells))
+        return len(own & set(required)), len(own & keys), len(set(cells) - {""})
 
-    rows, delimiter = max(
-        ((list(islice(rows, _HEADER_WITHIN_ROWS)), mark) for rows, mark in _readings(path, encoding)),
-        key=lambda reading: max(map(likeness, reading[0]), default=(0, 0)),
-    )
-    if not rows:
+    def top(reading: _Reading) -> list[Row]:
+        return list(islice(reading.rows(), _HEADER_WITHIN_ROWS))
+
+    readings = _readings(path, encoding)
+    scores = [max((likeness(cells) for _, cells in top(reading)), default=(0, 0, 0)) for reading in readings]
+    reading = _choose(path, readings, scores, sheet)
+    if not (rows := top(reading)):
         raise UserError(f"{path} is empty.")
-    header_row, cells = max(rows, key=likeness)
+    at = max(range(len(rows)), key=lambda i: likeness(rows[i][1]))
+    cells, last = whole_header(rows, at, keys, names)
     header = names(cells)
     if missing := [name for name in required if name not in header]:
+        guesses = {name: probably_meant(name, header) for name in [*missing, *wanted] if name not in header}
+        mapping = ",".join(
+            f"{name}:{guess or 'YOUR_NAME'}" for name, guess in guesses.items() if guess or name in missing
+        )
         raise UserError(
             f"{path} has no column {listed(missing)}; its header has {listed(filter(None, cells))}. "
-            f"Rename the column, or map it: 'data.columns={{{missing[0]}:YOUR_NAME}}'."
+            f'Rename the column, or map it: "data.columns={{{mapping}}}".'
         )
     if twice := {name for name in header if name and header.count(name) > 1}:
-        raise UserError(f"{path}, row {header_row}: more than one column is named {listed(sorted(twice))}.")
-    body = next(rows for rows, mark in _readings(path, encoding) if mark == delimiter)
-    table = _as_frame(path, header, (row for row in body if row[0] > header_row and row[1] != cells))
-    table.attrs = {"path": str(path), "delimiter": delimiter}
+        raise UserError(f"{path}, row {rows[at][0]}: more than one column is named {listed(sorted(twice))}.")
+    body = [row for row in reading.rows() if row[0] > rows[last][0] and row[1] != rows[at][1]]
+    limits.enforce(path, len(body) * len(header), limits.TABLE_CELLS, "cells")
+    body, footer = split_footer(header, body)
+    if footer:
+        shown = (f"{number} ({next(filter(None, own))[:40]})" for number, own in footer)
+        log.warning(f"{path.name}: left out as notes or totals below the table, row {listed(shown, 6)}.")
+    table = _as_frame(path, header, body)
+    place = f"sheet {reading.sheet}, " if reading.sheet else ""
+    origin = f"Table: {path.name}, {place}header in row {rows[at][0]}, {len(table)} rows."
+    if others := [own.sheet for own in readings if own.sheet != reading.sheet]:
+        origin += f" Sheets not read: {listed(others)}."
+    table.attrs = {"path": str(path), "delimiter": reading.delimiter, "origin": [origin]}
     return table
+
+
+def _choose(path: Path, readings: list[_Reading], scores: list[tuple[int, int, int]], sheet: str | None) -> _Reading:
+    if not readings:
+        raise UserError(f"{path} is empty.")
+    if not readings[0].sheet:
+        return readings[scores.index(max(scores))]
+    if sheet:
+        if named := [reading for reading in readings if plain(reading.sheet) == plain(sheet)]:
+            return named[0]
+        raise UserError(f"{path} has no sheet {sheet}. Its sheets are {listed(own.sheet for own in readings)}.")
+    ranks = [(*score[:2], not reading.hidden) for score, reading in zip(scores, readings, strict=True)]
+    best = [reading for reading, rank in zip(readings, ranks, strict=True) if rank == max(ranks)]
+    if not max(ranks)[1]:
+        return readings[scores.index(max(scores))]
+    if len(best) > 1 and sheet is None:
+        raise UserError(
+            f"{path}: the sheets {listed(own.sheet for own in best)} all have the columns. "
+            f'Choose one, as in "data.sheet={best[0].sheet}".'
+        )
+    return best[0]
 
 
 def _header_name(cell: str) -> str:
@@ -88,7 +140,6 @@ def _as_frame(path: Path, header: list[str], rows: Iterable[Row]) -> pd.DataFram
                 "Put quotes around values that contain the delimiter."
             )
         body[number] = cells[:width] + [""] * (width - len(cells))
-        limits.enforce(path, len(body) * width, limits.TABLE_CELLS, "cells")
     if not body:
         raise UserError(f"{path} has a header and no rows.")
     table = pd.DataFrame(list(body.values()), index=list(body), columns=header, dtype=object)
@@ -97,47 +148,28 @@ def _as_frame(path: Path, header: list[str], rows: Iterable[Row]) -> pd.DataFram
 
 def read_cells(path: Path, encoding: str | None = None) -> list[list[str]]:
     """The rows of a table of numbers that may have no header."""
-    marks = {mark: next(rows, (0, []))[1] for rows, mark in _readings(path, encoding)}
+    readings = _readings(path, encoding)
     # A comma may be a decimal mark, so any other delimiter wins.
-    delimiter = next((mark for mark in marks if mark != "," and len(marks[mark]) > 1), ",")
-    rows = next((rows for rows, mark in _readings(path, encoding) if mark in (delimiter, "")), iter(()))
-    return [cells for _, cells in rows]
+    split = (own for own in readings if own.delimiter != "," and len(next(own.rows(), (0, []))[1]) > 1)
+    return [cells for _, cells in next(split, readings[0]).rows()]
 
 
-def _readings(path: Path, encoding: str | None) -> Iterator[tuple[Iterator[Row], str]]:
-    """Each way to split the file into rows, with its delimiter."""
+def _readings(path: Path, encoding: str | None) -> list[_Reading]:
     if not path.is_file():
         raise UserError(f"The table {path} does not exist.")
     limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
-        raise UserError(f"{path}: this format is not read. Save it as .xlsx or .csv.")
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        yield _tidy(path, _sheet_rows(path)), ""
-        return
+    if (sheets := read_sheets(path)) is not None:
+        return [_Reading(partial(_tidy, path, own.rows), sheet=own.name, hidden=own.hidden) for own in sheets]
     text = read_text(path, encoding)
+    if re.match(r"\s*<(\?xml|!doctype|html|table|meta)", text, re.IGNORECASE):
+        raise UserError(f"{path} is a web page or XML, whatever its name. Open it, and save it as .xlsx or .csv.")
     # Counted before parsing: one endless line would otherwise become a list of millions.
     limits.enforce(path, sum(map(text.count, ",;\t|\n")), 2 * limits.TABLE_CELLS, "cells")
-    for mark in ",;\t|":
-        yield (
-            _tidy(path, csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=True)),
-            mark,
-        )
 
+    def split(mark: str) -> Iterator[Row]:
+        return _tidy(path, csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=True))
 
-def _sheet_rows(path: Path) -> Iterator[list[str]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        limits.enforce(path, unpacked, limits.TABLE_BYTES, "unpacked bytes")
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
-            sheet = book.worksheets[0]
-            sheet.reset_dimensions()  # some programs store a wrong size
-            for row in sheet.iter_rows(values_only=True):
-                yield ["" if cell is None else str(cell) for cell in row]
-    except (zipfile.BadZipFile, KeyError, SyntaxError, ValueError, OSError) as error:
-        raise UserError(f"{path} is not a readable workbook ({error}). Save it again.") from error
+    return [_Reading(partial(split, mark), mark) for mark in ",;\t|"]
 
 
 def _tidy(path: Path, rows: Iterable[list[str]]) -> Iterator[Row]:

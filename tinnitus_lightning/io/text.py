@@ -41,6 +41,10 @@ def _guess_encoding(content: bytes, path: Path) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if _decodes(content, "utf-8"):
         return "utf-8"
+    mended = content.decode(errors="replace")
+    if 3 * mended.count("\ufffd") < len(re.findall(r"[^\0-\x7f\ufffd]", mended)) and not _decodes(content, "gb2312"):
+        line = mended.partition("\ufffd")[0].count("\n") + 1
+        raise UserError(f"{path} is UTF-8 but for line {line}. Type that line again, or set data.encoding.")
     if not _NOT_WESTERN.search(content):
         return "cp1252"
     # Detectors guess badly on short files, and GB2312 is strict enough to rule itself out.

@@ -1,0 +1,118 @@
+"""Where a table begins and ends among the rows of a file, and what its columns are called."""
+
+import difflib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection
+
+Row = tuple[int, list[str]]
+"""The number that a spreadsheet shows, and the cells."""
+
+_SYNONYMS = {
+    "subject": r"(subj(ect)?|participant|patient|person|proband|case|study|record)?"
+    r"_?(id|no|nr|number|code)?\.?|name|编号|受试者",
+    "path": r"(eeg_?)?(file|recording|datei)?_?(name|path)?s?|文件名?",
+    "label": r"(group|class|diagnos[ie]s?|dx|condition|status|category|cohort|gruppe|tinnitus)"
+    r"(_?(name|label))?|分组|组别|诊断",
+    "ear": r"side|laterality",
+}
+_NEEDS_GROUP = re.compile(r"pre|post|before|after|baseline|follow_?up|left|right|l|r|[\d.]+_?k?(hz)?")
+_SUMMARY = re.compile(
+    r"\W*(totals?|sum(me)?|mean|average|avg|median|sd|std\w*|min|max|count|n|notes?|comments?|remarks?|legend|source"
+    r"|gesamt|mittelwert)\b|[*#†]|合计|总计|平均|均值|备注|注",
+    re.IGNORECASE,
+)
+
+
+def plain(text: str) -> str:
+    """The form in which headers and labels are compared: `Time (ms)` is `time_ms`."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"[\s_\-()\[\]]+", "_", text).strip("_")
+
+
+def probably_meant(ours: str, columns: Collection[str]) -> str | None:
+    """The column that a table has in place of one of ours."""
+    named = [name for name in columns if name and re.fullmatch(_SYNONYMS.get(ours, ""), plain(name))]
+    return next(iter(named or difflib.get_close_matches(ours, columns, cutoff=0.75)), None)
+
+
+def whole_header(
+    rows: list[Row], at: int, keys: Collection[str], names: Callable[[list[str]], list[str]]
+) -> tuple[list[str], int]:
+    """The header of `rows[at]`, joined with a second row above or below it, and the index of its last row."""
+    number, cells = rows[at]
+    own = [i for i, name in enumerate(names(cells)) if name in keys]
+    if own and at + 1 < len(rows) and rows[at + 1][0] == number + 1 and "subject" in keys:
+        below = _padded(rows[at + 1][1], len(cells))
+        if all(below[i] in ("", cells[i]) for i in own):
+            return _joined(cells, below, keys, names, upper_leads=True), at + 1
+    if at and rows[at - 1][0] == number - 1 and any(rows[at - 1][1][1:]) and "subject" in keys:
+        above = _padded(rows[at - 1][1], len(cells))[: len(cells)]
+        if len(set(above) - {""}) > 1 or not above[0]:  # and so is no title
+            return _joined(above, cells, keys, names, upper_leads=False), at
+    return cells, at
+
+
+def split_footer(header: list[str], body: list[Row]) -> tuple[list[Row], list[Row]]:
+    """A table of subjects, and the notes and totals below it. A row that could be a subject's stays."""
+    if "subject" not in header:
+        return body, []
+    subject, path = header.index("subject"), header.index("path") if "path" in header else None
+    rows = [(number, _padded(cells, len(header))) for number, cells in body]
+    shapes = Counter(_shape(cells[subject]) for _, cells in rows)
+    first = len(rows)
+    while first > 1:
+        cells = rows[first - 1][1]
+        name, file = cells[subject], "" if path is None else cells[path]
+        has_file = file != name and re.search(r"\.[a-z]\w{1,3}$|[/\\]\w", file, re.IGNORECASE) and " " not in name
+        if has_file or (name and _shape(name) == shapes.most_common(1)[0][0] and not _SUMMARY.fullmatch(name)):
+            break
+        first -= 1
+    for i in range(first, len(rows)):
+        filled = list(dict.fromkeys(filter(None, rows[i][1])))
+        is_prose = len(filled) == 1 and len(filled[0].split()) > 2
+        is_apart = rows[i][0] > rows[i - 1][0] + 1 and (path is not None or len(filled) == 1)
+        if is_prose or is_apart or (_SUMMARY.match(filled[0]) and _is_summary(rows[i][1][subject], filled[0])):
+            return body[:i], body[i:]
+        if not rows[i][1][subject] and all(re.fullmatch(r"[\d\W]+", cell) for cell in filled):
+            return body[:i], body[i:]
+    return body, []
+
+
+def _is_summary(subject: str, first: str) -> bool:
+    """`Max Meier` and `N 12` are people."""
+    return not subject or bool(_SUMMARY.fullmatch(first) or re.search(r"^\W|[:=(：]|^(total|mean|note)", first, re.I))  # noqa: RUF001
+
+
+def _joined(
+    upper: list[str],
+    lower: list[str],
+    keys: Collection[str],
+    names: Callable[[list[str]], list[str]],
+    upper_leads: bool,
+) -> list[str]:
+    """A name over several columns is a group, such as THI over pre and post. Under a single name stands its unit."""
+    upper = _padded(upper, len(lower))
+    groups = list(upper)
+    for i in range(1, len(groups)):  # a CSV file keeps only the first of merged cells
+        if not groups[i] and lower[i] and lower[i - 1]:
+            groups[i] = groups[i - 1]
+    header = []
+    for top, group, bottom, name in zip(upper, groups, lower, names(lower), strict=True):
+        is_unclear = lower.count(bottom) > 1 or _NEEDS_GROUP.fullmatch(name)
+        if not bottom or not group or name in keys:
+            header.append(bottom or top)
+        elif groups.count(group) == 1:
+            header.append(top if upper_leads else bottom)
+        else:
+            header.append(f"{group} {bottom}" if is_unclear else bottom)
+    return header
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells))
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", name))

@@ -1,0 +1,134 @@
+"""Numbers and dates as people type them into a table."""
+
+import re
+import unicodedata
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from tinnitus_lightning.errors import listed
+from tinnitus_lightning.io.tables import as_numbers, is_missing
+
+_NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|[.,]\d+)"
+_MEASURE = re.compile(
+    rf"(?:[<>≤≥=~≈]+|ca\.?|approx\.?|about|over|under)?\s*({_NUMBER})(?:\s*(?:-|to)\s*({_NUMBER}))?\+?\s*([^\d]*?)[+*?.]*"
+)
+# Units of one kind, by a pattern for their spellings: the kind, and the size.
+_UNITS = {
+    r"y|yrs?|years?|y/?o|years? old|j|jahre?|岁|年": ("time", 1.0),
+    r"m|mos?|mths?|months?|monate?|个?月": ("time", 1 / 12),
+    r"w|wks?|weeks?|wochen?|周": ("time", 7 / 365.25),
+    r"d|days?|tage?|天": ("time", 1 / 365.25),
+    r"hz": ("pitch", 1.0),
+    r"khz": ("pitch", 1000.0),
+    r"db.*": ("level", 1.0),
+}
+# Thousands whose mark cannot be a decimal one: 4 000, 4'000, 1,007.5 and 1.007,5.
+_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?:([ '])\d{3}(?!\d)|([.,])\d{3}(?=(?!\2)[.,]\d))")
+_MISSING_CODES = (-9999, -999, -99, 999, 9999)
+_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d\d)(?!\d)(.*)")
+_MONTHS = {
+    "feb": "f[eé]v",
+    "mar": "m(?:är|rz)",
+    "apr": "a[vb]r",
+    "may": "ma[iy]o?\\b|mei",
+    "jun": "juin",
+    "jul": "juil",
+    "aug": "ao[uû]t|ago",
+    "oct": "okt",
+    "dec": "d(?:ez|éc|ic)",
+    "jan": "jän|ene",
+}
+_EXCEL_DAYS = (20_000, 60_000)  # 1954 to 2064
+_LEAST_SHARE = 0.5  # of a column's filled cells
+
+
+@dataclass(frozen=True)
+class Quantity:
+    values: pd.Series  # NaN where a cell is missing or was not understood; dates in days
+    doubts: list[str] = field(default_factory=list)
+
+
+def as_quantity(column: pd.Series) -> Quantity | None:
+    """None for a column of categories. A bound such as >90 counts as 90, and a range as its middle."""
+    if pd.api.types.is_float_dtype(column):
+        return Quantity(column.where(np.isfinite(column)))
+    cells = column[~is_missing(column)].astype(str).map(_normal)
+    readings = [reading for reading in (_dates(cells), _measures(cells)) if reading is not None]
+    best = max(readings, key=lambda reading: reading.values.count())
+    if best.values.count() < _LEAST_SHARE * len(cells):
+        return None
+    return Quantity(best.values.reindex(column.index).astype(float), best.doubts)
+
+
+def _normal(text: str) -> str:
+    text = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", text)).casefold().strip()
+    return _GROUPED.sub(lambda found: found[0].replace(found[1] or found[2], ""), text)
+
+
+def _measures(cells: pd.Series) -> Quantity:
+    parts = cells.str.extract(f"^(?:{_MEASURE.pattern})$")
+    values = pd.concat([_numbers(parts[0]), _numbers(parts[1])], axis=1).mean(axis=1).fillna(as_numbers(cells))
+    clock = cells.str.extract(r"^(\d{1,2}):(\d\d)(?::\d\d)?$").astype(float)
+    values = values.fillna(clock[0] + clock[1] / 60).replace([np.inf, -np.inf], np.nan)
+    if len(units := parts[2][parts[2].fillna("") != ""].map(_unit)):
+        # A bare number has the commonest unit, and a unit of another kind is not understood.
+        kind, size = units.value_counts().index[0]
+        if kind == "time" and 2 * len(units) < values.count():
+            size = 1.0  # "6 months" among plain years
+        values = values * units.map(lambda unit: unit[1] / size if unit[0] == kind else np.nan).reindex(
+            cells.index, fill_value=1.0
+        )
+    is_code = values.isin(_MISSING_CODES)
+    return Quantity(values.mask(is_code & (values.abs() > 1.5 * values[~is_code].abs().max())))
+
+
+def _numbers(texts: pd.Series) -> pd.Series:
+    with_comma = texts.str.contains(",", na=False)
+    are_thousands = texts[with_comma].str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all()
+    if are_thousands and as_numbers(texts[~with_comma]).abs().median() >= 100:
+        texts = texts.str.replace(",", "") if with_comma.any() else texts
+    return as_numbers(texts)
+
+
+def _unit(text: str) -> tuple[str, float]:
+    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, text)), (text, 1.0))
+
+
+def _dates(cells: pd.Series) -> Quantity | None:
+    looks_like_date = cells.str.contains(r"\d[./-]\s?\d{1,2}[./-]\s?\d|\d年\s?\d|^\d{4}-\d\d$|[^\W\d]{3}\W{0,2}\d\d")
+    if not looks_like_date.any():
+        return None
+    parts = cells.str.extract(f"^{_NUMERIC_DATE.pattern}$").dropna(subset=0)
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    day_first, month_first = (first > 12).any(), (second > 12).any()
+    doubts = []
+    if day_first == month_first and (first != second).any() and (day_first or (parts[1] != ".").any()):
+        examples = cells[parts.index[(first != second) & (first <= 12) & (second <= 12)]].unique()
+        cause = "mix both orders of day and month" if day_first else "are ambiguous: day or month may come first"
+        taken = f", and {listed(examples, 2)} were read day first" if len(examples) else ""
+        doubts.append(f"its dates {cause}{taken}. Write them as 2021-03-04")
+    is_day_first = bool(day_first or not month_first)
+    days = cells[looks_like_date].map({text: _day(text, is_day_first) for text in cells[looks_like_date].unique()})
+    serial = as_numbers(cells)  # what a spreadsheet shows of a date that has lost its format
+    return Quantity(days.reindex(cells.index).astype(float).fillna(serial.where(serial.between(*_EXCEL_DAYS))), doubts)
+
+
+def _day(text: str, day_first: bool) -> float:
+    """In a spreadsheet's count."""
+    text = re.sub(r"(\d+)年\s?(\d+)月\s?(\d+)日?", r"\1-\2-\3 ", text)
+    for month, foreign in _MONTHS.items():
+        text = re.sub(rf"\b(?:{foreign})[^\W\d]*", month, text)
+    text = re.sub(r"\b(jan|feb|mar|apr|jun|jul|aug|sep|oct|nov|dec)[^\W\d]*", r"\1", text)
+    if not re.search(r"\d[./-]\s?\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text):
+        return np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that the other order had to be used
+        date = pd.to_datetime(
+            text.upper(), dayfirst=day_first and not re.match(r"\d{4}", text), errors="coerce", utc=True
+        )
+    if pd.isna(date) or not 1900 <= date.year <= 2100:
+        return np.nan
+    return (date - pd.Timestamp("1899-12-30", tz="UTC")).total_seconds() / 86400
