@@ -67,3 +67,60 @@ def test_matching_ignores_order_case_decoration_and_other_channels(order, case, 
 def test_no_site_is_given_twice_whatever_the_names(labels):
     sites = [site_of(name) for name in names(labels)]
     assert len(np.unique(sites)) == len(sites)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "EEG {}-G2",
+        "{}-CPz",
+        "{}:FCz",
+        "{}[{}]",
+        "{} ({})",
+        "{1}: {0}",
+        "EEG.{}",
+        "RAW_{}",
+        "{} (uV)",
+        "{}-Avg19",
+        "{}/Nose",
+    ],
+)
+def test_any_shared_reference_or_running_number_matches(pattern):
+    assert names([pattern.format(site, i + 1) for i, site in enumerate(SITES)]) == SITES
+
+
+def test_a_bipolar_montage_shares_no_reference():
+    chain = ["Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fp1-F3", "F3-C3", "C3-P3", "P3-O1", "Fz-Cz", "Cz-Pz"]
+    assert names(chain) == chain
+    assert names(["1-Cz", "2-Cz", "3-Cz"]) == ["1-Cz", "2-Cz", "3-Cz"]
+
+
+@pytest.mark.parametrize(
+    ("electrodes", "others"),
+    [
+        (SITES[:4], [*(f"{kind}{site}" for kind in ("CQ_", "HSI_", "Alpha_", "POW.") for site in SITES), "HeadBandOn"]),
+        (SITES[:3], ["E1-M2", "E2-M1", "LOC", "Chin1", "Snore", "Flow", "Thorax", "Position", "Light"]),
+        (SITES[:2], [f"X{i}" for i in range(1, 9)]),
+        (SITES[:12], [f"Sensor {i}" for i in range(20)]),
+        ([f"EEG {i}" for i in range(1, 9)], ["Accelerometer X", "Battery Level", "Validation Indicator", "Pad 1"]),
+    ],
+)
+def test_nothing_else_passes_as_eeg_however_many_there_are(electrodes, others):
+    assert names([*others, *electrodes]) == electrodes
+
+
+@pytest.mark.parametrize(
+    ("labels", "cap", "advice"),
+    [
+        (BIOSEMI, "biosemi32", "biosemi64"),
+        (BIOSEMI, "biosemi128", "biosemi64"),
+        (BIOSEMI, "egi64", "biosemi64"),
+        ([f"E{n}" for n in range(1, 130)], "egi256", "egi128"),
+        ([f"E{n}" for n in range(1, 130)], "egi64", "egi128"),
+        ([f"Ch{n}" for n in range(64)], "biosemi64", "data.rename"),
+    ],
+)
+def test_a_cap_that_does_not_fit_is_refused(labels, cap, advice):
+    with pytest.raises(UserError, match=f"does not fit.*{advice}"):
+        names(labels, cap)
+    assert names(SITES, cap) == SITES

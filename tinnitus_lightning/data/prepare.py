@@ -13,10 +13,13 @@ import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
 from tinnitus_lightning.data.cache import Cache, key_of
-from tinnitus_lightning.errors import Stopped, UserError, stopping_on_full_disk
+from tinnitus_lightning.errors import Stopped, UserError, listed, stopping_on_full_disk
+from tinnitus_lightning.io import bids
 from tinnitus_lightning.io.atomic import creating_folder, write_json
+from tinnitus_lightning.io.marks import Span
 from tinnitus_lightning.io.recordings import Reading, Recording, files_of, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
+from tinnitus_lightning.signal.dropouts import Dropouts, find_dropouts
 from tinnitus_lightning.signal.eeg import Eeg, resample
 from tinnitus_lightning.signal.landmarks import landmarks
 from tinnitus_lightning.signal.provenance import provenance
@@ -65,8 +68,10 @@ def prepare(
     for path, reading in progress("Checking files", files):
         try:
             parts = files_of(path)
-            key = key_of(reading.model_dump(), recipe.cleaning.model_dump(), recipe.sfreq, recipe.seconds)
             with stopping_on_full_disk():
+                settings = [reading.model_dump(), recipe.cleaning.model_dump(), recipe.sfreq, recipe.seconds]
+                # The digest alone names the recording. Which of its files are its own also decides the notes.
+                key = key_of(*settings, cache.digest(bids.sidecars(path)), [part.stem == path.stem for part in parts])
                 folder = cache.path("recordings", cache.digest(parts), key)
         except Stopped:
             raise
@@ -122,7 +127,7 @@ def _run(work: Callable[..., UserError | None], tasks: list[Any], workers: int) 
 
 def _fill(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserError | None:
     try:
-        arrays, facts = _compute(open_recording(path, reading), recipe)
+        arrays, facts = _compute(open_recording(path, reading), recipe, reading.drop_dead)
     except UserError as error:
         return error.about(path)
     with creating_folder(folder) as scratch:
@@ -133,11 +138,16 @@ def _fill(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserErr
     return None
 
 
-def _compute(recording: Recording, recipe: Recipe) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def _compute(recording: Recording, recipe: Recipe, drop_dead: bool) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     sfreq = recipe.sfreq or recording.sfreq
-    spans = [(start, stop) for start, stop in recording.spans() if (stop - start) / recording.sfreq > 0.1]
-    if not spans:
-        raise UserError("it is empty, shorter than a window, or annotated as bad throughout.")
+    spans = _long_enough(recording.spans(), recording)
+    dropouts = find_dropouts(recording.read_unchecked, spans, recording.sfreq) if drop_dead else Dropouts(spans, [], [])
+    spans = _long_enough(dropouts.spans, recording)
+    notes = recording.stream.notes
+    if dropouts.lone:
+        notes.append(
+            f"{listed(recording.channels[i] for i in dropouts.lone)} held one value for seconds, and were kept"
+        )
     watch = ClippingWatch(recording.read)
     eeg = Eeg(
         [resample(watch, span, recording.sfreq, sfreq) for span in spans],
@@ -148,6 +158,9 @@ def _compute(recording: Recording, recipe: Recipe) -> tuple[dict[str, np.ndarray
     facts = describe(eeg, watch.clipped()) | {
         "channels": recording.channels,
         "left_out": recording.left_out,
+        "names": recording.stream.names,
+        "dead": [[start / recording.sfreq, stop / recording.sfreq] for start, stop in dropouts.dead],
+        "stretches": len(spans),
         "made": provenance(recording.read, spans, recording.sfreq) | {"named_reference": recording.named_reference},
         "sfreq": recording.sfreq,
         "prepared_sfreq": sfreq,
@@ -168,4 +181,10 @@ def _compute(recording: Recording, recipe: Recipe) -> tuple[dict[str, np.ndarray
             windows = windows[kept]
         arrays["windows.npy"] = windows
         facts["windows"] = np.flatnonzero(kept).tolist()
-    return arrays, facts | {"removed": removed}
+    return arrays, facts | {"removed": removed, "notes": notes}
+
+
+def _long_enough(spans: list[Span], recording: Recording) -> list[Span]:
+    if not (kept := [(start, stop) for start, stop in spans if (stop - start) / recording.sfreq > 0.1]):
+        raise UserError("it is empty, shorter than a window, or dead or annotated as bad throughout.")
+    return kept

@@ -35,13 +35,13 @@ def parse_ear(text: str) -> int:
     return ear
 
 
-def read_trace(path: Path, columns: Mapping[str, str], encoding: str | None) -> Trace:
+def read_trace(path: Path, columns: Mapping[str, str], encoding: str | None, sfreq: float | None = None) -> Trace:
     if not path.is_file():
         raise UserError(f"{path} does not exist.")
     table = read_table(path, ["time_ms", "amplitude"], columns, encoding)
     times = as_numbers(table["time_ms"])  # commas in a rising time axis cannot mark thousands
     try:
-        return make_trace(times.to_numpy(), numbers(table, "amplitude").to_numpy())
+        return make_trace(times.to_numpy(), numbers(table, "amplitude").to_numpy(), sfreq)
     except UserError as error:
         raise error.about(path) from None
 
@@ -52,16 +52,21 @@ def time_columns(table: pd.DataFrame) -> dict[str, float]:
     return {name: float(m[1].replace(",", ".").replace("e_", "e-")) for name, m in matches.items() if m}
 
 
-def trace_of_row(row: pd.Series, times: Mapping[str, float]) -> Trace:
+def trace_of_row(row: pd.Series, times: Mapping[str, float], sfreq: float | None = None) -> Trace:
     cells = row[list(times)]
     # Traces of one table may differ in length.
     length = len(cells) - int(is_missing(cells)[::-1].cummin().sum())
-    return make_trace(np.array(list(times.values()))[:length], as_numbers(cells).to_numpy()[:length])
+    return make_trace(np.array(list(times.values()))[:length], as_numbers(cells).to_numpy()[:length], sfreq)
 
 
-def make_trace(times: np.ndarray, amplitude: np.ndarray) -> Trace:
+def make_trace(times: np.ndarray, amplitude: np.ndarray, sfreq: float | None = None) -> Trace:
+    """`times` are milliseconds, or else sample numbers at the rate `sfreq`."""
     if (gaps := ~np.isfinite(times + amplitude)).any():
         raise UserError(f"sample {gaps.argmax() + 1} is empty, NaN or not a number.")
+    if len(times) > 1 and (np.diff(times) == 1).all():  # no ABR is sampled once a millisecond
+        if sfreq is None:
+            raise UserError("its times rise by 1, so they are sample numbers. Give the rate, as in data.sfreq=20000.")
+        times = 1000 * (times - (times[0] == 1)) / sfreq
     after = times >= 0
     if after.sum() < _MIN_POINTS:
         raise UserError(f"the trace has {after.sum()} samples after the stimulus, and needs {_MIN_POINTS}.")

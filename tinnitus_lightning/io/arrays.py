@@ -1,37 +1,53 @@
-"""Bare arrays: .mat, .npy, .npz and CSV."""
+"""Files that no amplifier's maker defines: .mat, .npy, .npz and text."""
 
+import re
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.delimited import TEXT_SUFFIXES, Sheet, of_named_columns
+from tinnitus_lightning.io.fieldtrip import is_fieldtrip, of_fieldtrip
 from tinnitus_lightning.io.matlab import read_matlab
 from tinnitus_lightning.io.stream import Stream
-from tinnitus_lightning.io.tables import as_numbers, read_cells
+from tinnitus_lightning.io.timestamps import settle_rate
 
-ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".csv", ".tsv")
+ARRAY_SUFFIXES = (".mat", ".npy", ".npz", *TEXT_SUFFIXES)
+_RATE_NAME = re.compile(r"(.*\.)?(fs|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))", re.IGNORECASE)
 
 
 def open_array(path: Path, sfreq: float | None, channels: list[str], key: str | None) -> Stream:
-    if path.suffix.lower() in (".csv", ".tsv"):
-        data, header = _read_csv(path)
-        channels = header or channels
+    if path.suffix.lower() in TEXT_SUFFIXES:
+        sheet = Sheet(path)
+        if sheet.names:
+            return of_named_columns(sheet, sfreq, channels)
+        data, stated = sheet.numbers(), sheet.stated_rate()
     else:
-        data = _choose(_read_arrays(path), key)
+        content = _read_arrays(path)
+        structures = {name: value for name, value in content.items() if is_fieldtrip(value)}
+        if key is None and len(structures) > 1:
+            raise UserError(f"it holds the FieldTrip structures {listed(structures)}. Name one with data.key.")
+        for name, fields in structures.items():
+            if key in (None, name, f"{name}.trial"):
+                return of_fieldtrip(fields)
+        content = _flatten(content)
+        data, stated = _choose(content, key), _stated_rate(content)
+    sfreq = settle_rate(sfreq, stated)
     if sfreq is None or not channels:
         raise UserError(
             "a bare array carries neither its rate nor its channels' names. "
-            "Give both, as in data.sfreq=250 'data.channels=[Fp1,Fp2,...]'."
+            'Give both, as in data.sfreq=250 "data.channels=[Fp1,Fp2,...]".'
         )
     return Stream.of_array(_orient(data, len(channels)), sfreq, channels)
 
 
-def _read_arrays(path: Path) -> dict[str, object]:
+def _read_arrays(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".mat":
-        return _flatten(read_matlab(path))
+        content = read_matlab(path)
+        return {path.stem: content} if is_fieldtrip(content) else content  # saved with -struct
     if path.suffix.lower() == ".npy":
         return {path.stem: np.load(path, mmap_mode="r", allow_pickle=False)}
     with zipfile.ZipFile(path) as archive:
@@ -62,12 +78,10 @@ def _choose(content: dict[str, object], key: str | None) -> np.ndarray:
     raise UserError(f"it holds the arrays {listed(arrays)}. Name the EEG with data.key.")
 
 
-def _read_csv(path: Path) -> tuple[np.ndarray, list[str]]:
-    cells = pd.DataFrame(read_cells(path))
-    values = cells.apply(as_numbers)
-    has_header = values.iloc[0].isna().mean() > 0.5
-    header = [str(name) for name in cells.iloc[0]] if has_header else []
-    return values.to_numpy()[int(has_header) :], header
+def _stated_rate(content: dict[str, Any]) -> float | None:
+    scalars = [np.asarray(value) for name, value in content.items() if _RATE_NAME.fullmatch(name)]
+    rates = {float(value.item()) for value in scalars if value.size == 1 and value.dtype.kind in "fiu" and value > 0}
+    return rates.pop() if len(rates) == 1 else None
 
 
 def _orient(data: np.ndarray, n_chans: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Channel names to scalp sites, and the sites' positions."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any, Literal
 
@@ -27,12 +28,23 @@ _EGI128_AS_TEN_TWENTY = {
     **{"E45": "T7", "E36": "C3", "E104": "C4", "E108": "T8", "E58": "P7", "E52": "P3", "E62": "Pz"},
     **{"E92": "P4", "E96": "P8", "E70": "O1", "E83": "O2"},
 }
-_PREFIX = re.compile(r"^EEG[\s_:.-]*")
+_BIOSEMI_LABELS = {
+    f"biosemi{size}": {f"{'ABCDEFGH'[i // 32]}{i % 32 + 1}" for i in range(size)} for size in (16, 32, 64, 128, 256)
+}
+_EGI_LABELS = {cap: {f"E{i + 1}" for i in range(int(cap[3:]) + 1)} for cap in _EGI}  # the last is the vertex
+_PREFIX = re.compile(r"^(EEG|RAW(?=[\s_:.-]))[\s_:.-]*")
+# A running number before or after the name, or a unit after it.
+_DECORATION = re.compile(r"^(CH\s?)?\d+[\s_:.-]+(?=[A-Z])|(?<=\w)\s*[(\[]\s*(\d+|\w?V)\s*[)\]]$|[\s_][UΜM]V$")  # noqa: RUF001
 _REFERENCE = re.compile(r"[\s_]*[-:_][\s_]*(REF|LE|RE|AR|AV|AVG|CAR|CMS|[AM][12]|A1\+?A2|M1\+?M2)(-0)?$")
+_PAIR = re.compile(r"([A-Z0-9]+)[\s_]*[-:_/ (][\s_]*(.+?)\)?")
 _NOT_EEG = re.compile(
-    r"E[OCKMX]G|^(STATUS|TRIG|STI\b|STI\d|EVENT|MARKER|GSR|ERG\d|RESP|PLET|TEMP|SAO2|SPO2|POL |DC\d|ACC|GYRO"
-    r"|PHOTIC|TIME|SAMPLE|COUNTER|INDEX)"
+    r"E[OCKM]G|EXG(?! CHANNEL)|IMPEDANCE|QUALITY|BATTERY|COUNTER|PACKET|TIMESTAMP|EYE|AUX"
+    r"|(^|[\W_])(CQ|EQ|HSI|IMP)([\W_]|$)"
+    r"|^(STATUS|TRIG|STI\b|STI\d|STIM|EVENT|MARK|GSR|EDA|ERG\d|RESP|PLET|PPG|PULSE|TEMP|SAO2|SPO2|POL |DC ?\d|ACC|GYRO"
+    r"|MAG|PHOTIC|TIME|SAMPLE|INDEX|MISC|BIP ?\d|ANALOG|DIGITAL|OTHER|UNNAMED|SYNC|CHIN|[HV]EO|[LR]OC\b|[ILS]O\d|\$"
+    r"|(DELTA|THETA|ALPHA|BETA|GAMMA|POW|MOT|PM)[\W_])"
 )
+_ENOUGH_SITES = 10
 
 
 def site_of(name: str) -> str:
@@ -40,28 +52,47 @@ def site_of(name: str) -> str:
     return _EGI128_AS_TEN_TWENTY.get(name, name)
 
 
+def is_not_eeg(name: str) -> bool:
+    """Whether a channel's name or type says that it is something else."""
+    return bool(_NOT_EEG.search(_unprefixed(name)))
+
+
+def renamed(names: Sequence[str], changes: Mapping[str, str]) -> list[str]:
+    """`changes` has the file's names in any case, with or without their prefix and reference."""
+    new = {old.strip().upper(): name for old, name in changes.items()}
+    return [new.get(name.strip().upper()) or new.get(_bare(name), name) for name in names]
+
+
 def scalp_channels(names: Sequence[str], cap: Cap | None = None) -> dict[int, str]:
     """Map the index of each EEG channel to its standard name.
 
-    Where most names are known sites the others are left out. Otherwise, as with numbered or bipolar
+    Where many names are known sites the others are left out. Otherwise, as with numbered or bipolar
     channels, the names stay as they are and have no position.
     """
-    bare = {i: _bare(name) for i, name in enumerate(names) if not _NOT_EEG.search(name.strip().upper())}
-    if cap is None and {f"A{number}" for number in range(3, 12)} <= set(bare.values()):
-        # The same labels lie elsewhere on each BioSemi cap, and C3 among them is not the site C3.
-        lookup = {name: UNNAMED_CAP + name for name in bare.values()}
-    else:
-        lookup = _lookup(cap or _guess_egi_cap(set(bare.values())))
+    bare = {i: _bare(name) for i, name in enumerate(names) if not is_not_eeg(name)}
+    repeats = Counter(bare.values())  # 1-Cz, 2-Cz and 3-Cz are numbered channels, and not Cz three times
+    bare |= {i: names[i].upper() for i in bare if repeats[bare[i]] > 2 and _DECORATION.match(_unprefixed(names[i]))}
+    bare, _ = _without_shared_reference(bare)
+    if {name for name in bare.values() if re.fullmatch(r"E\d+", name)} <= {"E1", "E2"} and cap not in _EGI:
+        bare = {i: name for i, name in bare.items() if name not in ("E1", "E2")}  # the eyes, in sleep recordings
+    lookup = _lookup_for(set(bare.values()), cap)
     known = {i: lookup[name] for i, name in bare.items() if name in lookup}
-    chosen = known if 2 * len(known) >= len(bare) else {i: known.get(i, names[i].strip()) for i in bare}
-    first_of_each = {site_of(name): i for i, name in reversed(chosen.items())}
+    others = _electrodes_among({i: name for i, name in bare.items() if i not in known}, any_known=bool(known))
+    chosen = known if len(known) >= min(len(others), _ENOUGH_SITES) else known | {i: names[i].strip() for i in others}
+    first_of_each = {site_of(chosen[i]): i for i in sorted(chosen, reverse=True)}
     return {i: chosen[i] for i in sorted(first_of_each.values())}
 
 
 def named_reference(names: Sequence[str]) -> str:
     """The references that the channels' suffixes state, as in `Fp1-LE`; empty if they state none."""
-    found = {match[1] for name in names if (match := _REFERENCE.search(name.strip().upper().strip(". ")))}
+    found = {match[1] for name in names if (match := _REFERENCE.search(_undecorated(name)))}
+    found |= {_without_shared_reference(dict(enumerate(map(_bare, names))))[1]} - {""}
     return " ".join(sorted({"AVG" if name in ("AR", "AV", "CAR") else name for name in found}))
+
+
+def biosemi_cap(labels: Collection[str]) -> str | None:
+    """The smallest cap that has all these labels."""
+    return next((cap for cap, own in _BIOSEMI_LABELS.items() if set(labels) <= own), None)
 
 
 def find_channels(wanted: Sequence[str], channels: Sequence[str], setting: str) -> list[int]:
@@ -107,9 +138,62 @@ def channel_info(names: Sequence[str], sfreq: float) -> list[dict[str, Any]]:
     return channels
 
 
+def _unprefixed(name: str) -> str:
+    return _PREFIX.sub("", name.strip().upper()).strip(". ")
+
+
+def _undecorated(name: str) -> str:
+    name = _unprefixed(name)
+    plain = _PREFIX.sub("", _DECORATION.sub("", name))
+    return name if _REFERENCE.fullmatch(f"-{plain}") and plain not in _lookup(None) else plain  # 1-REF is channel 1
+
+
 def _bare(name: str) -> str:
-    name = _PREFIX.sub("", name.strip().upper()).strip(". ")
-    return _REFERENCE.sub("", name).strip(". ")
+    return _REFERENCE.sub("", _undecorated(name)).strip(". ")
+
+
+def _without_shared_reference(bare: dict[int, str]) -> tuple[dict[int, str], str]:
+    """A suffix that most sites share is their reference. In a bipolar montage the suffixes differ."""
+
+    def is_label(name: str) -> bool:
+        return name in _lookup(None) or bool(re.fullmatch(r"[A-H]\d+", name))
+
+    pairs = {i: found for i, name in bare.items() if (found := _PAIR.fullmatch(name)) and is_label(found[1])}
+    [(suffix, count)] = Counter(found[2] for found in pairs.values()).most_common(1) or [("", 0)]
+    if count < 2 or 2 * count <= len(pairs) + sum(map(is_label, bare.values())):
+        return bare, ""
+    return bare | {i: found[1] for i, found in pairs.items() if found[2] == suffix}, suffix
+
+
+def _electrodes_among(unknown: dict[int, str], any_known: bool) -> list[int]:
+    """Electrodes are numbered or bipolar, and those of one amplifier are numbered alike."""
+    numbered = {i: re.sub(r"\d+", "0", name) for i, name in unknown.items() if re.search(r"\d|Z-", name)}
+    if not numbered:
+        return [] if any_known else [i for i, name in unknown.items() if name]
+    [(family, count)] = Counter(numbered.values()).most_common(1)
+    if any_known and family == "X0":  # spare inputs
+        return []
+    return [i for i, own in numbered.items() if own == family or 2 * count <= len(numbered) or "-" in own]
+
+
+def _lookup_for(labels: set[str], cap: Cap | None) -> dict[str, str]:
+    """The same labels lie elsewhere on each of a maker's caps, and BioSemi's C3 is not the site C3."""
+    is_biosemi = sum(bool(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d+", name)) for name in labels) >= 3
+    own = {name for name in labels if re.fullmatch(r"[A-H]\d+" if is_biosemi else r"E\d+", name)}
+    fitting = biosemi_cap(own) if is_biosemi else _guess_egi_cap(labels)
+    if cap is None:
+        return {name: UNNAMED_CAP + name for name in own} if is_biosemi else _lookup(_guess_egi_cap(labels))
+    if not fitting and not is_biosemi and 2 * len(labels & set(_lookup(None))) >= len(labels):
+        return _lookup(None)  # the file names its sites itself
+    caps = _BIOSEMI_LABELS | _EGI_LABELS
+    is_whole_other_cap = fitting not in (None, cap) and len(caps[str(fitting)] - own) <= 1
+    if not own or not own <= caps[cap] or is_whole_other_cap or is_biosemi != (cap in _BIOSEMI_LABELS):
+        advice = f"They fit data.cap={fitting}." if fitting else "Name its channels with data.rename."
+        ordered = sorted(own or labels, key=natural_key)
+        raise UserError(
+            f"data.cap={cap} does not fit its {len(ordered)} labels, {ordered[0]} to {ordered[-1]}. {advice}"
+        )
+    return _lookup(cap)
 
 
 def _guess_egi_cap(names: set[str]) -> Cap | None:

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.channels import is_not_eeg
+from tinnitus_lightning.io.marks import Annotation
 from tinnitus_lightning.io.matlab import read_matlab
+from tinnitus_lightning.io.siblings import siblings
 from tinnitus_lightning.io.stream import Stream
 
 
@@ -28,6 +31,8 @@ def open_eeglab(path: Path) -> Stream:
                 "It is truncated or belongs to another recording."
             )
         data: np.ndarray = np.memmap(samples, "<f4", "r", shape=(n_chans, n_times), order="F")
+        if samples.suffix.lower() == ".dat":  # the older format holds one channel after the other
+            data = data.reshape(-1, order="F").reshape(n_chans, n_times)
     else:
         data = np.reshape(fields["data"], (n_chans, n_times), order="F")
 
@@ -39,19 +44,23 @@ def open_eeglab(path: Path) -> Stream:
     stream = Stream.of_array(data, sfreq, names)
     stream.epoch_length = n_points if n_epochs > 1 else None
     stream.annotations = _annotations(fields.get("event"), sfreq)
+    seconds = n_points / sfreq
+    stream.annotations += [(epoch * seconds, seconds, "BAD_epoch") for epoch in _rejected(fields, n_epochs)]
     stream.unusable = {
-        name
-        for name, kind in zip(names, kinds, strict=False)
-        if isinstance(kind, str) and kind.upper() in ("EOG", "ECG", "EMG", "STIM", "MISC")
+        name for name, kind in zip(names, kinds, strict=False) if isinstance(kind, str) and is_not_eeg(kind)
     }
+    if isinstance(fields["data"], str) and samples.stem != path.stem:
+        stream.notes.append(f"the samples were read from {samples.name}, as the header says")
     return stream
 
 
 def eeglab_companions(path: Path) -> list[Path]:
-    if not (samples := path.with_suffix(".fdt")).is_file() and any(path.parent.glob("*.fdt")):
-        named = _fields(path).get("data")
-        return [_samples_file(path, named)] if isinstance(named, str) else []
-    return [samples]
+    suffixes = {file.suffix.lower() for file in path.parent.iterdir()}
+    if path.with_suffix(".fdt").is_file() and ".dat" not in suffixes:
+        return [path.with_suffix(".fdt")]
+    # Only the header tells, and it is slow to read if it holds the samples itself.
+    named = _fields(path).get("data") if suffixes & {".fdt", ".dat"} else None
+    return [_samples_file(path, named)] if isinstance(named, str) else []
 
 
 def _fields(path: Path) -> dict[str, Any]:
@@ -60,8 +69,16 @@ def _fields(path: Path) -> dict[str, Any]:
 
 
 def _samples_file(path: Path, named: str) -> Path:
-    twin, other = path.with_suffix(".fdt"), path.with_name(PureWindowsPath(named).name)
-    return other if not twin.is_file() and not other.with_suffix(".set").exists() else twin
+    other = path.with_name(PureWindowsPath(named).name)
+    for twin in siblings(path, ".dat" if other.suffix.lower() == ".dat" else ".fdt"):
+        return twin
+    return path.with_suffix(".fdt") if other.with_suffix(".set").exists() else other
+
+
+def _rejected(fields: dict[str, Any], n_epochs: int) -> list[int]:
+    """The epochs that were marked by hand or by ERPLAB, and not yet removed."""
+    marks = fields["reject"].get("rejmanual", []) if isinstance(fields.get("reject"), dict) else []
+    return np.flatnonzero(marks).tolist() if n_epochs > 1 and np.size(marks) == n_epochs else []
 
 
 def _column(struct: Any, name: str) -> list[Any]:
@@ -73,14 +90,12 @@ def _column(struct: Any, name: str) -> list[Any]:
     return list(struct[name]) if isinstance(struct[name], list | np.ndarray) else [struct[name]]
 
 
-def _annotations(events: Any, sfreq: float) -> list[tuple[float, float, str]]:
+def _annotations(events: Any, sfreq: float) -> list[Annotation]:
     latencies, kinds = _column(events, "latency"), _column(events, "type")
     durations = _column(events, "duration") or [0] * len(latencies)
     annotations = []
     for latency, duration, kind in zip(latencies, durations, kinds, strict=False):
         if np.size(latency) == 1 and np.size(kind) == 1:
             name = kind if isinstance(kind, str) else f"{float(kind):g}"
-            # A boundary's duration is that of the data cut out, which are no longer in the file.
-            length = np.nansum(duration) if name != "boundary" else 0
-            annotations.append(((float(latency) - 1) / sfreq, float(length) / sfreq, name))
+            annotations.append(((float(latency) - 1) / sfreq, float(np.nansum(duration)) / sfreq, name))
     return annotations

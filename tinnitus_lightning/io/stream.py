@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tinnitus_lightning.io.marks import Annotation
+
 Event = tuple[float, str]
 """Seconds from the start of the file, and the event's name."""
 
@@ -17,10 +19,12 @@ class Stream:
     names: list[str]
     n_times: int
     read: Callable[[int, int], np.ndarray]  # start, stop -> microvolts (n_chans, stop - start)
-    annotations: list[tuple[float, float, str]] = field(default_factory=list)  # onset, duration, name
+    annotations: list[Annotation] = field(default_factory=list)
     triggers: Callable[[], list[Event]] = list  # from stimulus channels, which are slow to read
     epoch_length: int | None = None
     unusable: set[str] = field(default_factory=set)  # channels that are marked bad or are not EEG
+    notes: list[str] = field(default_factory=list)  # what the user should know of how it was read
+    likely_scale: float = 1.0  # for a file that states no unit, unless data.scale says otherwise
 
     @classmethod
     def of_array(cls, data: np.ndarray, sfreq: float, names: list[str]) -> "Stream":

@@ -1,112 +1,124 @@
 """The formats that MNE reads."""
 
+import glob
 import re
 from pathlib import Path
 
 import mne
-import numpy as np
 
-from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.stream import Event, Stream
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.brainvision import brainvision_companions, open_brainvision
+from tinnitus_lightning.io.channels import scalp_channels
+from tinnitus_lightning.io.cnt import cnt_companions, open_cnt
+from tinnitus_lightning.io.edf import EDF_SUFFIXES, FindEeg, open_edf
+from tinnitus_lightning.io.raws import of_epochs, of_raw
+from tinnitus_lightning.io.siblings import siblings
+from tinnitus_lightning.io.stream import Stream
+from tinnitus_lightning.io.units import correction
 
-VENDOR_SUFFIXES = (".edf", ".bdf", ".gdf", ".vhdr", ".mff", ".raw", ".cnt", ".fif", ".fif.gz")
-_MICROVOLTS = 1e6
+VENDOR_SUFFIXES = (*EDF_SUFFIXES, ".vhdr", ".mff", ".raw", ".cnt", ".fif", ".fif.gz", ".eeg", ".cdt", ".dat")
+_NIHON_KOHDEN = (b"EEG-", b"QI-4", b"DAE-")
+_CURRY_HEADERS = (".cdt.dpa", ".cdt.dpo", ".dap")
 
 
-def open_vendor(path: Path) -> Stream:
-    if re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
-        return _of_epochs(mne.read_epochs(path))
-    raw = _read_raw(path)
-    sfreq, kinds = raw.info["sfreq"], raw.get_channel_types()
-    return Stream(
-        sfreq,
-        raw.ch_names,
-        int(raw.n_times),
-        read=lambda start, stop: raw.get_data(start=start, stop=stop) * _MICROVOLTS,
-        annotations=[
-            (float(note["onset"] - raw.first_time), float(note["duration"]), str(note["description"]))
-            for note in raw.annotations
-        ],
-        triggers=lambda: _triggers(raw),
-        unusable={name for name, kind in zip(raw.ch_names, kinds, strict=True) if kind != "eeg"}
-        | set(raw.info["bads"]),
-    )
+def open_vendor(path: Path, find_eeg: FindEeg = scalp_channels) -> Stream:
+    suffix = path.suffix.lower()
+    if suffix in EDF_SUFFIXES:
+        return open_edf(path, find_eeg)
+    if suffix in (".raw", ".mff"):
+        return of_raw(mne.io.read_raw_egi(path))
+    readers = {
+        ".vhdr": open_brainvision,
+        ".cnt": open_cnt,
+        ".eeg": _open_nihon,
+        ".cdt": _open_curry,
+        ".dat": _open_curry,
+    }
+    return readers.get(suffix, _open_fif)(path)
 
 
 def vendor_companions(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(path.rglob("*"))
-    if path.suffix.lower() == ".vhdr":
-        names = re.findall(rb"^(?:Data|Marker)File=(.+?)\s*$", path.read_bytes(), re.MULTILINE)
-        return [path.parent / name.decode(errors="replace") for name in names]
-    if path.suffix.lower() == ".fif" and path.stat().st_size > 2**30:  # large files are split
-        return sorted(path.parent.glob(f"{path.stem}-[0-9]*.fif"))
+    match path.suffix.lower():
+        case ".vhdr":
+            return brainvision_companions(path)
+        case ".cnt":
+            return cnt_companions(path)
+        case ".eeg":
+            return siblings(path, ".21E", ".PNT", ".LOG")
+        case ".cdt" | ".dat":
+            return siblings(path, *_CURRY_HEADERS, ".rs3", ".cdt.cef", ".cdt.ceo", ".cef", ".ceo")
+        case ".fif" | ".gz":
+            return _later_parts(path)
     return []
 
 
-def _read_raw(path: Path) -> mne.io.BaseRaw:
-    suffix = path.suffix.lower()
-    if suffix in (".raw", ".mff"):
-        return mne.io.read_raw_egi(path)
-    if suffix == ".cnt":
-        try:
-            return mne.io.read_raw_cnt(path)
-        except (RuntimeError, ValueError):  # the header does not always tell the sample width
-            return mne.io.read_raw_cnt(path, data_format="int16")
-    if suffix in (".edf", ".bdf"):
-        _check_records(path)
-        try:
-            return mne.io.read_raw(path)
-        except Exception:  # MNE raises a bare Exception for annotations that are not UTF-8
-            return mne.io.read_raw(path, encoding="latin1")
-    raw = mne.io.read_raw(path)
-    if suffix == ".vhdr":
-        _check_frames(path, raw)
-    return raw
+def stands_alone(path: Path) -> bool:
+    """Whether a file with one of VENDOR_SUFFIXES is a recording. Some of those endings have other uses too."""
+    match path.suffix.lower():
+        case ".eeg":
+            with path.open("rb") as file:
+                return file.read(4) in _NIHON_KOHDEN
+        case ".cdt" | ".dat":
+            return bool(siblings(path, *_CURRY_HEADERS))
+        case ".fif":
+            first = re.sub(r"(?<=_split-)\d+", "01", re.sub(r"-\d+(?=\.fif$)", "", path.name))
+            return first == path.name or not path.with_name(first).is_file() or not _is_continued(path.with_name(first))
+    return True
 
 
-def _check_records(path: Path) -> None:
-    """MNE reads what is left of a truncated EDF file, with only a warning."""
-    with path.open("rb") as file:
-        header = file.read(256)
-        n_records, n_signals = int(header[236:244].strip(b"\0")), int(header[252:256].strip(b"\0"))
-        file.seek(256 + 216 * n_signals)
-        record = sum(int(file.read(8).strip(b"\0")) for _ in range(n_signals))
-    width = 3 if path.suffix.lower() == ".bdf" else 2
-    held = (path.stat().st_size - 256 * (n_signals + 1)) // (record * width)
-    if held < n_records:
-        raise UserError(f"it is truncated: it holds {held} of {n_records} records. Copy it again.")
-
-
-def _check_frames(path: Path, raw: mne.io.BaseRaw) -> None:
-    header = path.read_bytes()
-    if not re.search(rb"^DataFormat=BINARY", header, re.MULTILINE):
-        return
-    frame = len(raw.ch_names) * (2 if raw.orig_format == "short" else 4)
-    declared = re.search(rb"^DataPoints=(\d+)", header, re.MULTILINE)
-    samples = Path(raw.filenames[0])
-    held, remainder = divmod(samples.stat().st_size, frame)
-    if remainder or (declared and held < int(declared[1])):
-        raise UserError(f"{samples.name} is truncated. Copy it again.")
-
-
-def _of_epochs(epochs: mne.BaseEpochs) -> Stream:
-    epochs.pick("eeg", exclude="bads")
-    stream = Stream.of_array(epochs.get_data() * _MICROVOLTS, epochs.info["sfreq"], epochs.ch_names)
-    names = {code: name for name, code in epochs.event_id.items()}
-    seconds = len(epochs.times) / stream.sfreq
-    stream.annotations = [(i * seconds - epochs.tmin, 0.0, names[code]) for i, code in enumerate(epochs.events[:, 2])]
+def _open_nihon(path: Path) -> Stream:
+    if not stands_alone(path):
+        raise UserError("it is no Nihon Kohden file. If it is BrainVision's, name the .vhdr that belongs to it.")
+    stream = of_raw(mne.io.read_raw_nihon(path, encoding="latin1"))
+    # MNE guesses the kinds from letters in the names, and so takes FZ, CZ and PZ for no EEG.
+    stream.unusable, stream.triggers = set(), list
     return stream
 
 
-def _triggers(raw: mne.io.BaseRaw) -> list[Event]:
-    events: list[Event] = []
-    for pick in mne.pick_types(raw.info, stim=True):
-        name = raw.ch_names[pick]
-        if name in raw.annotations.description:  # EGI's reader gives each event both ways
-            continue
-        # BioSemi keeps the amplifier's state above the low 16 bits.
-        codes = raw.get_data(picks=[pick])[0].astype(np.int64) & 0xFFFF
-        onsets = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
-        events += [(onset / raw.info["sfreq"], str(codes[onset])) for onset in onsets]
-    return events
+def _open_curry(path: Path) -> Stream:
+    if not (headers := siblings(path, *_CURRY_HEADERS)):
+        raise UserError(f"a Curry recording needs its header beside it ({listed(_CURRY_HEADERS)}).")
+    header = headers[0].read_text("latin1")
+    if re.search(r"(DataSampOrder|DATA_SAMP_ORDER)\s*=\s*CHAN|DataByteOrder\s*=\s*SUN", header):
+        raise UserError("its samples are in an order that is not read. Save it from Curry as raw float.")
+    recording = mne.io.read_raw_curry(path)
+    if isinstance(recording, mne.BaseEpochs):
+        return of_epochs(recording)
+    unit = re.search(r"DEVICE_PARAMETERS START.*?DataUnit\s*=\s*(\S+)", header, re.DOTALL)
+    return of_raw(recording, correction(unit[1], ["uV"]) if unit else 1.0)
+
+
+def _open_fif(path: Path) -> Stream:
+    """Projectors are applied, as MNE does when it cuts epochs, so that both kinds of file give the same."""
+    try:
+        raw = mne.io.read_raw_fif(path)
+    except ValueError as error:
+        if "No raw data" not in str(error):
+            raise
+        return of_epochs(mne.read_epochs(path))
+    own = {file.resolve() for file in [path, *_later_parts(path)]}
+    if others := [Path(file).name for file in raw.filenames if file and Path(file).resolve() not in own]:
+        raise UserError(f"it goes on in {listed(others)}, which is named otherwise. Restore the parts' names.")
+    pending = [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]
+    stream = of_raw(raw.apply_proj() if pending else raw)
+    if pending:
+        stream.notes.append(f"its projectors were applied ({listed(pending)})")
+    return stream
+
+
+def _later_parts(path: Path) -> list[Path]:
+    """MNE splits a large file into x.fif, x-1.fif and so on, and BIDS into split-01, split-02."""
+    name = glob.escape(path.name)
+    pattern = name.replace("_split-01", "_split-*") if "_split-01" in name else name.replace(".fif", "-[0-9]*.fif")
+    parts = [part for part in sorted(path.parent.glob(pattern)) if part != path]
+    return parts if parts and _is_continued(path) else []
+
+
+def _is_continued(path: Path) -> bool:
+    """A name alone could also be that of a second recording."""
+    try:
+        return len(mne.io.read_raw_fif(path, verbose="ERROR").filenames) > 1
+    except ValueError:  # epochs, or damaged
+        return bool(re.search(r"epo(chs)?\.fif", path.name))

@@ -1,0 +1,71 @@
+"""Writers of files with the quirks of real amplifiers, which libraries do not write."""
+
+import struct
+
+import numpy as np
+
+from tests.helpers import SITES
+
+
+def write_edf(path, signals, names=SITES, units="uV", starts=None, notes=(), kind="EDF+D", seconds=None):
+    """Records of a second, so each signal's length gives its rate. `starts` are their times by the clock, and
+    `notes` are (onset, duration, text)."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    n_records = seconds or len(signals[0]) // 128
+    width, top = (3, 2**23 - 1) if path.suffix == ".bdf" else (2, 2**15 - 1)
+    units = [units] * len(names) if isinstance(units, str) else units
+    specs, blocks = [], []
+    for name, unit, signal in zip(names, units, signals, strict=True):
+        limit = top if name == "Status" else float(f"{1.1 * np.abs(signal).max() + 1e-9:.1e}")
+        counts = np.round(np.asarray(signal) / limit * top).astype("<i4")
+        blocks.append(counts.view(np.uint8).reshape(-1, 4)[:, :width].reshape(n_records, -1))
+        specs.append([name, "", unit, f"{-limit:.8g}", f"{limit:.8g}", -top, top, "", len(signal) // n_records, ""])
+    if is_plus := starts is not None or bool(notes):
+        texts = [f"+{start}\x14\x14\0" for start in starts or range(n_records)]
+        for number, (onset, duration, text) in enumerate(notes):
+            texts[number] += f"+{onset}\x15{duration}\x14{text}\x14\0"
+        blocks.append(np.array([list(text.encode().ljust(40 * width, b"\0")) for text in texts], np.uint8))
+        specs.append([f"{path.suffix[1:].upper()} Annotations", "", "", -1, 1, -top - 1, top, "", 40, ""])
+
+    def padded(values, widths):
+        return b"".join(str(value).encode("latin1").ljust(n) for value, n in zip(values, widths, strict=True))
+
+    general = [0, "", "", "02.03.21", "09.00.00", 256 * (len(specs) + 1), kind * is_plus, n_records, 1, len(specs)]
+    header = padded(general, (8, 80, 80, 8, 8, 8, 44, 8, 8, 4))
+    for field, n in zip(zip(*specs, strict=True), (16, 80, 8, 8, 8, 8, 8, 80, 8, 32), strict=True):
+        header += padded(field, [n] * len(specs))
+    path.write_bytes(header + np.hstack(blocks).tobytes())
+    return path
+
+
+def write_vhdr(path, data, says=None, markers=(), unit="µV", encoding="utf-8"):
+    """`says` is the stem in the header. A marker is (type, text, onset, duration), in samples."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    header = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        "[Common Infos]",
+        f"DataFile={says or path.stem}.eeg",
+        f"MarkerFile={says or path.stem}.vmrk",
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=19\nSamplingInterval=7812.5",
+        "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]",
+        *(f"Ch{i + 1}={site},,1,{unit}" for i, site in enumerate(SITES)),
+    ]
+    marks = [("New Segment", "", 0, 1), *markers]
+    lines = [f"Mk{i + 1}={kind},{text},{onset + 1},{length},0" for i, (kind, text, onset, length) in enumerate(marks)]
+    path.write_text("\n".join(header), encoding)
+    title = "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]"
+    path.with_suffix(".vmrk").write_text("\n".join([title, *lines]), encoding)
+    path.with_suffix(".eeg").write_bytes(data.T.astype("<f4").tobytes())
+    return path
+
+
+def write_cnt(path, data, names, width, declared, pauses=()):
+    """Neuroscan's, at 128 Hz and 0.05 microvolts a count."""
+    channels = b"".join(
+        struct.pack("<19sff32xf8xf", n.encode(), i % 4, i // 4, 204.8, 0.05) for i, n in enumerate(names)
+    )
+    samples, start = np.round(data.T / 0.05).astype(f"<i{width}").tobytes(), 900 + len(channels)
+    header = struct.pack("<370xH4xH486xi18xi4xi2x", len(names), 128, declared, start + len(samples), 1)
+    events = b"".join(struct.pack("<3xBl11x", 0xE0, start + at * width * len(names)) for at in pauses)
+    path.write_bytes(header + channels + samples + struct.pack("<Bll", 2, len(events), 0) + events)
+    return path

@@ -1,0 +1,52 @@
+"""The annotations by which programs mark a cut or a bad span, and the stretches that these leave."""
+
+import math
+import re
+from collections.abc import Iterable
+
+Annotation = tuple[float, float, str]
+"""Onset and duration in seconds, and a name."""
+
+Span = tuple[int, int]
+"""The first sample, and the one after the last."""
+
+CUT = "boundary"
+# BrainVision puts a marker's type in front of its text.
+_BAD = re.compile(r"(comment/|marker/)?(bad|impedance$|amplifier disconnected)", re.IGNORECASE)
+_BAD_IF_LONG = re.compile(r"(comment/|marker/)?(art[ie]fa[ck]t|reject)", re.IGNORECASE)
+_CUT = re.compile(
+    r"(comment/|marker/|stimulus/)?(boundary|edge|new segment|dc correction|-99(\.0*)?$|epoc$|amplifier reconnected"
+    r"|(segment: )?rec start|recording (paused|resumed|gap)|discontinuity|buffer overflow)",
+    re.IGNORECASE,
+)
+
+
+def is_mark(annotation: Annotation) -> bool:
+    """Whether it speaks of the data, and is no event."""
+    return _is_bad(annotation) or bool(_CUT.match(annotation[2]))
+
+
+def marked_gaps(annotations: Iterable[Annotation], sfreq: float) -> list[Span]:
+    """A cut is a gap of no length: its duration is that of data which are no longer in the file."""
+
+    def sample(time: float) -> int:
+        # Rounded up, because EEGLAB puts a boundary half-way between two samples.
+        return math.ceil(time * sfreq - 1e-3)
+
+    marks = [mark for mark in annotations if is_mark(mark)]
+    return [(sample(mark[0]), sample(mark[0] + mark[1] if _is_bad(mark) else mark[0])) for mark in marks]
+
+
+def between(gaps: Iterable[Span], start: int, stop: int) -> list[Span]:
+    """What the gaps leave of the samples from `start` to `stop`."""
+    spans = []
+    for gap_start, gap_stop in [*sorted(gaps), (stop, stop)]:
+        if min(gap_start, stop) > start:
+            spans.append((start, min(gap_start, stop)))
+        start = max(start, gap_stop)
+    return spans
+
+
+def _is_bad(annotation: Annotation) -> bool:
+    _, duration, name = annotation
+    return bool(_BAD.match(name) or (duration > 0 and _BAD_IF_LONG.match(name)))
