@@ -12,7 +12,9 @@ from tinnitus_lightning.data.splits import KFold, as_table
 _FEATURES = 10
 
 
-def one_run(seed: int, subjects: int, of_hearing: float, of_class: float, skewed: bool, gap: float = 1.2) -> dict[str, float]:
+def one_run(
+    seed: int, subjects: int, of_hearing: float, of_class: float, skewed: bool, gap: float = 1.2
+) -> dict[str, float]:
     """Patients hear `gap` standard deviations worse; with `skewed`, on a logarithmic scale."""
     rng, labels = np.random.default_rng(seed), np.arange(subjects) % 2
     loss = rng.normal(size=subjects) + gap * labels

@@ -163,7 +163,9 @@ def test_evaluate_says_what_it_needs(tmp_path):
     assert "run=RUN" in refusal(evaluate, tmp_path / "out")
 
 
-@pytest.mark.parametrize(("argument", "code"), [("--help", 0), ("-c job", 0), ("modle=mecrl", 2), ("seed=${nothing}", 2)])
+@pytest.mark.parametrize(
+    ("argument", "code"), [("--help", 0), ("-c job", 0), ("modle=mecrl", 2), ("seed=${nothing}", 2)]
+)
 def test_help_and_typos_do_not_import_torch(tmp_path, argument, code):
     command = [sys.executable, "-X", "importtime", REPO / "train.py", *argument.split()]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait until a job runs, so that `--help` and typos answer at once."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -39,6 +40,8 @@ def _main(job: Callable[[DictConfig], Any], name: str) -> None:
     if "--version" in sys.argv[1:]:
         print(f"tinnitus-lightning {__version__}")
         return
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a log file's code page may lack a subject's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would catch the errors below, and exit with 1
     if "" not in sys.path:
         sys.path.append("")  # an installed script, too, finds a user's network in the working folder

@@ -4,6 +4,7 @@ import pytest
 
 from tests.helpers import load
 from tinnitus_lightning.analysis.audit import audit
+from tinnitus_lightning.errors import UserError
 
 
 def clinic(folder, n_times, duration, ears=("left", "right"), start=0.0, seed=0):
@@ -74,3 +75,12 @@ def test_only_a_copy_up_to_scale_and_rounding_is_a_duplicate(long, short):
     table.assign(Amplitude=(3 * table["Amplitude"]).round(1)).to_csv(long / "7.csv", index=False)
     duplicates = [finding.subjects for finding in audit(read(long, short)) if finding.kind == "duplicate"]
     assert duplicates == [["source/0", "source/3"]]
+
+
+def test_sample_numbers_need_the_rate(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(2, 128)), columns=range(1, 129))
+    table.assign(subject=["a", "b"], ear="left").to_csv(tmp_path / "recordings.csv", index=False)
+    with pytest.raises(UserError, match=r"sample numbers.*data\.sfreq"):
+        load("data=abr", f"data.target={tmp_path}", labelled=False)
+    layout = load("data=abr", f"data.target={tmp_path}", "data.sfreq=12800", labelled=False).windows.layout
+    assert (layout.sfreq, layout.n_times) == (pytest.approx(12800), 128)

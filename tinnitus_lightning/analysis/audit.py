@@ -9,6 +9,8 @@ import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.confounds import confounds
+from tinnitus_lightning.analysis.understood import doubtful_cells
+from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -22,7 +24,7 @@ _LESSENED = " clean=harmonised has cut this off, but a filter's slope can reach 
 
 @dataclass(frozen=True)
 class Finding:
-    kind: str  # duplicate, confound, mended, mains, flat, clipped, units or error
+    kind: str  # as docs/data.md lists them
     subjects: list[str]
     message: str
     cause: str | None = None  # of a confound: a column of the table, or a value of covariates.CAUSES
@@ -33,9 +35,12 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
     cleaning = cleaning or Cleaning()
     findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
+    findings += [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
     findings += confounds_in(study, cleaning)
+    findings += [Finding("covariate", *doubt) for doubt in doubtful_cells(study.cohort)]
     if study.windows.layout.kind == "eeg":
         findings += _wrong_notch(study.recordings, cleaning)
+        findings += _dead_stretches(study.recordings)
         findings += _faulty_channels(study.recordings)
         findings += _implausible_units(study.recordings)
     return findings
@@ -122,6 +127,19 @@ def _wrong_notch(recordings: pd.DataFrame, cleaning: Cleaning) -> Iterator[Findi
         yield Finding("mains", list(missed["subject"].unique()), message)
 
 
+def _dead_stretches(recordings: pd.DataFrame) -> Iterator[Finding]:
+    if len(faulty := recordings[recordings["dead"].map(len) > 0]):
+        cases = [
+            f"{name} ({listed((f'{start:.1f} to {stop:.1f} s' for start, stop in dead), 2)})"
+            for name, dead in zip(faulty["recording"], faulty["dead"], strict=True)
+        ]
+        message = (
+            f"{len(faulty)} of {len(recordings)} recordings have dead stretches, in which the signal is held, flat or "
+            f"absent. These are left out: {listed(cases, 6)}."
+        )
+        yield Finding("dead", list(faulty["subject"].unique()), message)
+
+
 def _faulty_channels(recordings: pd.DataFrame) -> Iterator[Finding]:
     for kind in ("flat", "clipped"):
         faulty = recordings[recordings[kind].map(len) > 0]
@@ -137,9 +155,13 @@ def _implausible_units(recordings: pd.DataFrame) -> Iterator[Finding]:
     odd = recordings[(amplitude > 0) & ~amplitude.between(low, high)]
     # The power of a thousand that brings the amplitude nearest to 20 microvolts.
     for power, rows in odd.groupby(3 * np.round(np.log10(20 / amplitude[odd.index]) / 3)):
+        advice = f"Multiply data.scale by 1e{power:.0f}; from its default, that is data.scale=1e{power:.0f}."
+        if len(rows) < (amplitude > 0).sum():
+            advice = (
+                f"They need a factor of 1e{power:.0f} that the others do not: export them again, or leave them out."
+            )
         message = (
             f"{listed(rows['recording'], 6)}: an amplitude of {rows['amplitude'].median():.3g} microvolts is "
-            f"implausible for EEG, so the unit is probably wrong. Multiply data.scale by 1e{power:.0f}; "
-            f"from its default, that is data.scale=1e{power:.0f}."
+            f"implausible for EEG, so the unit is probably wrong. {advice}"
         )
         yield Finding("units", list(rows["subject"].unique()), message)

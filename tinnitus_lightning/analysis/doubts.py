@@ -14,6 +14,7 @@ MARKS = {
     "debug": "debug=fast",
     "some_folds": "some folds only",
     "confound": "confounded",
+    "identity": "doubtful IDs",
     "caveat": "caveat",
     "few_subjects": "few subjects",
     "one_class": "one class for all",

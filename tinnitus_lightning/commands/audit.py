@@ -8,8 +8,10 @@ import pandas as pd
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.audit import Finding, audit
 from tinnitus_lightning.analysis.confounds import balance
+from tinnitus_lightning.analysis.understood import what_was_understood
 from tinnitus_lightning.commands.base import Command
-from tinnitus_lightning.data.study import Source, Windowing
+from tinnitus_lightning.data.study import Source, Study, Windowing
+from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.report.cohort import recordings_section, recordings_table, signal_section
@@ -19,6 +21,9 @@ from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 log = logging.getLogger(__name__)
+
+_HIGHEST_HZ = 44  # of conf/model/base/bands.yaml
+_LEAST_IN_A_CLASS = 5  # one to test, two to validate and two to train
 
 
 class Audit(Command):
@@ -30,30 +35,65 @@ class Audit(Command):
         data = self.data
         study = data.load(self.input, self.cleaning, labelled=False)
         findings, recordings = audit(study, self.cleaning), study.recordings
-        imbalance = balance(covariates.of_study(study))
-        write_table(out / "recordings.csv", recordings_table(recordings))
+        findings += [Finding("training", [], f"Training would stop: {text}") for text in self._refusals(study)]
+        understood, imbalance = what_was_understood(study), balance(covariates.of_study(study))
+        shortage = _shortage(study)
+        table = recordings_table(recordings)
+        if study.cohort.matched:
+            table["matched_by"] = table["recording"].map(study.cohort.matched)
+        write_table(out / "recordings.csv", table)
         write_json(
             out / "audit.json",
             {
                 "format": FORMAT,
                 "findings": [_plain(finding) for finding in findings],
                 "balance": imbalance.to_dict("records"),
+                "understood": understood,
+                "warnings": notes + shortage,
             },
         )
 
         read = f"Read {len(recordings)} recordings of {recordings['subject'].nunique()} subjects."
         table = pd.DataFrame([(finding.kind, finding.message) for finding in findings], columns=["Kind", "Finding"])
-        sections = [Section("Findings", table=table) if findings else Section("Findings", "None.")]
+        sections = [
+            Section("Findings", table=table) if findings else Section("Findings", " ".join(shortage) or "None.")
+        ]
+        sections.append(Section("What was understood", table=pd.DataFrame({"": understood})))
         if len(recordings):
             sections += balance_sections(imbalance, study.cohort.classes)
             sections += [signal_section(study), recordings_section(recordings)]
         alerts = [SIMULATED, *data.all_caveats()] if study.cohort.simulated else data.all_caveats()
         Page(f"Audit of {data.name}", read, alerts, sections, notes).write(out / "report.html")
-        log.info("\n".join([read, *alerts, *(f"[{finding.kind}] {finding.message}" for finding in findings)]))
+        log.info("\n".join([read, *understood, *alerts, *(f"[{own.kind}] {own.message}" for own in findings)]))
         if len(imbalance):
             shown = imbalance.round(2).set_axis(["", *study.cohort.classes, "difference in SDs"], axis=1)
             log.info(f"\nHow the classes differ, whatever a test says:\n{shown.to_string(index=False)}\n")
-        log.info(f"{len(findings)} findings.\nReport: {out / 'report.html'}")
+        ending = [f"{len(findings)} findings."] if findings or not shortage else []
+        log.info("\n".join([*ending, *shortage, f"Report: {out / 'report.html'}"]))
+
+    def _refusals(self, study: Study) -> list[str]:
+        refusals = [problem for problem in self.data.training_problems() if problem not in study.cohort.problems]
+        if study.windows.layout.kind == "eeg":
+            slow = study.recordings[study.recordings["sfreq"] / 2 <= _HIGHEST_HZ]
+            if len(slow):
+                refusals.append(
+                    f"the models' bands reach {_HIGHEST_HZ} Hz, past the Nyquist rate of "
+                    f"{listed(slow['recording'], 5)}. Check data.sfreq, or lower model.bands."
+                )
+        return refusals
+
+
+def _shortage(study: Study) -> list[str]:
+    """No fault of the data, and so no finding: it depends on the split."""
+    rows = study.cohort.rows
+    if study.windows.layout.kind == "abr":
+        rows = rows[rows["cohort"] == "source"]
+    sizes = rows.groupby("label")["subject"].nunique()
+    if len(sizes) < 2 or sizes.min() >= _LEAST_IN_A_CLASS:
+        return []
+    return [
+        f"Too few subjects to train with the default split: {sizes.min()} in a class, and {_LEAST_IN_A_CLASS} needed."
+    ]
 
 
 def _plain(finding: Finding) -> dict[str, object]:

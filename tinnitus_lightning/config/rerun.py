@@ -28,7 +28,9 @@ def from_arguments(arguments: Sequence[str]) -> list[str] | None:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-path", "-cp", "--config-dir", "-cd", default=".")
     parser.add_argument("--config-name", "-cn")
-    flags, rest = parser.parse_known_args(["--cfg" if text == "-c" else text for text in arguments])  # or it abbreviates
+    flags, rest = parser.parse_known_args(
+        ["--cfg" if text == "-c" else text for text in arguments]
+    )  # or it abbreviates
     if flags.config_name is None and flags.config_path == ".":
         return None
     file = Path(flags.config_path, f"{(flags.config_name or 'config').removesuffix('.yaml')}.yaml")

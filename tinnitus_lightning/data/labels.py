@@ -1,12 +1,15 @@
 """The labels that people write, as 1 and 0."""
 
+import difflib
 import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.io.headers import probably_meant
 from tinnitus_lightning.io.tables import is_missing, plain
 
 POSITIVES = {"tinnitus", "patient", "patients", "responder", "responders", "yes", "true", "positive", "1"}
@@ -32,9 +35,16 @@ def parse_labels(
 
     for unknown in sorted(present - positives - negatives):
         rows = labels.index[labels == unknown]
+        advice = "Correct it, or name the classes with data.positive and data.negative."
+        if near := difflib.get_close_matches(unknown, present & (positives | negatives), cutoff=0.8):
+            advice = f"Is it {near[0]!r} misspelt? {advice}"
+        elif len(present) == 2 and present & negatives:
+            advice = f'If it is the positive class, add "data.positive={written[rows[0]]}".'
+        elif len(present) == 2 and present & positives and not unknown.isdecimal():
+            advice = f'If it is the negative class, add "data.negative={written[rows[0]]}".'
         problems.append(
-            f"{where}, row {listed(rows, 5)}: the label {written[rows[0]]!r} is unknown. Correct it, or name "
-            f"the classes with data.positive and data.negative. The labels are {listed(written.unique())}."
+            f"{where}, row {listed(rows, 5)}: the label {written[rows[0]]!r} is unknown. {advice} "
+            f"The labels are {listed(written.unique())}."
         )
     if len(present) == 2 and not (present & positives and present & negatives):
         # Training stops for the problem above. An audit needs only to know who is alike.
@@ -45,15 +55,24 @@ def parse_labels(
     return values.reindex(column.index).astype(float), (first[0] or "negative", first[1] or "positive")
 
 
+def probable_label_column(table: pd.DataFrame, typed: str | None = None) -> str | None:
+    """By the name that was typed, by its values, or by a usual name."""
+    if typed and (near := probably_meant(plain(typed), list(table))):
+        return near
+    words = (POSITIVES | NEGATIVES) - {"0", "1", "yes", "no", "true", "false"}
+    telling = (str(name) for name, column in table.items() if words & set(column.astype(str).map(plain)))
+    return next(telling, None) or probably_meant("label", list(table))
+
+
 def check_subjects(rows: pd.DataFrame, where: str, problems: Problems) -> pd.DataFrame:
     """Give each row its subject's label, and report subjects that are blank, spelt two ways or in two classes."""
     if (blank := rows["subject"] == "").any():
         problems.append(f"{where}, row {listed(rows.index[blank])}: the subject is empty.")
     rows = rows[~blank]
-    for _, spellings in rows.groupby(rows["subject"].str.casefold())["subject"]:
+    for _, spellings in rows.groupby(rows["subject"].map(spelt_alike))["subject"]:
         if spellings.nunique() > 1:
             problems.append(
-                f"{where}: the subjects {listed(spellings.unique())} differ only in case. "
+                f"{where}: the subjects {listed(spellings.unique())} differ only in case or as 1 from 1.0. "
                 "Spell one person one way, and give two people clearly different names."
             )
     for subject, labels in rows.groupby("subject")["label"]:

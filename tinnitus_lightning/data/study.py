@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.io.tables import ANY_SHEET
 from tinnitus_lightning.settings import Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
 
@@ -33,6 +34,8 @@ class Cohort:
     simulated: bool = False
     problems: Problems = field(default_factory=Problems)
     unknown_labels: Problems = field(default_factory=Problems)  # which matter only where labels are used
+    origin: list[str] = field(default_factory=list)  # sentences on where the rows come from
+    matched: dict[str, str] = field(default_factory=dict)  # for a recording with no exact path, what found it
 
 
 @dataclass
@@ -89,12 +92,17 @@ class Source(Settings):
     encoding: str | None
     exclude: Names
     caveats: list[str]
+    sheet: str | None = ANY_SHEET  # None asks the user where several fit
     adjust: Names | None = None  # None is the confounds that the audit finds
     subgroups: Names = []
     prevalence: float | None = Field(None, gt=0, lt=1)
 
     def all_caveats(self) -> list[str]:
         return self.caveats
+
+    def training_problems(self) -> list[str]:
+        """What training would refuse in the table and the labels, which an audit reads without."""
+        return []
 
     def load(
         self,

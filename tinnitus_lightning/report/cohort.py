@@ -18,7 +18,9 @@ def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
         table.insert(table.columns.get_loc("channels"), "n_chans", table["channels"].map(len))
         for name in ("channels", "flat", "clipped", "left_out"):
             table[name] = table[name].map(" ".join)
-        table["removed"] = table["removed"].map("; ".join)
+        for name in ("removed", "notes"):
+            table[name] = table[name].map("; ".join)
+        table["dead"] = table["dead"].map(lambda spans: "; ".join(f"{start:.2f}-{stop:.2f} s" for start, stop in spans))
     return table
 
 

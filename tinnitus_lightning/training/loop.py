@@ -81,7 +81,7 @@ def run_doubts(plan: Plan, study: Study, findings: list[Finding]) -> list[doubts
     found = [doubts.SIMULATED] if study.cohort.simulated else []
     found += [doubts.LEAKY] if plan.split.leaky else []
     found += doubts.doubts_of_settings(as_config(plan))
-    found += [doubts.Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
+    found += [doubts.Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
     found += [doubts.Doubt("caveat", text) for text in plan.data.all_caveats()]
     return list(dict.fromkeys(found))
 

@@ -7,7 +7,9 @@ sfreq: null # Hz, for bare arrays
 channels: null # their order, for bare arrays
 key: null # the variable in a .mat or .npz file that holds several
 cap: null # biosemi16 to biosemi256 for labels such as A1; egi32 to egi256 if the guess is wrong
+rename: null # the files' channel names to sites, as in {Ch1: Fp1, Ch2: Fp2}
 scale: 1.0 # multiplies the values as read; bare arrays are taken as microvolts
+drop_dead: true # leave out stretches in which the signal is held, flat or NaN
 sites: null # the channels to use; null takes those that at least half of the recordings have
 max_missing: 0.2 # share of channels that may be interpolated in one recording
 jobs: null # processes that prepare recordings; null decides by the cores and the cohort's size

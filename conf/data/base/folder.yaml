@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 root: null # a folder with a table, a BIDS dataset, a folder for each class, or one recording
-table: null # if it is not recordings.csv, .tsv or .xlsx
+table: null # if it is not named recordings, and not the folder's only one
 label: null # the column that holds the class, if it is not label
 task: null # of a BIDS dataset that has several
+entities: null # of a BIDS dataset, the values to keep, as in {acq: closed, run: [1, 2]}

@@ -3,6 +3,7 @@ cache: ${oc.env:TINNITUS_CACHE,outputs/cache} # prepared recordings; safe to sha
 positive: null # the positive class's label, or several, unless it is tinnitus, patient, responder, yes or 1
 negative: null # the negative class's, where there are more than two labels
 columns: null # our column names to the table's, as in {subject: ID, label: Group}
+sheet: null # of a workbook in which several have the columns
 encoding: null # of tables, such as gbk; null detects it
 exclude: [] # subjects to leave out
 caveats: [] # sentences that head every report

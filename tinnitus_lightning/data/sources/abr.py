@@ -1,11 +1,12 @@
 """`data=abr`: a labelled source clinic, and a target clinic whose labels reach only the final score."""
 
 import logging
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.labels import check_trainable
@@ -29,9 +30,16 @@ class Abr(Source):
     level: Names
     level_column: str
     step: PositiveInt
+    sfreq: PositiveFloat | None = None
 
     def clinics(self) -> dict[str, Path | None]:
         return {"source": self.source, "target": self.target}
+
+    def training_problems(self) -> list[str]:
+        problems = Problems()
+        with problems.gathering():
+            problems += self.load(None, Cleaning()).cohort.problems
+        return problems
 
     def load(
         self,
@@ -54,6 +62,7 @@ class Abr(Source):
             parts[0].classes,
             any(part.simulated for part in parts),
             Problems(problem for part in parts for problem in part.problems + part.unknown_labels),
+            origin=[f"{name}: {line}" for name, part in zip(clinics, parts, strict=True) for line in part.origin],
         )
         leave_out(cohort, self.exclude)
         if cohort.rows.empty:
@@ -84,7 +93,8 @@ class Abr(Source):
         if self._is_trace(path):
             table = pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1])
         else:
-            table = read_table(path, ["subject", "ear", *["label"] * labelled], self.columns, self.encoding)
+            required = ["subject", "ear", "label"] if labelled else ["subject", "ear"]
+            table = read_table(path, required, self.columns, self.encoding, self.sheet)
         table = self._at_level(table, path)
         times = {} if "path" in table else time_columns(table)
         if "path" not in table and not times:
@@ -94,16 +104,17 @@ class Abr(Source):
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
         else:
             require_paths(cohort, str(path))
-        traces, ears = {}, {}
+        traces, ears, failures = {}, {}, defaultdict(list)
         for number, row in cohort.rows.iterrows():
             try:
                 ears[number] = EARS[parse_ear(row["ear"])] if "ear" in row else ""
                 if times:
-                    traces[number] = trace_of_row(table.loc[number], times)
+                    traces[number] = trace_of_row(table.loc[number], times, self.sfreq)
                 else:
-                    traces[number] = read_trace(row["path"], self.columns, self.encoding)
+                    traces[number] = read_trace(row["path"], self.columns, self.encoding, self.sfreq)
             except UserError as error:
-                cohort.problems.append(f"{path}, row {number} (subject {row['subject']}): {error}")
+                failures[str(error)].append(f"{number} (subject {row['subject']})")
+        cohort.problems += [f"{path}, row {listed(rows, 5)}: {reason}" for reason, rows in failures.items()]
         rows = cohort.rows.loc[list(traces)]
         # Clinics number their subjects independently.
         prefix = "source/" if name == "source" else ""

@@ -14,16 +14,19 @@ from tinnitus_lightning.data.prepare import Entry, Recipe, prepare
 from tinnitus_lightning.data.sources.tables import leave_out
 from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
-from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.channels import UNNAMED_CAP, Cap, find_channels, natural_key, site_of
+from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.io.channels import UNNAMED_CAP, Cap, biosemi_cap, find_channels, natural_key, renamed, site_of
 from tinnitus_lightning.io.recordings import Reading
-from tinnitus_lightning.settings import Names, Share
+from tinnitus_lightning.settings import Map, Names, Share
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.interpolation import map_channels
 
 log = logging.getLogger(__name__)
 
 _SAME_FAILURES = 20
+_FACTS = (
+    "channels sfreq seconds amplitude flat clipped left_out removed stretches dead notes spectrum made digest".split()
+)
 
 
 class EegSource(Source):
@@ -36,13 +39,22 @@ class EegSource(Source):
     max_missing: Share
     jobs: PositiveInt | None
     visits: dict[str, str]
+    rename: Map[str] = {}
+    drop_dead: bool = False  # a run from before this setting keeps the windows that it was trained on
 
     def list_cohort(self, labelled: bool) -> Cohort:
         """Who was recorded, and in which files. Rows marked `followup` are kept from the model."""
         raise NotImplementedError
 
     def reading(self, row: pd.Series) -> Reading:
-        return Reading(sfreq=self.sfreq, channels=self.channels, key=self.key, cap=self.cap, scale=self.scale)
+        return Reading(**self.model_dump(include=set(Reading.model_fields)))
+
+    def training_problems(self) -> list[str]:
+        problems = Problems()
+        with problems.gathering():
+            cohort = self.cohort(labelled=True)
+            problems += cohort.problems + cohort.unknown_labels
+        return problems
 
     def cohort(self, labelled: bool, trainable: bool = True) -> Cohort:
         cohort = self.list_cohort(labelled)
@@ -57,25 +69,23 @@ class EegSource(Source):
         results = prepare(files, recipe, Cache(self.cache), self.jobs)
         cohort.problems += _failures(cohort.rows, results)
         entries = [result for result in results if isinstance(result, Entry)]
-        rows = cohort.rows[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
-        facts = pd.DataFrame(
-            [entry.facts | {"digest": entry.digest} for entry in entries],
-            columns=[
-                "channels",
-                "sfreq",
-                "seconds",
-                "amplitude",
-                "flat",
-                "clipped",
-                "left_out",
-                "removed",
-                "spectrum",
-                "made",
-                "digest",
-            ],
-        )
+        rows = cohort.rows.loc[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
+        facts = pd.DataFrame([entry.facts | {"digest": entry.digest} for entry in entries], columns=_FACTS)
+        self._tell(rows, entries)
         kept = [name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows]
         return pd.concat([rows[kept], facts], axis=1), entries
+
+    def _tell(self, recordings: pd.DataFrame, entries: list[Entry]) -> None:
+        """Whatever was not read as a user would take for granted."""
+        by_note = defaultdict(list)
+        for name, entry in zip(recordings["recording"], entries, strict=True):
+            for note in entry.facts["notes"]:
+                by_note[note].append(name)
+        for note, names in by_note.items():
+            log.warning(f"{listed(names, 4)}: {note}.")
+        in_files = sorted({name for entry in entries for name in entry.facts["names"]})
+        if entries and (idle := [old for old in self.rename if renamed(in_files, {old: "\0"}) == in_files]):
+            log.warning(f"data.rename names {listed(idle)}, and the files' channels are {listed(in_files, 40)}.")
 
     def load(
         self,
@@ -125,8 +135,9 @@ class EegSource(Source):
     def _common_channels(self, recordings: pd.DataFrame, cohort: Cohort) -> list[str]:
         """The sites that at least half of the recordings of every pooled cohort have."""
         names = {site_of(name): name for channels in recordings["channels"] for name in channels}
-        if any(name.startswith(UNNAMED_CAP) for name in names):
-            log.warning("The channels have BioSemi's labels. Name the cap to place them: data.cap=biosemi64.")
+        if labels := [name.removeprefix(UNNAMED_CAP) for name in names if name.startswith(UNNAMED_CAP)]:
+            advice = f"Name the cap to place them: data.cap={biosemi_cap(labels)}."
+            log.warning(f"The channels have BioSemi's labels. {advice}")
         common = set(names)
         for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
             common &= _usual_sites(rows["channels"])
@@ -134,7 +145,7 @@ class EegSource(Source):
             every = list(names.values())
             common = {site_of(every[i]) for i in find_channels(self.sites, every, "data.sites")}
         elif names and not common:
-            cohort.problems.append("The recordings share no channel. Check their names, or set data.cap.")
+            cohort.problems.append("The recordings share no channel. Check their names, or set data.rename.")
         elif rare := sorted(set(names) - common, key=natural_key):
             log.warning(f"Channels that too few recordings have are not used: {listed(rare)}.")
         return sorted((names[site] for site in common), key=natural_key)

@@ -1,18 +1,20 @@
 """`data=cohort`: a table of recordings, a BIDS dataset, a folder for each class, or a single file."""
 
 import logging
-import os
 from pathlib import Path
 
 import pandas as pd
 
-from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES
+from tinnitus_lightning.data.identity import person_key
+from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES, probable_label_column
+from tinnitus_lightning.data.sources import layouts
 from tinnitus_lightning.data.sources.eeg import EegSource
-from tinnitus_lightning.data.sources.tables import cohort_of, find_table, require_paths
+from tinnitus_lightning.data.sources.tables import cohort_of, find_table, require_paths, tables_in
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.recordings import SUFFIXES, find_recordings
+from tinnitus_lightning.io.discovery import SUFFIXES, find_recordings
 from tinnitus_lightning.io.tables import plain, read_table
+from tinnitus_lightning.settings import Map, Names
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +24,16 @@ class Folder(EegSource):
     table: Path | None
     label: str | None
     task: str | None
+    entities: Map[Names] = {}
 
     def list_cohort(self, labelled: bool) -> Cohort:
         table, folder, where = self.read_rows(["label"] if labelled else [])
         cohort = cohort_of(table, folder, self, where)
+        if self.table is None and (path := table.attrs.get("path")):
+            used, name = list(cohort.rows["path"].dropna()), Path(path).name
+            layouts.warn_of_unused(
+                folder, used, f"No row of {name} names these files, so they are not used", Path(path)
+            )
         self.settle_rows(cohort, where, labelled)
         return cohort
 
@@ -37,90 +45,88 @@ class Folder(EegSource):
         root = self.root or (self.table and self.table.parent)
         if root is None:
             raise UserError("Say where the recordings are: data.root=DIR.")
-        columns = self.columns | ({"label": self.label} if self.label else {})
-        if path := find_table(root, self.table):
-            table = read_table(path, ["subject", "path", *needed], columns, self.encoding)
-            if self.table is None:
-                _warn_of_unlisted(path, table)
-            return table, path.parent, str(path)
+        if path := find_table(root, self.table) or (root if root.is_file() and self._is_cohort_table(root) else None):
+            return self._of_table(path, needed)
         if root.is_file() or root.suffix.lower() == ".mff":
-            return (
-                pd.DataFrame({"subject": [_stem(root)], "path": [root.name]}, index=[1]),
-                root.parent,
-                str(root),
-            )
+            table = pd.DataFrame({"subject": [layouts.stem_of(root)], "path": [root.name]}, index=[1])
+            return table, root.parent, str(root)
         if (root / "dataset_description.json").is_file():
-            return self._bids(root, columns, needed), root, str(root / "participants.tsv")
-        return self._class_folders(root, bool(needed)), root, str(root)
+            return self._of_bids(root, needed), root, str(root / "participants.tsv")
 
-    def _class_folders(self, root: Path, labelled: bool) -> pd.DataFrame:
         files = [path.relative_to(root) for path in find_recordings(root)]
+        classes = POSITIVES | NEGATIVES | {plain(name) for name in self.positive + self.negative}
+        by_class = layouts.has_class_folders(files, classes)
+        tables = tables_in(root)
+        fitting = [path for path in tables if self._is_cohort_table(path, needs_paths=by_class)]
+        if len(fitting) > 1:
+            raise UserError(f"{root} has the tables {listed(path.name for path in fitting)}. Choose with data.table.")
+        if fitting:
+            return self._of_table(fitting[0], needed)
         if not files:
             raise UserError(f"{root} holds no recordings.csv and no recordings ({listed(SUFFIXES, 20)}).")
-        known = POSITIVES | NEGATIVES | {plain(name) for name in self.positive + self.negative}
-        nested = all(len(file.parts) > 1 for file in files)
-        if labelled and not nested:
+        unread = [path for path in tables if path.relative_to(root) not in files]
+        in_folders = all(len(file.parts) > 1 for file in files) and len({file.parts[0] for file in files}) > 1
+        if needed and not by_class and not in_folders:
+            if len(unread) == 1:
+                return self._of_table(unread[0], needed)  # which says what it lacks
             raise UserError(
                 f"{root} has no recordings.csv (subject,label,path). Add one, name another table with "
                 "data.table, or put the recordings in one folder for each class."
             )
-        by_class = labelled or (nested and any(plain(file.parts[0]) in known for file in files))
-        table = pd.DataFrame({"path": [file.as_posix() for file in files]}, index=range(1, len(files) + 1))
-        # A subject is a file or a folder. Their names may repeat in each class, so the class is part of the ID.
-        depth = 2 if by_class else 1
-        table["subject"] = ["/".join((*file.parts[:-1], _stem(file))[:depth]) for file in files]
-        if by_class:
-            table["label"] = [file.parts[0] for file in files]
-        log.info(f"No table: found {len(files)} recordings of {table['subject'].nunique()} subjects in {root}.")
+        if unread:
+            log.warning(f"Not used, for want of the columns subject and path: {listed(path.name for path in unread)}.")
+        return layouts.of_folders(root, files, by_class or bool(needed)), root, str(root)
+
+    def _columns(self) -> dict[str, str]:
+        return self.columns | ({"label": self.label} if self.label else {})
+
+    def _read(self, path: Path) -> pd.DataFrame:
+        return read_table(path, ["subject"], self._columns(), self.encoding, self.sheet, wanted=["path", "label"])
+
+    def _is_cohort_table(self, path: Path, needs_paths: bool = False) -> bool:
+        if path not in tables_in(path.parent):
+            return False
+        try:
+            table = read_table(path, ["subject"], self._columns(), self.encoding, wanted=["path", "label"])
+        except UserError:
+            return False
+        is_result = {"fold", "probability", "time", "timestamp"} & set(table)
+        return "path" in table or not (needs_paths or is_result)
+
+    def _of_table(self, path: Path, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
+        table = self._read(path)
+        self._require_label(table, path, needed)
+        if "path" not in table:
+            for name, column in table.items():
+                if name != "subject" and column.str.lower().str.endswith(SUFFIXES).mean() > 0.5:
+                    raise UserError(f'{path} has no column path. Did you mean "data.columns={{path:{name}}}"?')
+            table.attrs["match_subjects"] = True
+        return table, path.parent, str(path)
+
+    def _of_bids(self, root: Path, needed: list[str]) -> pd.DataFrame:
+        chosen = self.entities | ({"task": [self.task]} if self.task else {})
+        # A run from before this setting pooled them all.
+        table = layouts.of_bids(root, chosen, asks="entities" in self.model_fields_set)
+        origin = table.attrs["origin"]
+        if (participants := root / "participants.tsv").is_file():
+            people = read_table(
+                participants, ["subject"], self._columns() | {"subject": "participant_id"}, self.encoding
+            )
+            if not people["subject"].isin(table["subject"]).any():  # written without sub-, or without its zeros
+                spellings = {person_key(name): name for name in table["subject"]}
+                people["subject"] = people["subject"].map(lambda name: spellings.get(person_key(name), name))
+            table = table.merge(people, on="subject", how="left", suffixes=("", "_in_file")).fillna("")
+        self._require_label(table, participants, needed)
+        table = table.set_axis(range(1, len(table) + 1))
+        table.attrs = {"origin": origin}
         return table
 
-    def _bids(self, root: Path, columns: dict[str, str], needed: list[str]) -> pd.DataFrame:
-        from mne_bids import find_matching_paths
-
-        found = find_matching_paths(
-            root,
-            tasks=self.task,
-            datatypes="eeg",
-            suffixes="eeg",
-            extensions=[".edf", ".bdf", ".vhdr", ".set", ".fif"],
-            ignore_nosub=True,
+    def _require_label(self, table: pd.DataFrame, path: Path, needed: list[str]) -> None:
+        if "label" in table or not (needed or self.label):
+            return
+        others = [name for name in table if name not in ("subject", "path", "visit")]
+        guess = probable_label_column(table[others], self.label)
+        advice = f"Did you mean data.label={guess}?" if guess else "Name the column of the classes with data.label."
+        raise UserError(
+            f"{path} has no column {self.label or 'label'}; it has {listed(others, 30) or 'no others'}. {advice}"
         )
-        if not found:
-            raise UserError(f"The BIDS dataset {root} has no EEG recordings. Check data.task.")
-        if len(tasks := {path.task for path in found}) > 1:
-            raise UserError(f"{root} has the tasks {listed(sorted(tasks))}. Choose one with data.task.")
-        table = pd.DataFrame(
-            {
-                "subject": f"sub-{path.subject}",
-                "path": path.fpath.relative_to(root).as_posix(),
-                "visit": path.session or "",
-            }
-            for path in sorted(found, key=lambda path: str(path.fpath))
-        )
-        if (participants := root / "participants.tsv").is_file():
-            people = read_table(participants, ["subject"], columns | {"subject": "participant_id"}, self.encoding)
-            table = table.merge(people, on="subject", how="left", suffixes=("", "_in_file")).fillna("")
-        if "label" in needed and "label" not in table:
-            raise UserError(
-                f"Name the column of {participants} that holds the class, as in data.label=group. "
-                f"It has {listed(table.columns[3:]) or 'none'}."
-            )
-        return table.set_axis(range(1, len(table) + 1))
-
-
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
-def _warn_of_unlisted(path: Path, table: pd.DataFrame) -> None:
-    named = {os.path.normpath(path.parent / name.replace("\\", "/")) for name in table["path"]}
-    suffixes = {Path(name).suffix for name in named}
-    unlisted = [
-        file.relative_to(path.parent)
-        for file in find_recordings(path.parent)
-        if os.path.normpath(file) not in named
-        and file != path
-        and (file.suffix in suffixes or file.suffix not in (".csv", ".tsv", ".npy", ".npz"))
-    ]
-    if unlisted:
-        log.warning(f"No row of {path.name} names these files, so they are not used: {listed(unlisted)}.")

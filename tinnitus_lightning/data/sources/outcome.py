@@ -16,6 +16,16 @@ from tinnitus_lightning.io.tables import numbers, plain
 log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-9  # 50 - 45.2 is 4.799999999999997
+_DIAGNOSES = {
+    "tinnitus",
+    "patient",
+    "patients",
+    "control",
+    "controls",
+    "healthy",
+    "healthy_control",
+    "healthy_controls",
+}
 
 
 class Outcome(Folder):
@@ -32,6 +42,15 @@ class Outcome(Folder):
         rows.attrs = {"path": where, "delimiter": ";"}  # no score runs into the thousands
         name = plain(self.questionnaire)
         scores = self._scores(rows, name, cohort, where)
+        others = _questionnaires(rows)
+        advice = f"Did you mean data.questionnaire={others[0]}?" if others else "Name another with data.questionnaire."
+        is_diagnosis = not self.positive and {plain(own) for own in cohort.classes} & _DIAGNOSES
+        if is_diagnosis:
+            log.warning(f"The label column of {where} holds diagnoses, and no outcome. It is used as a covariate.")
+            rows = rows.assign(diagnosis=rows["label"].map(dict(enumerate(cohort.classes))), label=np.nan)
+            cohort.unknown_labels.clear()
+        elif scores is None and others:
+            log.warning(f"The outcome is taken from the label column, as there is no {name}. {advice}")
         if scores is not None:
             fall = scores["pre"] - scores["post"]
             responded = (fall >= self.threshold - _ROUNDING).astype(float).where(fall.notna())
@@ -52,7 +71,7 @@ class Outcome(Folder):
         elif labelled and rows["label"].isna().all() and not cohort.unknown_labels:
             raise UserError(
                 f"{where} gives no outcome. It needs the columns visit and {name}, or {name}_pre and "
-                f"{name}_post, or label. Name another questionnaire with data.questionnaire."
+                f"{name}_post, or a label such as responder. {advice}"
             )
 
         if labelled and (unknown := rows["label"].isna()).any():
@@ -87,3 +106,9 @@ class Outcome(Folder):
                 names = listed(distinct.index[distinct > 1])
                 cohort.problems.append(f"{where}: {names} has several {name} scores for the visit {visit}.")
         return pd.DataFrame(scores).groupby(rows["subject"]).first().astype(np.float64)
+
+
+def _questionnaires(rows: pd.DataFrame) -> list[str]:
+    """The columns that look like scores before and after."""
+    pairs = [name.removesuffix("_pre") for name in rows if f"{name.removesuffix('_pre')}_post" in rows]
+    return pairs + [name for name in rows if name in ("thi", "tfi", "tq", "trq", "thq", "vas")]

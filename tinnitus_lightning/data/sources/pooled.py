@@ -17,6 +17,7 @@ class Pooled(EegSource):
 
     def list_cohort(self, labelled: bool) -> Cohort:
         problems, unknown, tables, simulated = Problems(), Problems(), [], False
+        origin: list[str] = []
         for name, member in self._members().items():
             with problems.gathering():
                 # One member may hold a single class, so only the pool is checked for two.
@@ -28,9 +29,10 @@ class Pooled(EegSource):
                 problems += cohort.problems
                 unknown += cohort.unknown_labels
                 simulated |= cohort.simulated
+                origin += [f"{name}: {line}" for line in cohort.origin]
         if len(tables) < len(self.cohorts):
             problems.raise_any()
-        return Cohort(pd.concat(tables), simulated=simulated, problems=problems, unknown_labels=unknown)
+        return Cohort(pd.concat(tables), simulated=simulated, problems=problems, unknown_labels=unknown, origin=origin)
 
     def reading(self, row: pd.Series) -> Reading:
         return self._members()[row["cohort"]].reading(row)

@@ -58,7 +58,7 @@ class Download(EegSource):
             log.warning(f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}.")
         rows = rows[~faulty]
         if self.table:
-            extra = read_table(self.root / self.table, ["subject"], self.columns, self.encoding)
+            extra = read_table(self.root / self.table, ["subject"], self.columns, self.encoding, self.sheet)
             rows = rows.merge(extra.drop_duplicates("subject"), on="subject", how="left", suffixes=("", "_in_file"))
         counts = rows.groupby("label")["subject"].nunique()
         log.info(f"Found {counts.get(1, 0)} patients and {counts.get(0, 0)} controls in {self.root}.")

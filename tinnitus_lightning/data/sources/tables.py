@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.data.labels import check_subjects, parse_labels
+from tinnitus_lightning.data.sources.matching import Matcher
 from tinnitus_lightning.data.study import Cohort, Source
 from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.io.sheets import WORKBOOK_SUFFIXES
 from tinnitus_lightning.io.tables import TABLE_SUFFIXES, is_missing
 
 log = logging.getLogger(__name__)
@@ -25,9 +27,22 @@ def find_table(root: Path, name: Path | None) -> Path | None:
     if not root.exists():
         raise UserError(f"{root} does not exist. Check the path.")
     if root.is_file():
-        return root if root.suffix.lower() == ".xlsx" or root.stem.lower() == "recordings" else None
+        return root if root.suffix.lower() in WORKBOOK_SUFFIXES or root.stem.lower() == "recordings" else None
     files = {path.name.lower(): path for path in root.iterdir()}
-    return next(filter(None, (files.get(f"recordings{suffix}") for suffix in TABLE_SUFFIXES)), None)
+    found = [path for suffix in TABLE_SUFFIXES if (path := files.get(f"recordings{suffix}"))]
+    if found[1:]:
+        log.warning(f"{found[0].name} is read, and not {listed(path.name for path in found[1:])} (data.table).")
+    return next(iter(found), None)
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """The files that could be a cohort's table. Larger text is rather a recording."""
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() in TABLE_SUFFIXES and path.is_file() and not path.name.startswith((".", "~$"))
+        if path.suffix.lower() in WORKBOOK_SUFFIXES or (path.suffix.lower() != ".txt" and path.stat().st_size < 2**20)
+    ]
 
 
 def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> Cohort:
@@ -39,8 +54,11 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> 
         rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, unknown)
     else:
         rows["label"] = np.nan
+    matcher, origin = Matcher(folder, where, problems), list(table.attrs.get("origin", []))
+    if table.attrs.get("match_subjects"):
+        rows["path"] = matcher.by_subject(table)
     if "path" in rows:
-        rows["recording"] = rows["path"].str.replace("\\", "/")
+        rows["recording"] = matcher.mend_paths(rows["path"])
         paths = [
             None if gone else folder / name
             for name, gone in zip(rows["recording"], is_missing(rows["path"]), strict=True)
@@ -54,7 +72,10 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> 
                     f"duplicate under {listed(same['subject'])}. Keep one row."
                 )
     rows = check_subjects(rows, where, problems)
-    return Cohort(rows, classes, (folder / SIMULATED_MARK).exists(), problems, unknown)
+    if matcher.how:
+        examples = listed((f"{file} by {what}" for file, what in matcher.how.items()), 3)
+        log.warning(f"{len(matcher.how)} files were found as the only match: {examples}.")
+    return Cohort(rows, classes, (folder / SIMULATED_MARK).exists(), problems, unknown, origin, matcher.how)
 
 
 def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
@@ -70,5 +91,8 @@ def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
 
 def require_paths(cohort: Cohort, where: str) -> None:
     if (empty := cohort.rows["path"].isna()).any():
-        cohort.problems.append(f"{where}, row {listed(cohort.rows.index[empty])}: the path is empty.")
+        cohort.problems.append(
+            f"{where}, row {listed(cohort.rows.index[empty])}: the path is empty, or there is no column path and "
+            f"no one file is named after {listed(cohort.rows['subject'][empty].unique())}."
+        )
     cohort.rows = cohort.rows[~empty]
