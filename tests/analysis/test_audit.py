@@ -61,6 +61,12 @@ def test_length_rate_and_channels_are_confounds_that_head_the_report(own_cohort,
         assert report.index(f"Confound: {name} predicts") < report.index("<h2>")
 
 
+def test_many_covariates_raise_no_more_false_alarms_than_one():
+    tables = (pd.DataFrame(np.random.default_rng(seed).normal(size=(60, 12))).add_prefix("x") for seed in range(60))
+    alarms = sum(bool(find_confounds(table.assign(subject=range(60), label=[0, 1] * 30))) for table in tables)
+    assert alarms <= 6
+
+
 def test_unrelated_covariates_are_rarely_taken_for_confounds():
     def table(seed, shift=0):
         rng, label = np.random.default_rng(seed), np.arange(60) % 2

@@ -46,6 +46,13 @@ def test_a_score_that_knows_only_the_site_is_exactly_at_chance_within_sites():
     assert roc_auc_score(table["label"], table["probability"]) == 0.75 and result["auc"] == pytest.approx(0.5)
 
 
+def test_patients_with_no_control_like_them_weigh_next_to_nothing():
+    site = np.repeat(["both", "only patients"], [40, 40])
+    table = scored(np.r_[np.linspace(0.4, 0.45, 20), np.linspace(0.55, 0.6, 20), np.linspace(0, 1, 40)], (20, 60))
+    result = adjusted.adjusted_scores(table, table.set_index("subject")[["label"]].assign(site=site), None)
+    assert result["auc"] > 0.98
+
+
 def test_the_calibration_slope_and_intercept_equal_statsmodels():
     rng = np.random.default_rng(0)
     labels = np.repeat([0, 1], [60, 140])

@@ -90,6 +90,9 @@ def test_the_losses_have_their_closed_form_values():
 def test_pre_training_minimises_the_sum_of_its_three_losses_and_the_l1_penalty():
     model = mecrl("model.encoder.widths=[4]", "model.encoder.blocks=1").eval()
     model.begin_phase("pretrain")
+    # An untrained encoder gives all windows nearly one embedding, on which a temperature has no effect.
+    model.encoder.forward = lambda x: (9 * x[:, :4, 0], 9 * x[:, :8, :4])
+    torch.manual_seed(0)
     labels = {"a": torch.tensor([0, 0, 1, 1]), "b": torch.zeros(3, 2), "c": torch.zeros(2, 2)}
     batch = {task: {"x": torch.randn(*label.shape, 19, 500), "label": label} for task, label in labels.items()}
 
