@@ -9,6 +9,7 @@ import scipy.stats
 from tinnitus_lightning.analysis.covariates import CAUSES, by_subject, is_quantity
 
 MIN_STRENGTH = 0.6  # AUC or balanced accuracy
+_LEVEL = 0.04  # with nearly independent tests, 0.05 leaves the rate of false alarms on either side of 5%
 _PERMUTATIONS = 5000
 _SHOWN_CATEGORIES = 4
 # Columns that are estimated from the signal: what was measured, and how the condition itself could change it.
@@ -43,7 +44,7 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
     found = []
     for column, name, p, strength, measure in tests:
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
-        limit = 0.05 if strength == 1 and column not in SIGNALS else 0.05 / len(tests)
+        limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests)
         if strength >= MIN_STRENGTH and p < limit:
             how, means = SIGNALS.get(name, ("", ""))
             message = (
