@@ -82,6 +82,16 @@ def test_a_neuroscan_files_sample_width_is_found_whatever_its_header_counts(tmp_
     np.testing.assert_allclose(recording.read(0, length)[order], DATA[: len(names), :length], atol=0.03)
 
 
+def test_samples_of_another_width_than_the_name_or_the_header_says_are_refused(tmp_path):
+    (tmp_path / "a.edf").write_bytes(b"\xffBIOSEMI" + write_edf(tmp_path / "a.bdf", DATA).read_bytes()[8:])
+    header = write_vhdr(tmp_path / "a.vhdr", DATA).read_text("utf-8")
+    header = header.replace("IEEE_FLOAT_32", "INT_16").replace("DataFormat", "DataPoints=1280\nDataFormat")
+    (tmp_path / "a.vhdr").write_text(header, "utf-8")
+    for name, cause in [("a.edf", "24-bit"), ("a.vhdr", "holds 2560 samples")]:
+        with pytest.raises(UserError, match=cause):
+            opened(tmp_path / name)
+
+
 def test_a_renamed_header_reads_its_own_files_and_not_those_that_it_names(tmp_path):
     write_vhdr(tmp_path / "rec.vhdr", -DATA, markers=[("Stimulus", "S 9", 10, 1)])
     path = write_vhdr(tmp_path / "s1.vhdr", DATA, says="rec", markers=[("Stimulus", "S 1", 128, 1)])

@@ -32,8 +32,11 @@ def open_brainvision(path: Path) -> Stream:
     )
     if _value(header, "DataFormat") == "BINARY":
         held, remainder = divmod(samples.stat().st_size, len(units) * (2 if raw.orig_format == "short" else 4))
-        if remainder or held < int(_value(header, "DataPoints") or 0):
+        declared = int(_value(header, "DataPoints") or 0)
+        if remainder or held < declared:
             raise UserError(f"{samples.name} is truncated. Copy it again.")
+        if declared and held > declared and (held >= 2 * declared or _value(header, "DataOrientation") == "VECTORIZED"):
+            raise UserError(f"{samples.name} holds {held} samples and the header says {declared}. Are they one pair?")
 
     stream = of_raw(raw, [correction(unit, _UNDERSTOOD) for unit in units])
     if markers:

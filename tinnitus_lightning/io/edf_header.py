@@ -60,6 +60,8 @@ def _edf_header(path: Path) -> Header:
         head = file.read(256)
         declared, n_signals = int(head[236:244].strip(b"\0")), int(head[252:256].strip(b"\0"))
         head += file.read(256 * n_signals)
+    if head.startswith(b"\xffBIOSEMI") and path.suffix.lower() != ".bdf":
+        raise UserError("it holds BDF's 24-bit samples. Let its name end in .bdf.")
     counts = [int(field.strip(b"\0")) for field in _fields(head, n_signals, 216, 8)]
     edges = (3 if path.suffix.lower() == ".bdf" else 2) * np.cumsum([0, *counts])
     # MNE reads what is left of a truncated file, with only a warning.
