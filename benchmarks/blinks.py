@@ -20,7 +20,6 @@ CAPS = {
     32: (
         "Fp1 AF3 F7 F3 FC1 FC5 T7 C3 CP1 CP5 P7 P3 Pz PO3 O1 Oz O2 PO4 P4 P8 CP6 CP2 C4 T8 FC6 FC2 F4 F8 AF4 Fp2 Fz Cz"
     ).split(),
-    64: None,
 }
 _SECONDS = 80
 
@@ -28,7 +27,7 @@ _SECONDS = 80
 def measure(path: Path, size: int, chain: Cleaning) -> dict[str, float]:
     """Shares of the added blinks' amplitude, and of the power that the filters alone leave."""
     recording = open_recording(path, Reading())
-    channels, sfreq = CAPS[size] or recording.channels, recording.sfreq
+    channels, sfreq = CAPS[size], recording.sfreq
     data = recording.read(0, round(_SECONDS * sfreq))[[recording.channels.index(name) for name in channels]]
     times, sites = np.arange(data.shape[1]) / sfreq, positions(channels)
     course = sum(np.exp(-0.5 * ((times - at) / 0.07) ** 2) for at in np.arange(2, _SECONDS - 2, 3.1))
@@ -56,17 +55,13 @@ def measure(path: Path, size: int, chain: Cleaning) -> dict[str, float]:
 
 
 def main() -> None:
-    paths = sorted(Path(os.environ.get("TINNITUS_TEST_DATA", ""), "motor").glob("S*R03.edf"))
+    paths = sorted(Path(os.environ.get("TINNITUS_TEST_DATA", ""), "motor").glob("S*.edf"))
     if not paths:
         raise SystemExit("This benchmark needs real EEG. Set TINNITUS_TEST_DATA to a folder with motor.")
     chain = Cleaning(**configure("train", {"clean": "erds_paper"})[0]["clean"])
-    for frontal in (chain.ica_frontal, None):
-        own = chain.model_copy(update={"ica_frontal": frontal})
-        rows = joblib.Parallel(-1)(joblib.delayed(measure)(path, size, own) for size in CAPS for path in paths)
-        table = pd.DataFrame(rows).groupby("channels").agg(["min", "max"])
-        print(
-            f"\nclean.ica_frontal={frontal}, {len(paths)} subjects\n{table.to_string(float_format='%.2f')}", flush=True
-        )
+    rows = joblib.Parallel(-1)(joblib.delayed(measure)(path, size, chain) for size in CAPS for path in paths)
+    table = pd.DataFrame(rows).groupby("channels").agg(["min", "median", "max"])
+    print(f"{len(paths)} recordings\n{table.T.to_string(float_format='%.2f')}")
 
 
 if __name__ == "__main__":

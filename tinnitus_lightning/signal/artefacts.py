@@ -9,6 +9,7 @@ import scipy.stats
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.signal import blinks
 from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels
 from tinnitus_lightning.signal.interpolation import spline_matrix
 
@@ -17,8 +18,6 @@ MAX_BAD_SHARE = 0.25
 _MAX_COMPONENTS = 30
 _ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more only costs time
 _HEAD_RADIUS = 0.095
-_BLINK_HZ = (1, 10)
-_FOREHEAD = 0.55  # towards the nose, on the unit sphere: F3 and F7 pass, and FC3 does not
 
 
 def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
@@ -87,25 +86,22 @@ def remove_components(
     chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)
     unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components]
     sources = unmixing @ training
+    missed = np.zeros(n_components, bool)
     if frontal is not None:
-        blinks = ~chosen & (_likeness_to_forehead(eeg, training, sources) > frontal)
-        labels[blinks], chosen = "eye blink, by the forehead", chosen | blinks
+        missed = ~chosen & blinks.are_blinks(training, sources, eeg.channels, eeg.sfreq, frontal)
+        labels[missed], chosen = f"eye blink below {blinks.HIGHEST_HZ} Hz", chosen | missed
     if not chosen.any():
         return eeg, f"ICA removed none of {n_components} components"
     # Regression gives each artefact's pattern in the recording's own reference.
     as_recorded = eeg.map(lambda piece: butterworth(piece, eeg.sfreq, 1, None, 4)).joined()
     patterns = np.linalg.solve(sources @ sources.T, sources @ as_recorded.T).T
-    data -= patterns[:, chosen] @ (unmixing[chosen] @ (data - data.mean(axis=0)))
+    courses = unmixing[chosen] @ (data - data.mean(axis=0))
+    if missed.any():
+        slow = eeg.with_joined(courses).map(lambda piece: butterworth(piece, eeg.sfreq, None, blinks.HIGHEST_HZ, 4))
+        courses = np.where(missed[chosen, None], slow.joined(), courses)
+    data -= patterns[:, chosen] @ courses
     phrase = f"ICA removed {chosen.sum()} of {n_components} components ({listed(labels[chosen], 30)})"
     return eeg.with_joined(data), phrase
-
-
-def _likeness_to_forehead(eeg: Eeg, data: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    """Each source's correlation with the two channels nearest the eyes. On small caps ICLabel misses most blinks."""
-    forward = positions(eeg.channels)[:, 1]
-    nearest = [i for i in np.argsort(-forward)[:2] if forward[i] > _FOREHEAD]
-    slow = butterworth(np.vstack([data[nearest], sources]), eeg.sfreq, *_BLINK_HZ, 4)
-    return np.abs(np.corrcoef(slow)[: len(nearest), len(nearest) :]).max(axis=0, initial=0)
 
 
 def _long_enough(eeg: Eeg, mend: str) -> np.ndarray:

@@ -1,0 +1,30 @@
+"""Telling ICA's blink components by the forehead. On small caps ICLabel is unsure of them, or calls them brain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.signal.eeg import butterworth
+
+HIGHEST_HZ = 6  # of a blink; above it, such a component holds the brain's alpha
+_BAND = (1, 10)
+_FOREHEAD = 0.55  # towards the nose, on the unit sphere: F3 and F7 pass, and FC3 does not
+_FRONTAL_PATTERN = 0.8
+_LESSER_SHARE = 0.6  # of the threshold, for a component with such a pattern
+
+
+def are_blinks(
+    data: np.ndarray, sources: np.ndarray, channels: Sequence[str], sfreq: float, threshold: float
+) -> np.ndarray:
+    """A mask of the sources (n_sources, n_times) that correlate with one of the two channels nearest the eyes.
+
+    Blinks can split into two components, of which the smaller correlates less. Its pattern tells it.
+    """
+    forward = positions(channels)[:, 1]
+    nearest = [i for i in np.argsort(-forward)[:2] if forward[i] > _FOREHEAD]
+    slow = butterworth(np.vstack([data[nearest], sources]), sfreq, *_BAND, 4)
+    likeness = np.abs(np.corrcoef(slow)[: len(nearest), len(nearest) :]).max(axis=0, initial=0)
+    patterns = np.linalg.solve(sources @ sources.T, sources @ data.T)
+    is_frontal = np.abs(np.corrcoef(patterns, np.exp(3 * forward))[-1, :-1]) > _FRONTAL_PATTERN
+    return likeness > np.where(is_frontal, _LESSER_SHARE * threshold, threshold)
