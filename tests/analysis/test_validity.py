@@ -13,6 +13,7 @@ from benchmarks.hearing import one_run
 from tests.helpers import edit_table, evaluate, index_of, metrics, simulate, train
 from tinnitus_lightning.analysis import adjusted
 from tinnitus_lightning.analysis.calibration import calibration
+from tinnitus_lightning.analysis.confounds import find_confounds
 from tinnitus_lightning.analysis.doubts import doubts_about
 from tinnitus_lightning.io.tables import read_written
 
@@ -44,6 +45,14 @@ def test_a_score_that_knows_only_the_site_is_exactly_at_chance_within_sites():
     table = scored(np.where(site == "b", 0.8, 0.2))
     result = adjusted.adjusted_scores(table, table.set_index("subject")[["label"]].assign(site=site), None)
     assert roc_auc_score(table["label"], table["probability"]) == 0.75 and result["auc"] == pytest.approx(0.5)
+
+
+def test_a_day_on_which_most_patients_came_is_found_and_allowed_for_though_it_shows_no_trend():
+    day = np.r_[np.arange(1, 16), 8, 8, 13, 14, 15, [8] * 15, 1, 4, 9, 12, 15].astype(float)
+    table = scored(np.where(day == 8, 0.8, 0.2)).assign(day=day)
+    assert "sharing a value of day" in find_confounds(table[["subject", "label", "day"]])[0]
+    result = adjusted.adjusted_scores(table, table.set_index("subject")[["label", "day"]], None)
+    assert result["auc"] == pytest.approx(0.5)
 
 
 def test_patients_with_no_control_like_them_weigh_next_to_nothing():

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.special
 import scipy.stats
 
-from tinnitus_lightning.analysis.covariates import CAUSES, is_quantity
+from tinnitus_lightning.analysis.covariates import CAUSES, batches, is_quantity
 from tinnitus_lightning.analysis.intervals import Sample, auc_interval, inflation_of
 from tinnitus_lightning.analysis.metrics import per_subject, resampling_weights, subject_auc
 
@@ -49,11 +49,12 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
 
 
 def _design(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
-    """A constant, numbers standardised by the `known` subjects, where they are missing, and each category."""
+    """A constant, numbers standardised by the `known` subjects, where they are missing, each batch and category."""
     parts = [pd.Series(1.0, covariates.index)]
     for _, column in covariates.drop(columns="label").items():
         if is_quantity(column):
             parts += [((column - column[known].mean()) / (column[known].std() or 1)).fillna(0), column.isna()]
+            parts += [column == value for value in batches(column)]
         else:
             parts += [column == category for category in column.unique()]
     return pd.concat([parts[0], *(part for part in parts if part.nunique() > 1)], axis=1, ignore_index=True).astype(

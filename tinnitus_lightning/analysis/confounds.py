@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from tinnitus_lightning.analysis.covariates import CAUSES, by_subject, is_quantity
+from tinnitus_lightning.analysis.covariates import CAUSES, batches, by_subject, is_quantity
 
 MIN_STRENGTH = 0.6  # AUC or balanced accuracy
 _LEVEL = 0.04  # with nearly independent tests, 0.05 leaves the rate of false alarms on either side of 5%
@@ -38,10 +38,12 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
         name = column
         if is_quantity(values):
             tests.append((column, name, *_quantity_test(values.to_numpy(), labels)))
+            shared = pd.factorize(values.where(values.isin(batches(values))), use_na_sentinel=False)[0]
+            tests.append((column, f"sharing a value of {column}", *_category_test(shared, labels)))
             name, values = f"whether {column} is missing", values.isna()
         tests.append((column, name, *_category_test(pd.factorize(values)[0], labels)))
     tests = [test for test in tests if np.isfinite(test[2])]
-    found = []
+    found: dict[str, Confound] = {}
     for column, name, p, strength, measure in tests:
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
         limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests)
@@ -53,8 +55,8 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
             )
             if means:
                 message += f" The condition itself could also cause such a difference, {means}."
-            found.append(Confound(column, message))
-    return found
+            found.setdefault(column, Confound(column, message))
+    return list(found.values())
 
 
 def find_confounds(table: pd.DataFrame) -> list[str]:

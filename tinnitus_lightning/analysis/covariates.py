@@ -24,6 +24,7 @@ CAUSES = {
     "the amplitude": "amplitude",
 }
 _FEW_VALUES = 5  # so many numbers are categories
+_BATCH_SHARE = 0.1
 
 
 def of_cohort(cohort: Cohort) -> pd.DataFrame:
@@ -67,6 +68,12 @@ def by_subject(table: pd.DataFrame) -> pd.DataFrame:
 
 def is_quantity(column: pd.Series) -> bool:
     return pd.api.types.is_float_dtype(column)
+
+
+def batches(values: pd.Series) -> list[float]:
+    """The values of a quantity that many subjects share, such as a day of recording. No trend describes those."""
+    counts = values.value_counts()
+    return list(counts.index[counts >= max(_FEW_VALUES, _BATCH_SHARE * len(values))])
 
 
 def worth_storing(table: pd.DataFrame) -> pd.DataFrame:
