@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests import formats
 from tests.helpers import ADHD, SITES, TINY, edit_table, eeg, evaluate, load, metrics, raw_of, refusal, train
 from tinnitus_lightning.analysis.confounds import balance, find_confounds
 from tinnitus_lightning.data.simulate.eeg import write_edf
@@ -48,7 +49,7 @@ def test_faulty_channels_units_and_files_are_findings(own_cohort, tmp_path):
         ),
     )
     found = {kind: finding["message"] for kind, [finding] in findings(tmp_path / "audit", own_cohort).items()}
-    expected = {"flat": "(Fp1)", "clipped": "(Fp2)", "units": "data.scale=1e6", "error": "gone.edf"}
+    expected = {"flat": "(Fp1)", "clipped": "(Fp2)", "units": "a factor of 1e6", "error": "gone.edf"}
     assert found.keys() == expected.keys()
     assert all(text in found[kind] for kind, text in expected.items())
 
@@ -157,7 +158,8 @@ def test_an_imbalance_is_shown_whatever_its_p():
     assert not find_confounds(table)
 
 
-def test_microvolts_stored_as_volts_name_their_mend(real_data, tmp_path):
-    path = real_data / "formats" / "sample.gdf"
-    assert "data.scale=1e-6" in findings(tmp_path / "a", path)["units"][0]["message"]
-    assert "units" not in findings(tmp_path / "b", path, "data.scale=1e-6")
+def test_a_wrong_unit_names_its_mend_and_one_that_the_file_gives_is_not_applied_twice(tmp_path):
+    raw_of(eeg() * 1e6).save(tmp_path / "a_raw.fif", verbose="ERROR")
+    assert "data.scale=1e-6" in findings(tmp_path / "a", tmp_path / "a_raw.fif")["units"][0]["message"]
+    for path in (tmp_path / "a_raw.fif", formats.write_edf(tmp_path / "b.edf", eeg(), units="uv")):
+        assert "units" not in findings(tmp_path / path.stem, path, "data.scale=1e-6")

@@ -42,6 +42,7 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
     corrections, others = _corrections(header, eeg)
     stream = of_raw(raws[count], corrections[rows[count]])
     stream.unusable |= {names[i] for i in others}
+    stream.mended_by = mode(corrections[eeg].tolist())
     if len(rows) > 1:
         _join_rates(stream, names, eeg, raws, rows, count, corrections)
     stream.triggers = lambda: [event for raw in raws.values() for event in triggers(raw)]

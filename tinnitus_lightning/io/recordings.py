@@ -129,6 +129,9 @@ def open_recording(path: Path, reading: Reading) -> Recording:
     if scale == 1 and stream.likely_scale != 1:
         scale = stream.likely_scale
         stream.notes.append("it states no voltage as its unit, and was taken as microvolts")
+    elif scale != 1 and np.isclose(scale, stream.mended_by, atol=0):  # the setting was once needed for such a file
+        scale = 1.0
+        stream.notes.append("data.scale is not applied, as the file's own unit already gives that factor")
     picks.sort(key=lambda i: natural_key(named[i]))
     return Recording(path, stream, picks, [named[i] for i in picks], scale)
 

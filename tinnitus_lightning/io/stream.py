@@ -24,6 +24,7 @@ class Stream:
     epoch_length: int | None = None
     unusable: set[str] = field(default_factory=set)  # channels that are marked bad or are not EEG
     notes: list[str] = field(default_factory=list)  # what the user should know of how it was read
+    mended_by: float = 1.0  # the factor for a unit that MNE takes for volts
     likely_scale: float = 1.0  # for a file that states no unit, unless data.scale says otherwise
 
     @classmethod
