@@ -129,7 +129,9 @@ def test_a_rank_that_hangs_ends_the_job(cohort, tmp_path):
 
 def test_ctrl_c_on_two_ranks_says_how_to_go_on(cohort, tmp_path):
     settings = [*TINY, *TWO, f"data.root={cohort}", f"hydra.run.dir={tmp_path}/run", "trainer.max_epochs=12"]
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on its deafness
     process = start(*settings, start_new_session=True, **probing(tmp_path))
+    signal.signal(signal.SIGINT, before)
     wait_until((tmp_path / "run/repeat0-fold0/pretrain-last.ckpt").exists)
     os.killpg(process.pid, signal.SIGINT)
     printed = finish(process, 130)

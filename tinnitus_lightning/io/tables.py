@@ -234,4 +234,6 @@ def read_written(path: Path) -> pd.DataFrame:
     table = pd.read_csv(
         path, converters=dict.fromkeys(names, _tidy_cell), keep_default_na=False, na_values=[""], encoding="utf-8"
     )
+    if "unfamiliar" in table:  # empty is a verdict here, and no gap
+        table["unfamiliar"] = table["unfamiliar"].astype(object).fillna("")
     return table.astype({"label": "Int64"}) if "label" in table else table
