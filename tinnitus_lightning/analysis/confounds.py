@@ -44,7 +44,7 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
         tests.append((column, name, *_category_test(pd.factorize(values)[0], labels)))
     tests = [test for test in tests if np.isfinite(test[2])]
     found: dict[str, Confound] = {}
-    for column, name, p, strength, measure in tests:
+    for column, name, p, strength, measure in sorted(tests, key=lambda test: -test[3]):  # a column's strongest speaks
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
         limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests)
         if strength >= MIN_STRENGTH and p < limit:
@@ -56,7 +56,7 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
             if means:
                 message += f" The condition itself could also cause such a difference, {means}."
             found.setdefault(column, Confound(column, message))
-    return list(found.values())
+    return [found[column] for column in subjects if column in found]
 
 
 def find_confounds(table: pd.DataFrame) -> list[str]:
