@@ -35,7 +35,7 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
     cleaning = cleaning or Cleaning()
     findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
-    findings += [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
+    findings += identities_in(study)
     findings += confounds_in(study, cleaning)
     findings += [Finding("covariate", *doubt) for doubt in doubtful_cells(study.cohort)]
     if study.windows.layout.kind == "eeg":
@@ -44,6 +44,10 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
         findings += _faulty_channels(study.recordings)
         findings += _implausible_units(study.recordings)
     return findings
+
+
+def identities_in(study: Study) -> list[Finding]:
+    return [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
 
 
 def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:

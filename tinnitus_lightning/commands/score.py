@@ -7,13 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded, confounds_in
+from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in, identities_in
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
 from tinnitus_lightning.analysis.metrics import subjects_table, with_sites
 from tinnitus_lightning.analysis.validity import Questions
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
-from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, listed
@@ -76,8 +75,7 @@ class Score(Command):
         trained.manifest.check_unchanged(study)
         if gone := [name for name in trained.manifest.layout.channels if name not in study.windows.layout.channels]:
             raise UserError(f"This run took {listed(gone)} for EEG, which is no longer read as such. Train it again.")
-        findings = confounds_in(study, self.clean)
-        findings += [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
+        findings = confounds_in(study, self.clean) + identities_in(study)
         questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
         keys = pd.MultiIndex.from_frame(study.windows.index[["subject", "recording", "window"]])
         tables = []

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from tinnitus_lightning.io.arrays import ARRAY_SUFFIXES
 from tinnitus_lightning.io.channels import natural_key
+from tinnitus_lightning.io.delimited import TEXT_SUFFIXES
 from tinnitus_lightning.io.vendors import VENDOR_SUFFIXES, stands_alone
 
 SUFFIXES = (*VENDOR_SUFFIXES, ".set", *ARRAY_SUFFIXES)
-_TEXT = (".csv", ".tsv", ".txt")
 _DOCUMENTS = (
     ".pdf .doc .docx .odt .rtf .md .html .xml .json .yaml .yml .ini .db .log .png .jpg .jpeg .svg .py .m .r .ipynb "
     ".sh .xls .xlsx .ods .sav .vmrk .fdt"
@@ -31,7 +31,7 @@ def find_recordings(folder: Path) -> list[Path]:
     """The recordings below a folder. Text files count only where there is nothing else."""
     found = [path for path in files_below(folder) if is_recording(path)]
     texts = [path for path in found if path.suffix.lower() in (".csv", ".tsv") or _is_long_text(path)]
-    return [path for path in found if path.suffix.lower() not in _TEXT] or texts
+    return [path for path in found if path.suffix.lower() not in TEXT_SUFFIXES] or texts
 
 
 def passed_over(folder: Path, used: list[Path]) -> list[Path]:
@@ -41,7 +41,7 @@ def passed_over(folder: Path, used: list[Path]) -> list[Path]:
     suffixes = {path.suffix.lower() for path in used}
 
     def may_be_eeg(path: Path) -> bool:
-        if path.suffix.lower() in _TEXT:
+        if path.suffix.lower() in TEXT_SUFFIXES:
             return (path.suffix.lower() in suffixes and path.suffix.lower() != ".txt") or _is_long_text(path)
         if is_recording(path):
             return True
@@ -52,7 +52,7 @@ def passed_over(folder: Path, used: list[Path]) -> list[Path]:
 
 
 def _is_long_text(path: Path) -> bool:
-    return path.suffix.lower() in _TEXT and path.is_file() and path.stat().st_size > _LEAST_BYTES
+    return path.suffix.lower() in TEXT_SUFFIXES and path.is_file() and path.stat().st_size > _LEAST_BYTES
 
 
 def _walk(folder: Path) -> Iterator[Path]:

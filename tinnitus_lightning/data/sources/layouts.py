@@ -84,8 +84,8 @@ def of_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> pd.DataF
         ],
         columns=["subject", "path", *_ENTITIES],
     )
+    used = [root / path for path in found["path"]]
     for folder in sorted(root.glob("sub-*/**/eeg")):
-        used = [root / path for path in found["path"]]
         others = [file for file in passed_over(folder, used) if "_eeg." in file.name]
         if others:
             log.warning(f"These files were passed over, as their format is not read: {listed(f.name for f in others)}.")

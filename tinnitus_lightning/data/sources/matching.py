@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 
 from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.io.delimited import TEXT_SUFFIXES
 from tinnitus_lightning.io.discovery import SUFFIXES, files_below, is_recording
 from tinnitus_lightning.io.tables import is_missing
 
@@ -39,7 +40,7 @@ class Matcher:
 
     def by_subject(self, table: pd.DataFrame) -> pd.Series:
         """Empty where no file is named after the subject."""
-        files = [file for file in self.files if not file.lower().endswith((".csv", ".tsv", ".txt"))] or self.files
+        files = [file for file in self.files if not file.lower().endswith(TEXT_SUFFIXES)] or self.files
         paths = pd.Series("", index=table.index, dtype=object)
         for number, row in table[table["subject"] != ""].iterrows():
             found = _named_after(row["subject"], files)
