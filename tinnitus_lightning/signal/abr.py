@@ -1,6 +1,16 @@
 """Bringing ABR traces of two clinics to one duration and one number of points."""
 
 import numpy as np
+import scipy.interpolate
+import scipy.ndimage
+
+
+def resample(samples: np.ndarray, step_ms: float, times: np.ndarray) -> np.ndarray:
+    """At evenly spaced `times` from the first sample, with no wave moved. Beyond its ends the trace is held."""
+    if (ratio := (times[1] - times[0]) / step_ms) > 1.5:
+        samples = scipy.ndimage.gaussian_filter1d(samples, 0.45 * ratio, mode="nearest")
+    own = np.arange(len(samples)) * step_ms
+    return scipy.interpolate.CubicSpline(own, samples)(times.clip(0, own[-1]))
 
 
 def bin_average(samples: np.ndarray, n_points: int) -> np.ndarray:
