@@ -85,6 +85,8 @@ def balance(table: pd.DataFrame) -> pd.DataFrame:
 
 def _subjects_and_labels(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     table = table.dropna(subset="label")
+    if table.groupby("subject")["label"].nunique().max() > 1:  # such a subject counts once in each class
+        table = table.assign(subject=table["subject"] + table["label"].astype(str))
     subjects = by_subject(table)
     return subjects, table.groupby("subject")["label"].first()[subjects.index].to_numpy(int)
 

@@ -81,19 +81,19 @@ def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: flo
         return _doubts_without_labels(windows, classes, threshold)
     doubts = []
     sizes = [labelled["subject"][labelled["label"] == label].nunique() for label in (0, 1)]
-    if sum(sizes) < _FEW_SUBJECTS or min(sizes) < _FEW_IN_A_CLASS:
+    if (count := labelled["subject"].nunique()) < _FEW_SUBJECTS or min(sizes) < _FEW_IN_A_CLASS:
         message = (
-            f"Only {sum(sizes)} subjects were scored ({sizes[1]} {classes[1]}, {sizes[0]} {classes[0]}), so the "
+            f"Only {count} subjects were scored ({sizes[1]} {classes[1]}, {sizes[0]} {classes[0]}), so the "
             "uncertainty is wide. The smaller class sets it: read the intervals, not the scores."
         )
         doubts.append(Doubt("few_subjects", message))
 
-    keys = ["repeat", "fold", "subject"]
+    keys = ["repeat", "fold", "recording" if "label_unit" in windows else "subject"]
     subjects = labelled.groupby(keys, dropna=False).agg({"label": "first", "probability": "mean"}).reset_index()
     subjects["called"] = subjects["probability"] >= threshold
     if (label := _one_class(subjects)) is not None:
-        count = f"{(subjects['called'] == label).mean():.0%} of the held-out subjects"
-        doubts.append(_one_class_doubt(f"The model gives one class, {classes[label]}, to {count}"))
+        share = f"{(subjects['called'] == label).mean():.0%} of the held-out {keys[2]}s"
+        doubts.append(_one_class_doubt(f"The model gives one class, {classes[label]}, to {share}"))
     else:
         folds = [_one_class(rows) for _, rows in subjects.groupby(keys[:2]) if len(rows) >= _FEW_IN_A_CLASS]
         if stuck := sum(label is not None for label in folds):

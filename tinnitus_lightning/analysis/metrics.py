@@ -44,8 +44,16 @@ Scores = dict[str, np.ndarray]
 def per_subject(windows: pd.DataFrame, by: tuple[str, ...] = ("subject", "repeat", "fold")) -> pd.DataFrame:
     """A subject's probability is the mean over the subject's windows."""
     columns = {name: "max" for name in ("label", "trained_on") if name in windows} | {"probability": "mean"}
-    table = windows.groupby(list(by), sort=False, dropna=False).agg(columns).reset_index()
+    grouped = windows.groupby(list(by), sort=False, dropna=False)
+    table = grouped.agg(columns).reset_index()
+    if "label_unit" in windows:  # a subject in both classes has no label
+        table["label"] = table["label"].mask(grouped["label"].nunique().to_numpy() > 1)
     return table[[*by, "label", "probability", *table.columns.intersection(["trained_on"])]]
+
+
+def labelled_unit(windows: pd.DataFrame) -> tuple[str, ...]:
+    """The columns that name what a label belongs to. Pooling a subject's traces by their labels would be a leak."""
+    return ("subject", "recording") if "label_unit" in windows else ("subject",)
 
 
 def subjects_table(windows: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +75,7 @@ def levels(windows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The tables that are scored: subjects, windows, and for ABR each ear's traces."""
     windows = windows.dropna(subset="label")
     sites = windows.columns.intersection(["site"])
-    tables = {"subject": per_subject(windows, ("subject", "repeat", *sites)), "window": windows}
+    tables = {"subject": per_subject(windows, (*labelled_unit(windows), "repeat", *sites)), "window": windows}
     if "ear" in windows:
         tables |= {ear: windows[windows["ear"] == ear] for ear in ("left", "right")}
     return {name: table for name, table in tables.items() if len(table)}
@@ -75,7 +83,7 @@ def levels(windows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def resampling_weights(windows: pd.DataFrame) -> pd.DataFrame:
     """(1 + RESAMPLES, n_subjects): how often each is drawn, within its class. The first row is the cohort itself."""
-    labels = windows.dropna(subset="label").groupby("subject")["label"].first()
+    labels = windows.dropna(subset="label").groupby("subject")["label"].agg(["min", "max"]).mean(axis=1)
     weights, rng = np.ones((1 + RESAMPLES, len(labels))), np.random.default_rng(0)
     for members in labels.groupby(labels).indices.values():
         weights[1:, members] = rng.multinomial(len(members), np.full(len(members), 1 / len(members)), RESAMPLES)
@@ -128,11 +136,11 @@ def summarise(windows: pd.DataFrame, splits: pd.DataFrame | None = None, only: s
         majority = scores_by_repeat(guess, weights[:1])
         summary["majority"][level] = {name: float(over_repeats(values)[0]) for name, values in majority.items()}
     summary["mean_of_sites"] = "site" in windows
-    labels = windows.groupby("subject")["label"].first()
+    summary["label_unit"] = "trace" if "label_unit" in windows else "subject"
     summary["counts"] = {
-        "subjects": len(labels),
-        "positive": int((labels == 1).sum()),
-        "negative": int((labels == 0).sum()),
+        "subjects": windows["subject"].nunique(),
+        "positive": windows["subject"][windows["label"] == 1].nunique(),
+        "negative": windows["subject"][windows["label"] == 0].nunique(),
         "windows": len(windows.drop_duplicates(["recording", "window"])),
     }
     return summary

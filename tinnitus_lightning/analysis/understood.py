@@ -16,13 +16,14 @@ _ROLES = ((1, "positive"), (0, "negative"))
 
 def what_was_understood(study: Study) -> list[str]:
     cohort = study.cohort
-    labels = cohort.rows.groupby("subject")["label"].first()
+    by_trace = "label_unit" in study.windows.index
+    labels = cohort.rows["label"] if by_trace else cohort.rows.groupby("subject")["label"].first()
     counts = [
         f"{(labels == value).sum()} {cohort.classes[value]} ({role})" for value, role in _ROLES if value in set(labels)
     ]
     if labels.isna().any():
         counts.append(f"{labels.isna().sum()} without a label")
-    lines = [*cohort.origin, f"Subjects: {listed(counts) or 'none'}."]
+    lines = [*cohort.origin, f"{'Traces' if by_trace else 'Subjects'}: {listed(counts) or 'none'}."]
 
     tested, skipped = [], []
     for name, column in covariates.by_subject(covariates.of_cohort(cohort)).items():

@@ -11,6 +11,7 @@ from tinnitus_lightning.analysis.adjusted import adjusted_scores
 from tinnitus_lightning.analysis.calibration import calibration, predictive_values
 from tinnitus_lightning.analysis.metrics import levels, summarise
 from tinnitus_lightning.data.study import Source
+from tinnitus_lightning.errors import UserError
 
 _SITES = ("cohort", "site")
 _GROUP_MEASURES = ("auc", "balanced_accuracy", "recall", "specificity")
@@ -30,6 +31,10 @@ class Questions:
     def of(cls, data: Source, covariates: pd.DataFrame, confounds: Sequence[str]) -> "Questions":
         """`confounds` are the columns to adjust for, unless the user names others."""
         adjust = confounds if data.adjust is None else known.columns_named(data.adjust, covariates, "data.adjust")
+        if data.labels_traces():
+            if data.adjust:
+                raise UserError("data.adjust compares subjects of two classes, so it needs data.label_unit=subject.")
+            adjust = []
         subgroups = known.columns_named(data.subgroups, covariates, "data.subgroups")
         sites = [name for name in _SITES if name in covariates]
         return cls(covariates, list(adjust), list(dict.fromkeys(sites + subgroups)), data.prevalence)

@@ -98,8 +98,9 @@ class Score(Command):
         else:
             kept = [] if table is None else [table[["subject", "label", *table.columns.difference(live.columns)]]]
             table = pd.concat([live, *kept], ignore_index=True)
-        labels = windows.groupby("subject")["label"].first().astype(float)
-        table = table.assign(label=table["subject"].map(labels).fillna(table["label"].astype(float)))
+        if not self.data.labels_traces():
+            labels = windows.groupby("subject")["label"].first().astype(float)
+            table = table.assign(label=table["subject"].map(labels).fillna(table["label"].astype(float)))
         if absent := set(read_written(trained.folder / "splits.csv")["subject"]) - set(table["subject"]):
             raise UserError(f"The table no longer has the run's subjects {listed(sorted(absent))}. Restore their rows.")
         before = (trained.folder.read_json("metrics.json").get("adjusted") or {}).get("covariates", [])
@@ -125,6 +126,7 @@ class Score(Command):
         doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
         doubts += [Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
         doubts += [Doubt("caveat", text) for text in self.data.all_caveats()]
+        doubts += [Doubt("caveat", text) for text in trained.model.build(manifest.layout).caveats_for_new()]
         doubts += [Doubt(own.kind, f"The run: {own.message}") for own in stored.stored_doubts(trained.folder)]
         if study.cohort.simulated and not manifest.simulated:
             doubts.insert(0, SIMULATED)

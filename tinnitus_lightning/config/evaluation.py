@@ -16,7 +16,7 @@ from tinnitus_lightning.targets import Builder
 # These say how to read a file and what its label means, and so carry over to new recordings.
 _INHERITED = (
     "sfreq channels key cap scale max_missing positive negative columns encoding visits questionnaire threshold "
-    "score_range step level_column prevalence rename"
+    "score_range step level_column prevalence rename label_unit"
 ).split()
 _NAMES_DATA = {"name", "root", "table"}
 

@@ -64,8 +64,11 @@ def probable_label_column(table: pd.DataFrame, typed: str | None = None) -> str 
     return next(telling, None) or probably_meant("label", list(table))
 
 
-def check_subjects(rows: pd.DataFrame, where: str, problems: Problems) -> pd.DataFrame:
-    """Give each row its subject's label, and report subjects that are blank, spelt two ways or in two classes."""
+def check_subjects(rows: pd.DataFrame, where: str, problems: Problems, unit: str | None = None) -> pd.DataFrame:
+    """Give each row its subject's label, and report subjects that are blank, spelt two ways or in two classes.
+
+    `unit` is `data.label_unit`, where the source has that setting.
+    """
     if (blank := rows["subject"] == "").any():
         problems.append(f"{where}, row {listed(rows.index[blank])}: the subject is empty.")
     rows = rows[~blank]
@@ -75,9 +78,12 @@ def check_subjects(rows: pd.DataFrame, where: str, problems: Problems) -> pd.Dat
                 f"{where}: the subjects {listed(spellings.unique())} differ only in case or as 1 from 1.0. "
                 "Spell one person one way, and give two people clearly different names."
             )
+    if unit == "trace":
+        return rows
+    advice = " If each ear or trace has a label of its own, add data.label_unit=trace." if unit else ""
     for subject, labels in rows.groupby("subject")["label"]:
         if labels.nunique() > 1:
-            problems.append(f"{where}, rows {listed(labels.index)}: subject {subject} is in both classes.")
+            problems.append(f"{where}, rows {listed(labels.index)}: subject {subject} is in both classes.{advice}")
     return rows.assign(label=rows.groupby("subject")["label"].transform("first"))
 
 

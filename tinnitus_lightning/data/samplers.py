@@ -75,7 +75,7 @@ def _by_subject(index: pd.DataFrame) -> list[np.ndarray]:
 
 def _by_class(index: pd.DataFrame) -> list[list[np.ndarray]]:
     labels, subjects = index["label"].to_numpy(), _by_subject(index)
-    return [[own for own in subjects if labels[own[0]] == label] for label in (0, 1)]
+    return [[own[labels[own] == label] for own in subjects if label in labels[own]] for label in (0, 1)]
 
 
 def _draw(subjects: list[np.ndarray], count: int, windows: int, rng: np.random.Generator) -> np.ndarray:

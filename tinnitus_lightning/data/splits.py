@@ -20,6 +20,7 @@ Validation = Literal["required", "optional", "unused"]
 Part = Annotated[float, Field(gt=0, lt=1)]
 _MIN_PER_CLASS = 2  # sampler A compares two subjects of a class
 _DEFAULT_FOLDS = 5
+_BOTH = 2  # the label of a subject who has traces in both classes
 
 Proposal = tuple[int, int, pd.Series]
 """Repeat, fold, and the role of each unit."""
@@ -58,6 +59,7 @@ class Split(Settings):
         keys = index.index.to_series() if self.leaky else index["subject"]
         # Grouping sorts, so the order of a table's rows does not move anyone.
         units = index.filter(["label", "cohort"]).groupby(keys).first()
+        units.loc[index["label"].groupby(keys).nunique() > 1, "label"] = _BOTH
         folds, problems = [], Problems()
         for repeat, number, roles in self.propose(units):
             if self.only is None or number in self.only:
@@ -74,8 +76,8 @@ class Split(Settings):
     def _with_validation(
         self, roles: pd.Series, labels: pd.Series, validation: Validation, fold: list[int]
     ) -> pd.Series:
-        classes = [labels.index[(roles == "train") & (labels == label)] for label in (0, 1)]
-        smaller = min(map(len, classes))
+        *classes, both = (labels.index[(roles == "train") & (labels == label)] for label in (0, 1, _BOTH))
+        smaller = min(map(len, classes)) + len(both)
         wanted = self.val > 0 and validation != "unused" and not (roles == "val").any()
         if validation == "optional" and round(self.val * smaller) < _MIN_PER_CLASS:
             wanted = False  # none can be spared, so the method trains for a fixed time
@@ -89,9 +91,12 @@ class Split(Settings):
         if not wanted:
             return roles
         roles, rng = roles.copy(), np.random.default_rng([self.seed, *fold, 1])
+        shared = min(max(round(self.val * len(both)), _MIN_PER_CLASS), len(both) // 2)
         for members in classes:
-            count = np.clip(round(self.val * len(members)), _MIN_PER_CLASS, len(members) - _MIN_PER_CLASS)
+            most = len(members) + len(both) - shared - _MIN_PER_CLASS
+            count = np.clip(round(self.val * len(members)), _MIN_PER_CLASS - shared, most)
             roles[rng.permutation(members)[:count]] = "val"
+        roles[rng.permutation(both)[:shared]] = "val"
         return roles
 
     def shuffled_classes(self, units: pd.DataFrame, repeat: int) -> list[np.ndarray]:

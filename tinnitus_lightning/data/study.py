@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.io.abr import Trace
 from tinnitus_lightning.io.tables import ANY_SHEET
 from tinnitus_lightning.settings import Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -20,6 +21,10 @@ class Windowing(Settings):
 
     sfreq: PositiveFloat
     seconds: PositiveFloat
+
+
+class WholeTraces(Windowing):
+    """A model asks for each ABR trace in one piece and in its own size, for at most `seconds`."""
 
 
 @dataclass
@@ -47,11 +52,13 @@ class Study:
     fingerprints: list[np.ndarray]  # one for each of `recordings`
     windows: Windows  # all that a model may see
     followups: Windows | None = None  # recorded after treatment: for ranking channels and for figures
+    traces: list[Trace] = field(default_factory=list)  # of ABR: one for each of `recordings`
 
     def label_donors(self, seed: int) -> dict[str, str]:
         """Whose label each subject gets in a shuffle. Within each cohort, so that each keeps its class sizes."""
         rng, donors = np.random.default_rng(seed), dict[str, str]()
         recordings = self.recordings.dropna(subset="label")
+        recordings = recordings[recordings.groupby("subject")["label"].transform("nunique") == 1]
         for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
             subjects = sorted(set(rows["subject"]))
             donors |= {name: subjects[i] for name, i in zip(subjects, rng.permutation(len(subjects)), strict=True)}
@@ -60,16 +67,18 @@ class Study:
     def with_shuffled_labels(self, seed: int) -> "Study":
         labels = self.recordings.groupby("subject")["label"].first()
         shuffled = {subject: labels[donor] for subject, donor in self.label_donors(seed).items()}
+        by_trace = _shuffled_within_subjects(self.recordings, seed)
 
         def relabel(table: pd.DataFrame) -> pd.DataFrame:
-            return table.assign(label=table["subject"].map(shuffled).astype(float))
+            label = table["subject"].map(shuffled).astype(float)
+            return table.assign(label=label.fillna(table["recording"].map(by_trace).astype(float)))
 
-        return Study(
-            replace(self.cohort, rows=relabel(self.cohort.rows)),
-            relabel(self.recordings),
-            self.fingerprints,
-            replace(self.windows, index=relabel(self.windows.index)),
-            self.followups and replace(self.followups, index=relabel(self.followups.index)),
+        return replace(
+            self,
+            cohort=replace(self.cohort, rows=relabel(self.cohort.rows)),
+            recordings=relabel(self.recordings),
+            windows=replace(self.windows, index=relabel(self.windows.index)),
+            followups=self.followups and replace(self.followups, index=relabel(self.followups.index)),
         )
 
     def signature(self) -> dict[str, str]:
@@ -79,6 +88,18 @@ class Study:
             str(subject): key_of(rows[columns].to_numpy().tolist())
             for subject, rows in self.recordings.groupby("subject")
         }
+
+
+def _shuffled_within_subjects(recordings: pd.DataFrame, seed: int) -> dict[str, float]:
+    """For those in both classes: the label of each recording. An ear that has one label keeps having one."""
+    rng, shuffled = np.random.default_rng([seed, 1]), dict[str, float]()
+    for _, rows in recordings.dropna(subset="label").groupby("subject"):
+        if rows["label"].nunique() > 1:
+            units = rows["ear"] if rows.groupby("ear")["label"].nunique().max() == 1 else rows["recording"]
+            labels = rows["label"].groupby(units).first()
+            labels[:] = rng.permutation(labels.to_numpy())
+            shuffled |= dict(zip(rows["recording"], units.map(labels), strict=True))
+    return shuffled
 
 
 class Source(Settings):
@@ -99,6 +120,10 @@ class Source(Settings):
 
     def all_caveats(self) -> list[str]:
         return self.caveats
+
+    def labels_traces(self) -> bool:
+        """Whether a label belongs to a recording, so that one subject may be in both classes."""
+        return False
 
     def training_problems(self) -> list[str]:
         """What training would refuse in the table and the labels, which an audit reads without."""

@@ -63,6 +63,13 @@ class Method(LightningModule):
         """The frequencies that a recording has to hold."""
         return self.feature.bands if self.feature else {}
 
+    def check(self, windows: Windows) -> None:
+        """Refuse a cohort that the method cannot train on."""
+
+    def caveats_for_new(self) -> list[str]:
+        """What the method takes for granted of new recordings."""
+        return []
+
     def before_phases(self, windows: FoldWindows) -> None:
         """Fit what needs no gradient, such as a scaler. It must end up in the state dict."""
 
@@ -118,9 +125,9 @@ class Method(LightningModule):
             return torch.as_tensor(self.score(batch)).float() if isinstance(batch, Windows) else self(batch).sigmoid()
 
     def test_step(self, batch: Windows, batch_idx: int) -> None:
-        subject, label = batch.index.loc[0, ["subject", "label"]]
-        if not pd.isna(label):
-            self._tested[subject] = (label, self.predict_step(batch).mean().item())
+        rows = batch.index.assign(probability=self.predict_step(batch).cpu().numpy()).dropna(subset="label")
+        for name, own in rows.groupby("recording" if "label_unit" in rows else "subject"):
+            self._tested[str(name)] = (own["label"].iloc[0], own["probability"].mean())
 
     def on_test_epoch_end(self) -> None:
         """Scores of subjects. Each counts once, however Lightning has padded the ranks' shares."""

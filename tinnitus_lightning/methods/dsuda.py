@@ -15,7 +15,8 @@ from torch.nn import functional as F
 from tinnitus_lightning.data.module import Batch, Draws, FoldWindows
 from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.splits import Validation
-from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
 from tinnitus_lightning.nets.dsuda import coral, mean_where, separation, two_layers
 
@@ -67,6 +68,13 @@ class Dsuda(Method):
 
     def validation(self) -> Validation:
         return "optional"  # source subjects: the only honest score before the target's labels are known
+
+    def check(self, windows: Windows) -> None:
+        if self.settings.adapt_side and len(unknown := windows.index["recording"][windows.index["ear"] == ""]):
+            raise UserError(
+                f"model={self.settings.name} adapts between ears, and {listed(unknown.unique(), 4)} name none. "
+                "Add a column ear, set model.adapt_side=false, or use model=dsuda_plus."
+            )
 
     def begin_phase(self, name: str) -> None:
         super().begin_phase(name)

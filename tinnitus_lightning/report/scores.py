@@ -46,7 +46,7 @@ def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], c
     figure, [[roc, confusion]] = panels(1, 2, (4.2, 3.6))
     roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     for level, table in tables.items():
-        if table["label"].nunique() == 2:
+        if level in names and table["label"].nunique() == 2:
             roc.plot(*roc_curve(table["label"].astype(int), table["probability"])[:2], label=names[level])
             roc.legend(loc="lower right")
     roc.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")

@@ -78,6 +78,8 @@ def level_names(metrics: Mapping[str, Any]) -> dict[str, str]:
     names = {"subject": "Per subject", "window": "Per window"}
     if metrics.get("left") or metrics.get("right"):
         names |= {"window": "Both ears", "left": "Left ear", "right": "Right ear"}
+    if metrics.get("label_unit") == "trace":  # both levels then hold the same scores
+        names = {level: name for level, name in names.items() if level != "window"} | {"subject": "Per trace"}
     return {level: name for level, name in names.items() if metrics.get(level)}
 
 

@@ -160,6 +160,6 @@ def predict(method: Method, windows: Windows, devices: Devices) -> pd.DataFrame:
     if not np.isfinite(probability).all():
         raise Diverged("The model gives NaN for some windows. Check the data's scale and the learning rate.")
     # The slices of an ABR trace share a window number, and become one row.
-    keys = [name for name in ("subject", "recording", "window", "ear", "label") if name in windows.index]
+    keys = [name for name in ("subject", "recording", "window", "ear", "label", "label_unit") if name in windows.index]
     table = windows.index.assign(probability=probability).astype({"label": "Int64"})
     return table.groupby(keys, sort=False, dropna=False)["probability"].mean().reset_index()

@@ -67,6 +67,7 @@ def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
         raise UserError(*fatal)
     method = model.build(study.windows.layout)
     check_rates(method, study)
+    method.check(study.windows)
     if study.windows.layout.kind == "abr" and not plan.split.transductive:
         raise UserError(f"split={plan.split.name} would train on the target clinic's labels. Use split=target.")
     questions = Questions.of(plan.data, covariates.of_study(study), confounded(findings))
@@ -95,7 +96,7 @@ def permuted_jobs(prepared: Prepared, number: int, path: Path) -> list[FoldJob]:
         return _jobs(plan, model, permuted, _folds(plan, model, permuted), path)
     # A subject's place in the folds moves with the label, or fixed folds would lose their balance.
     subjects = study.windows.index["subject"]
-    donors = subjects.map(study.label_donors(seed))
+    donors = subjects.map(study.label_donors(seed)).fillna(subjects)
     first_rows = donors.map(pd.Series(subjects.index, subjects).groupby(level=0).first()).to_numpy()
     folds = [replace(job.fold, roles=job.fold.roles[first_rows]) for job in prepared.jobs]
     return _jobs(plan, model, permuted, folds, path)

@@ -3,8 +3,8 @@
 import logging
 from collections import defaultdict
 from pathlib import Path
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 
@@ -12,15 +12,18 @@ from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.labels import check_trainable
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, leave_out, require_paths
 from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
-from tinnitus_lightning.data.windows import Block, Layout, Windows
+from tinnitus_lightning.data.traces import windows_of
+from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.abr import EARS, Trace, parse_ear, read_trace, time_columns, trace_of_row
-from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, plain, read_table
+from tinnitus_lightning.io.abr import EARS, Trace, parse_ear, time_columns, trace_of_row
+from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
+from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_missing, plain, read_table
 from tinnitus_lightning.settings import Names
-from tinnitus_lightning.signal.abr import align
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 log = logging.getLogger(__name__)
+
+_UNITS = {1.0: "µV", 1e6: "V", 1e3: "mV", 1e-3: "nV", None: "unknown"}
 
 
 class Abr(Source):
@@ -31,6 +34,10 @@ class Abr(Source):
     level_column: str
     step: PositiveInt
     sfreq: PositiveFloat | None = None
+    label_unit: Literal["subject", "trace"] = "subject"
+
+    def labels_traces(self) -> bool:
+        return self.label_unit == "trace"
 
     def clinics(self) -> dict[str, Path | None]:
         return {"source": self.source, "target": self.target}
@@ -70,61 +77,57 @@ class Abr(Source):
         if labelled and not parts[0].unknown_labels:
             check_trainable(cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems)
         traces: list[Trace] = list(cohort.rows.pop("trace"))
-        layout = layout or _common_layout(traces)
-        recordings = cohort.rows[["subject", "recording", "label", "cohort", "ear"]].reset_index(drop=True)
-        slices = [
-            self._slices(name, trace, layout, cohort.problems)
-            for name, trace in zip(recordings["recording"], traces, strict=True)
-        ]
-        index = recordings.loc[recordings.index.repeat(list(map(len, slices)))].reset_index(names="block")
-        # A trace is scored as one window: the mean over its slices.
-        index = index.assign(row=index.groupby("block").cumcount(), window=0)
-        recordings = recordings.assign(
+        stimuli = [plain(self.level_column), *FACTS[2:]]
+        recordings = cohort.rows.filter(["subject", "recording", "label", "cohort", "ear"]).reset_index(drop=True)
+        index = recordings.assign(label_unit="trace") if self.labels_traces() else recordings
+        windows = windows_of(traces, index, windowing, layout, self.step, cohort.problems)
+        recordings = recordings.join(cohort.rows.filter(stimuli).reset_index(drop=True)).assign(
             sfreq=[round(1000 / trace.step_ms) for trace in traces],
             seconds=[round(trace.duration_ms, 2) / 1000 for trace in traces],
             amplitude=[trace.amplitude.std() for trace in traces],
+            unit=[_UNITS[trace.microvolts] for trace in traces],
             digest=[key_of(trace.amplitude.tolist(), round(trace.step_ms, 6)) for trace in traces],
         )
-        windows = Windows(index, [Block(part[:, None]) for part in slices], layout)
-        return Study(cohort, recordings, [trace.amplitude for trace in traces], windows)
+        return Study(cohort, recordings, [trace.amplitude for trace in traces], windows, traces=traces)
 
     def _clinic(self, name: str, root: Path, labelled: bool) -> Cohort:
-        path = self._table_of(root)
-        if self._is_trace(path):
+        path, level = self._table_of(root), plain(self.level_column)
+        if self._holds_traces(path):
             table = pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1])
         else:
-            required = ["subject", "ear", "label"] if labelled else ["subject", "ear"]
-            table = read_table(path, required, self.columns, self.encoding, self.sheet)
-        table = self._at_level(table, path)
+            required = ["subject", "label"] if labelled else ["subject"]
+            table = read_table(path, required, self.columns, self.encoding, self.sheet, wanted=["ear", "path"])
         times = {} if "path" in table else time_columns(table)
         if "path" not in table and not times:
             raise UserError(f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ...")
-        cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path))
+        if level in table:  # before the files are read, as those of other levels need not exist
+            table = self._at_level(table, path, keep_blank=not times)
+        cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level])
         if times:
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
         else:
             require_paths(cohort, str(path))
-        traces, ears, failures = {}, {}, defaultdict(list)
+        rows, failures = [], defaultdict(list)
         for number, row in cohort.rows.iterrows():
             try:
-                ears[number] = EARS[parse_ear(row["ear"])] if "ear" in row else ""
                 if times:
-                    traces[number] = trace_of_row(table.loc[number], times, self.sfreq)
+                    traces = [trace_of_row(table.loc[number], times, self.sfreq)]
                 else:
-                    traces[number] = read_trace(row["path"], self.columns, self.encoding, self.sfreq)
+                    traces = read_traces(row["path"], self.columns, self.encoding, self.sfreq)
+                rows += _rows_of(row, traces, level)
             except UserError as error:
                 failures[str(error)].append(f"{number} (subject {row['subject']})")
-        cohort.problems += [f"{path}, row {listed(rows, 5)}: {reason}" for reason, rows in failures.items()]
-        rows = cohort.rows.loc[list(traces)]
+        cohort.problems += [f"{path}, row {listed(own, 5)}: {reason}" for reason, own in failures.items()]
+        read = pd.DataFrame(rows) if rows else cohort.rows[:0].assign(trace=None, ear="")
+        read = read.fillna({column: "" for column in (level, *FACTS) if column in read})
+        if rows and level in read:
+            read = self._at_level(read, path, keep_blank=False)
+        elif rows and self.level:
+            log.warning(f"{path.name} has no column {level} (data.level_column), so all its traces are used.")
+        _tell_of_mixtures(read, path)
         # Clinics number their subjects independently.
         prefix = "source/" if name == "source" else ""
-        cohort.rows = rows.assign(
-            trace=list(traces.values()),
-            ear=[ears[number] for number in traces],
-            cohort=name,
-            subject=prefix + rows["subject"],
-            recording=prefix + rows["recording"],
-        )
+        cohort.rows = read.assign(cohort=name, subject=prefix + read["subject"], recording=prefix + read["recording"])
         return cohort
 
     def _table_of(self, root: Path) -> Path:
@@ -137,38 +140,55 @@ class Abr(Source):
             raise UserError(f"{root} has no recordings.csv (subject,label,ear,path). Add one, or set data.table.")
         return tables[0]
 
-    def _is_trace(self, path: Path) -> bool:
-        try:
-            return "subject" not in read_table(path, ["time_ms", "amplitude"], self.columns, self.encoding)
-        except UserError:
-            return False
+    def _holds_traces(self, path: Path) -> bool:
+        if is_export(path):
+            return True
+        table = read_table(path, [], self.columns, self.encoding, wanted=["subject", "path", "label", "time_ms"])
+        return not {"subject", "path", "label"} & set(table) and len(time_columns(table)) < len(table.columns) / 2
 
-    def _at_level(self, table: pd.DataFrame, path: Path) -> pd.DataFrame:
-        column = plain(self.level_column)
+    def _at_level(self, table: pd.DataFrame, path: Path, keep_blank: bool) -> pd.DataFrame:
         if not self.level:
             return table
-        if column not in table:
-            log.warning(f"{path.name} has no column {column} (data.level_column), so all its traces are used.")
-            return table
-        levels = as_numbers(pd.Series(self.level)).dropna()
-        wanted = table[column].map(plain).isin(map(plain, self.level)) | as_numbers(table[column]).isin(levels)
+        column = table[plain(self.level_column)]
+        wanted = pd.Series([any(_same_level(cell, level) for level in self.level) for cell in column], column.index)
+        if keep_blank:
+            wanted |= is_missing(column)
         if not wanted.any():
             raise UserError(
-                f"{path} has no trace at the level {listed(self.level)}; it has {listed(table[column].unique())}. "
+                f"{path} has no trace at the level {listed(self.level)}; it has {listed(column.unique())}. "
                 "data.level takes a list, which may hold a level for each clinic."
             )
         return table[wanted]
 
-    def _slices(self, name: str, trace: Trace, layout: Layout, problems: Problems) -> np.ndarray:
-        duration = 1000 * layout.n_times / layout.sfreq
-        if trace.duration_ms < 0.98 * duration:
-            problems.append(f"{name} lasts {trace.duration_ms:g} ms, and the model needs {duration:g} ms.")
-        n_window = min(round(duration / trace.step_ms), len(trace.amplitude))
-        return align(trace.amplitude, n_window, layout.n_times, self.step)
+
+def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]:
+    """A row for each trace of the file. Where both name an ear or a level, the row stands for those that agree."""
+    ear = "" if is_missing(pd.Series([row.get("ear")])).item() else EARS[parse_ear(row["ear"])]
+    given = {"ear": ear, "level": "" if is_missing(pd.Series([row.get(level)])).item() else row[level]}
+    rows = []
+    for number, trace in enumerate(traces, start=1):
+        if all(_same_level(value, trace.facts.get(name, value)) for name, value in given.items() if value):
+            own = {level if name == "level" else name: value for name, value in trace.facts.items()}
+            recording = f"{row['recording']} #{number}" if len(traces) > 1 else row["recording"]
+            rows.append(pd.Series({**row, "ear": ear, **own, "recording": recording, "trace": trace}, name=row.name))
+    if not rows:
+        held = dict.fromkeys(" ".join(trace.facts.get(name, "") for name in given).strip() for trace in traces)
+        raise UserError(
+            f"{row['recording']} has no trace of {' '.join(given.values()).strip()}; it has {listed(held)}. "
+            "Correct the row's ear and level, or leave them empty."
+        )
+    return rows
 
 
-def _common_layout(traces: list[Trace]) -> Layout:
-    """The shortest duration, in the fewest points that any trace has for it."""
-    duration = min(trace.duration_ms for trace in traces)
-    n_times = min(round(duration / trace.step_ms) for trace in traces)
-    return Layout(kind="abr", channels=["ABR"], sfreq=1000 * n_times / duration, n_times=n_times)
+def _same_level(first: str, second: str) -> bool:
+    values = as_numbers(pd.Series([first, second]).str.replace(r"(?i)\s*db.*", "", regex=True))
+    return plain(first) == plain(second) or bool(values[0] == values[1])
+
+
+def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
+    """An export holds all that was measured, which a user may not expect to be pooled."""
+    exported = rows[[bool(trace.facts) for trace in rows["trace"]]]
+    for fact in ("level", "frequency", "channel"):
+        if len(values := sorted({trace.facts[fact] for trace in exported["trace"] if fact in trace.facts})) > 1:
+            advice = " data.level chooses among them." if fact == "level" else ""
+            log.warning(f"The exports of {path} differ in {fact} ({listed(values, 8)}), and all are used.{advice}")

@@ -12,7 +12,7 @@ from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.labels import check_trainable
 from tinnitus_lightning.data.prepare import Entry, Recipe, prepare
 from tinnitus_lightning.data.sources.tables import leave_out
-from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
+from tinnitus_lightning.data.study import Cohort, Source, Study, WholeTraces, Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.channels import UNNAMED_CAP, Cap, biosemi_cap, find_channels, natural_key, renamed, site_of
@@ -94,7 +94,7 @@ class EegSource(Source):
         layout: Layout | None = None,
         labelled: bool = True,
     ) -> Study:
-        if windowing is None:
+        if windowing is None or isinstance(windowing, WholeTraces):
             raise UserError(f"This model takes ABR traces, and data={self.name} is EEG. Use data=abr.")
         cohort = self.cohort(labelled)
         cohort.problems += cohort.unknown_labels

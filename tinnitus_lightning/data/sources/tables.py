@@ -45,8 +45,11 @@ def tables_in(folder: Path) -> list[Path]:
     ]
 
 
-def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> Cohort:
-    """From a table of text whose paths, if it has any, are relative to `folder`. An empty path becomes None."""
+def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apart: Sequence[str] = ()) -> Cohort:
+    """From a table of text whose paths, if it has any, are relative to `folder`. An empty path becomes None.
+
+    One subject's rows may share a file if they differ in one of the columns `apart`.
+    """
     problems, unknown = Problems(), Problems()
     rows = table.rename(columns={name: f"{name}_in_file" for name in ("recording", "followup")})
     classes = ("negative", "positive")
@@ -66,12 +69,12 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str) -> 
         rows["path"] = pd.Series(paths, index=rows.index, dtype=object)
         named = rows.dropna(subset="path")
         for _, same in named.groupby(named["path"].map(os.path.normpath)):
-            if len(same) > 1:
+            if same.filter(["path", *apart]).assign(path=0).duplicated().any() or same["subject"].nunique() > 1:
                 problems.append(
                     f"{where}, rows {listed(same.index)} name the same file, {same['recording'].iloc[0]}: a "
                     f"duplicate under {listed(same['subject'])}. Keep one row."
                 )
-    rows = check_subjects(rows, where, problems)
+    rows = check_subjects(rows, where, problems, getattr(source, "label_unit", None))
     if matcher.how:
         examples = listed((f"{file} by {what}" for file, what in matcher.how.items()), 3)
         log.warning(f"{len(matcher.how)} files were found as the only match: {examples}.")
