@@ -1,0 +1,191 @@
+"""`dsuda_plus`: adapts to a target clinic in three steps, none of which needs its labels.
+
+1. The clinics' mean traces give the delay, filters and polarity that set their amplifiers apart.
+2. A dense layer learns from each source trace's shape and own delay, as both amplifiers together would record it.
+3. The target's scores are fitted as two classes of unknown shares, which places the threshold.
+"""
+
+import logging
+from dataclasses import asdict, astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+import torch
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from tinnitus_lightning.data.module import Batch, FoldWindows
+from tinnitus_lightning.data.splits import Validation
+from tinnitus_lightning.data.study import WholeTraces
+from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
+from tinnitus_lightning.methods.mixture import Mixture, fit_mixture
+from tinnitus_lightning.nets.waveforms import ShapeAndDelay
+from tinnitus_lightning.settings import Share
+from tinnitus_lightning.signal.clinics import Shift, filtered, match_clinics, without_drift
+
+log = logging.getLogger(__name__)
+
+_CLINICS = ("source", "target")
+_NOISE_LOW_PASS_MS = 3
+_FEWEST_UNITS = 8  # in the target, to place a threshold of its own
+
+
+class DsudaPlusSettings(MethodSettings):
+    input: WholeTraces
+    adapt: bool
+    low_pass: PositiveFloat
+    reach: NonNegativeFloat
+    noise: NonNegativeFloat
+    l2: NonNegativeFloat
+    share: float | None = Field(gt=0, lt=1)
+    lean: Share
+    train: Training
+
+
+class DsudaPlus(Method):
+    """`forward` takes traces of the target clinic."""
+
+    takes = ("abr",)
+    filters: Tensor  # (2, n_times, n_times): from each clinic's traces to the form that they share
+    calibration: Tensor  # (2, 2): each clinic's slope and intercept, from a score to a logit
+    found: Tensor  # the shift, what it explains, and the target's share of positives
+    centre: Tensor
+    colouring: Tensor
+
+    def __init__(self, settings: DsudaPlusSettings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self.settings, self.step_ms, n_times = settings, 1000 / layout.sfreq, layout.n_times
+        self.features = ShapeAndDelay(n_times, self.step_ms, settings.reach)
+        self.head = nn.Linear(n_times + 1, 1)
+        nn.init.zeros_(self.head.weight)
+        self.register_buffer("filters", torch.eye(n_times).repeat(2, 1, 1))
+        self.register_buffer("calibration", torch.tensor([[1.0, 0.0], [1.0, 0.0]]))
+        self.register_buffer("found", torch.zeros(6))
+        self.register_buffer("centre", torch.zeros(n_times + 1))
+        colouring = torch.from_numpy(filtered(np.eye(n_times), self.step_ms, 0, _NOISE_LOW_PASS_MS, 0)).float()
+        self.register_buffer("colouring", F.normalize(colouring, dim=0), persistent=False)
+
+    def phases(self) -> list[Phase]:
+        return self.settings.train.supervised()
+
+    def validation(self) -> Validation:
+        return "optional"  # source subjects: the only honest score before the target's labels are known
+
+    def configure_optimizers(self) -> Any:
+        return self.adam(self.settings.train)
+
+    def caveats_for_new(self) -> list[str]:
+        return [
+            "This model takes new traces to be from the run's target clinic. For another clinic, train again with "
+            "it as data.target."
+        ]
+
+    @torch.no_grad()
+    def before_phases(self, windows: FoldWindows) -> None:
+        if windows.unlabelled is None:
+            raise UserError("This model adapts to a target clinic, so it needs data=abr and split=target.")
+        shift, explained = Shift(), 0.0
+        if self.settings.adapt:
+            source, target = (_weights(own) @ _unit_sized(_traces(own)) for own in (windows.train, windows.unlabelled))
+            shift, explained = match_clinics(source, target, self.step_ms)
+        self.found[:5] = torch.tensor([*astuple(shift), explained])
+        smoothing = filtered(np.eye(self.layout.n_times), self.step_ms, 0, 1000 / self.settings.low_pass, 0)
+        shared = shift.shared(self.layout.n_times, self.step_ms)
+        for number, clinic in enumerate(_CLINICS):
+            # An offset would turn into a slope in a high-pass.
+            alike = shift.alike(smoothing - smoothing.mean(axis=1, keepdims=True), self.step_ms, clinic == "target")
+            self.filters[number] = torch.from_numpy(without_drift(alike, shared, 1))
+
+        x = F.normalize(self._alike(self.tensor(_traces(windows.train)), "source"), dim=1, eps=1e-30)
+        weights = self.tensor(_weights(windows.train).astype(np.float32))
+        template = without_drift((weights @ x).cpu().double().numpy(), shared, 2)
+        self.features.template.copy_(torch.from_numpy(template / np.linalg.norm(template)))
+        self.centre.copy_(weights @ self.features(x))
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        x = self._alike(batch["windows"]["x"][:, 0], "source")
+        if self.training:
+            x = x + self.settings.noise * x.std(dim=1, keepdim=True) * (torch.randn_like(x) @ self.colouring)
+        terms = classification(self._scores(x), batch["windows"]["label"])
+        return terms | {"loss": terms["loss"] + self.settings.l2 * self.head.weight.square().sum()}
+
+    def after_phases(self, windows: FoldWindows) -> None:
+        assert windows.unlabelled is not None
+        source, target = self._raw_scores(windows.train, "source"), self._raw_scores(windows.unlabelled, "target")
+        weights, is_positive = _weights(windows.train), windows.train.index["label"].to_numpy() == 1
+        low, high = (np.average(source[mask], weights=weights[mask]) for mask in (~is_positive, is_positive))
+        variance = np.average((source - np.where(is_positive, high, low)) ** 2, weights=weights)
+        mixtures = [Mixture(0.5, (low + high) / 2, high - low, max(variance, 1e-12))] * 2
+        index = windows.unlabelled.index
+        units, names = pd.factorize(index["recording" if "label_unit" in index else "subject"])
+        if self.settings.adapt and len(names) >= _FEWEST_UNITS:
+            mixtures[1] = fit_mixture(target, units, high - low, self.settings.share)
+        elif self.settings.adapt:
+            log.warning("The target clinic is too small to place a threshold of its own, so it gets the source's.")
+        for number, mixture in enumerate(mixtures):
+            at_zero, at_one = mixture.logits(np.array([0.0, 1.0]), self.settings.lean)
+            self.calibration[number] = torch.tensor([at_one - at_zero, at_zero])
+        self.found[5] = mixtures[1].share
+
+    def forward(self, x: Tensor) -> Tensor:
+        slope, intercept = self.calibration[1]
+        return slope * self._scores(self._alike(x[:, 0], "target")) + intercept
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.features(self._alike(x[:, 0], "target"))
+
+    def score(self, windows: Windows) -> np.ndarray:
+        clinic = windows.index["cohort"].iloc[0]
+        slope, intercept = self.calibration[_CLINICS.index(clinic)].tolist()
+        return scipy.special.expit(slope * self._raw_scores(windows, clinic) + intercept)
+
+    def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
+        assert windows.unlabelled is not None
+        times, means, embeddings, sizes = self.step_ms * np.arange(self.layout.n_times), [], [], []
+        for clinic, part in zip(_CLINICS, (windows.train, windows.unlabelled), strict=True):
+            x = _traces(part)
+            alike = self._alike(self.tensor(x), clinic)
+            sizes.append(np.median(alike.std(dim=1).cpu().numpy()))
+            after = alike.cpu().numpy() * sizes[0] / sizes[-1]
+            before = x - x.mean(axis=1, keepdims=True)
+            for stage, traces, values in (("before", before, _unit_sized(x)), ("after", after, self.features(alike))):
+                mean = {"cohort": clinic, "stage": stage, "time_ms": times, "amplitude": _weights(part) @ traces}
+                means.append(pd.DataFrame(mean))
+                table = pd.DataFrame(torch.as_tensor(values).cpu().numpy()[:, ::4]).add_prefix("e")
+                embeddings.append(part.index[["cohort", "recording"]].join(table).assign(stage=stage))
+        *shift, explained, share = self.found.tolist()
+        found = asdict(Shift(*shift)) | {"gain": sizes[1] / sizes[0], "explained": explained, "share": share}
+        tables = {"clinic_means": pd.concat(means), "embeddings": pd.concat(embeddings).fillna(0)}
+        return tables | {"adaptation": pd.DataFrame([found])}
+
+    def _alike(self, x: Tensor, clinic: str) -> Tensor:
+        with torch.autocast(x.device.type, enabled=False):
+            return (x - x[:, :1]).float() @ self.filters[_CLINICS.index(clinic)]
+
+    def _scores(self, alike: Tensor) -> Tensor:
+        return self.head(self.features(alike) - self.centre)[:, 0]
+
+    def _raw_scores(self, windows: Windows, clinic: str) -> np.ndarray:
+        return self._scores(self._alike(self.tensor(_traces(windows)), clinic)).cpu().double().numpy()
+
+
+def _traces(windows: Windows) -> np.ndarray:
+    return np.concatenate(list(windows.chunks()))[:, 0]
+
+
+def _unit_sized(traces: np.ndarray) -> np.ndarray:
+    centred = traces.astype(float) - traces.mean(axis=1, keepdims=True)
+    return centred / without_drift(centred, np.ones(traces.shape[1]), 2).std(axis=1, keepdims=True).clip(1e-30)
+
+
+def _weights(windows: Windows) -> np.ndarray:
+    """They add up to 1, with each class alike and each subject of a class alike. No label is one class."""
+    index = windows.index.fillna({"label": -1})
+    traces = index.groupby(["label", "subject"])["subject"].transform("size")
+    weights = 1 / (traces * index.groupby("label")["subject"].transform("nunique")).to_numpy(float)
+    return weights / weights.sum()
