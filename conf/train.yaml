@@ -34,9 +34,15 @@ trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.d
   timeout_minutes: 30 # for which ranks wait for one that hangs
   workers: 0 # processes that load batches, for each device
 
+importance: # of bands and channels, or of stretches of an ABR trace, measured on held-out subjects
+  enabled: true
+  windows: 12 # of each subject, spread over the recordings
+  subjects: 30 # the most of each fold
+  channels: 64 # a denser cap is replaced in half as many regions
+
 select: # train on some channels only, ranked inside each training fold
   method: null # gccs, f_regression, random_forest, extra_trees, rfe, or weights
   top: 10 # how many to keep
-  end: highest # or lowest
+  end: highest # or lowest; all keeps every channel, as the control arm of a sweep
   run: null # for weights: a finished MECRL run on the same folds
   band: null # for weights: the band whose weights rank the electrodes

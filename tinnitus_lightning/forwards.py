@@ -32,6 +32,8 @@ FORWARDS = {
     "analysis.metrics:interval": "retired:interval",
     "cli:SweepSummary": "config.sweeps:SweepSummary",
     "nets.mecrl:NormReLU": "retired:NormReLU",
+    "report.drawing:as_png": "retired:as_png",
+    "report.erds:table_two": "retired:table_two",
     "runs.auditing:Audit": "retired:Audit",
     "runs.comparing:Compare": "retired:Compare",
     "runs.config:Config": "settings:Config",

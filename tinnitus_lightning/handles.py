@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from tinnitus_lightning.methods.base import Method
 
 Recordings: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | mne.BaseEpochs
-_MAIN_TABLES = ("comparison", "groups", "recordings")
+_MAIN_TABLES = ("comparison", "feature_tests", "groups", "recordings")
 
 
 class Result:
@@ -95,6 +95,8 @@ class Result:
         table = self.table(name)
         if name == "comparison":
             table = table.query("level == 'subject' and measure == 'auc'")
+        if name == "feature_tests":
+            table = table.sort_values("p_adjusted").head(10)
         return text.Summary(self.path.name, [], table, self.report)
 
 

@@ -3,7 +3,9 @@
 Only `forwards` leads here.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ from tinnitus_lightning.commands.score import Score
 from tinnitus_lightning.config.evaluation import command_of
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Source, Study
+from tinnitus_lightning.report.drawing import drawn
+from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.runs import outputs
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Config
@@ -26,6 +30,23 @@ from tinnitus_lightning.training.plan import read_plan
 from tinnitus_lightning.training.trained import Trained
 
 LEAKY, SHUFFLED = doubts.LEAKY.message, doubts.SHUFFLED.message
+
+
+def as_png(draw: Callable[..., Any]) -> Callable[..., bytes]:
+    return wraps(draw)(lambda *args, **kwargs: drawn(draw)(*args, **kwargs).png())
+
+
+def table_two(tests: pd.DataFrame) -> Section:
+    cells = [
+        "" if pd.isna(p) else f"p = {p:.2g}, adjusted {adjusted:.2g}, δ = {delta:+.2f}" + " *" * bool(adjusted < 0.05)
+        for p, adjusted, delta in tests[["p", "p_adjusted", "cliffs_delta"]].itertuples(index=False)
+    ]
+    table = tests.assign(cell=cells).set_index(["subject", "band", "event"])["cell"].unstack(sort=False)
+    text = (
+        "The paper's Table 2: Kruskal-Wallis on trials, with Cliff's δ. A star marks an adjusted p below 0.05, and an "
+        "empty cell too few trials. A difference between two visits need not come from the therapy."
+    )
+    return Section("Before against after, in each subject", text, table=table.reset_index(allow_duplicates=True))
 
 
 class NormReLU(nn.BatchNorm1d):
@@ -103,7 +124,7 @@ class Results:
     def write(self, folder: RunFolder) -> tuple[dict[str, Any], dict[str, bytes]]:
         flags = zip(doubts.FLAGGED, (self.study.cohort.simulated, self.leaky, self.shuffled), strict=True)
         shared = "model data windows notes study cache fold_tables extra".split()
-        return outputs.Outputs(
+        metrics, figures = outputs.Outputs(
             classes=self.study.cohort.classes,
             splits=None,
             questions=Questions(covariates.of_study(self.study), [], [], None),
@@ -111,6 +132,7 @@ class Results:
             + [doubts.Doubt("caveat", text) for text in self.alerts],
             **{name: getattr(self, name) for name in shared},
         ).write(folder)
+        return metrics, {title: figure.png() for title, figure in figures.items()}
 
 
 def print_scores(folder: RunFolder, metrics: dict[str, Any]) -> None:

@@ -4,3 +4,6 @@ trainer:
   max_epochs: 2
   limit_train_batches: 2
   limit_val_batches: 1
+importance:
+  windows: 1
+  subjects: 4

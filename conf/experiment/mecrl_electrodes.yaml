@@ -16,4 +16,4 @@ hydra:
   sweeper:
     params:
       select.band: delta,theta,alpha1,alpha2,beta1,beta2,beta3,gamma
-      select.end: highest,lowest
+      select.end: highest,lowest,all

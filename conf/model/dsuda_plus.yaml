@@ -9,7 +9,7 @@ adapt: true # false never looks at the target
 low_pass: 2000 # Hz
 reach: 0.6 # ms by which a trace may be moved onto the source's mean
 noise: 0.1 # added in training, as a share of the trace's size
-l2: 0.1 # the penalty on the weights
+l2: 0.08 # the penalty on the weights
 share: null # the target's share of positives, if it is known; null estimates it
 lean: 0.5 # towards that share: at 0 both classes weigh alike, and at 1 each weighs as its share
 train:

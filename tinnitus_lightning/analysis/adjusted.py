@@ -21,7 +21,7 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
 
     `auc` and `interval` are None where the classes do not overlap.
     """
-    labels, design = covariates["label"], _design(covariates, covariates.index)
+    labels, design = covariates["label"], design_matrix(covariates, covariates.index)
     subjects = per_subject(windows.dropna(subset="label"), ("subject", "repeat"))
     draws = resampling_weights(subjects)
     x, y = design.loc[draws.columns].to_numpy(), labels[draws.columns].to_numpy(float)
@@ -48,7 +48,7 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
     return result | {"auc": float(values[0]), "interval": list(auc_interval(values, sample))}
 
 
-def _design(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
+def design_matrix(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
     """A constant, numbers standardised by the `known` subjects, where they are missing, each batch and category."""
     parts = [pd.Series(1.0, covariates.index)]
     for _, column in covariates.drop(columns="label").items():
@@ -110,7 +110,7 @@ def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, windows: pd.
     tables = []
     for (repeat, fold), rows in splits.groupby(["repeat", "fold"]):
         known = covariates["label"][rows["subject"][rows["role"] != "test"].unique()].astype(float)
-        design = _design(covariates, known.index)
+        design = design_matrix(covariates, known.index)
         balance = len(known) / 2 / known.map(known.value_counts())
         slopes = _fit_logistic(design.loc[known.index].to_numpy(), known.to_numpy(), balance.to_numpy(), ridge=1.0)
         tested = windows[(windows["repeat"] == repeat) & (windows["fold"] == fold)].drop_duplicates("subject")

@@ -12,7 +12,7 @@ from tinnitus_lightning.analysis.confounds import confounds
 from tinnitus_lightning.analysis.understood import doubtful_cells
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.errors import listed
+from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.landmarks import find_copies
 
@@ -44,6 +44,12 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
         findings += _faulty_channels(study.recordings)
         findings += _implausible_units(study.recordings)
     return findings
+
+
+def raise_if_fatal(findings: Sequence[Finding]) -> None:
+    """For what cannot be read, and for one recording under two subjects."""
+    if fatal := [f.message for f in findings if f.kind == "error" or (f.kind == "duplicate" and len(f.subjects) > 1)]:
+        raise UserError(*fatal)
 
 
 def identities_in(study: Study) -> list[Finding]:

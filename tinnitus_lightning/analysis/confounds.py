@@ -1,5 +1,6 @@
 """Covariates that predict the label by themselves."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ MIN_STRENGTH = 0.6  # AUC or balanced accuracy
 _LEVEL = 0.04  # with nearly independent tests, 0.05 leaves the rate of false alarms on either side of 5%
 _PERMUTATIONS = 5000
 _SHOWN_CATEGORIES = 4
+_OF_TINNITUS = re.compile(r"(^|_)(thi|tfi|tq|trq|thq|vas|pitch|loudness|laterality)(_|$)|tinnitus_|_tinnitus|耳鸣.")
 # Columns that are estimated from the signal: what was measured, and how the condition itself could change it.
 SIGNALS = {
     "the high-pass": ("the power below 0.5 Hz", "through sweat or movement"),
@@ -30,11 +32,13 @@ class Confound:
 
 def confounds(table: pd.DataFrame) -> list[Confound]:
     """`table` has subject, label and covariates. Each subject counts once."""
-    subjects, labels = _subjects_and_labels(table)
+    subjects, labels = subjects_and_labels(table)
     if len(set(labels)) < 2:
         return []
     tests = []
     for column, values in subjects.items():
+        if describes_patients(str(column), values, labels):
+            continue
         name = column
         if is_quantity(values):
             tests.append((column, name, *_quantity_test(values.to_numpy(), labels)))
@@ -59,13 +63,19 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
     return [found[column] for column in subjects if column in found]
 
 
+def describes_patients(name: str, values: pd.Series, labels: np.ndarray) -> bool:
+    """A measure of tinnitus that no control has follows from the label, and so cannot confound it."""
+    controls = values[labels == 0]
+    return bool(_OF_TINNITUS.search(name)) and bool((controls.isna() | controls.isin([0, "", "0", "none"])).all())
+
+
 def find_confounds(table: pd.DataFrame) -> list[str]:
     return [confound.message for confound in confounds(table)]
 
 
 def balance(table: pd.DataFrame) -> pd.DataFrame:
     """Each covariate's mean in each class, or each common category's share, and their standardised difference."""
-    subjects, labels = _subjects_and_labels(table)
+    subjects, labels = subjects_and_labels(table)
     columns = {}
     for name, values in subjects.items():
         if is_quantity(values):
@@ -77,13 +87,18 @@ def balance(table: pd.DataFrame) -> pd.DataFrame:
     for name, values in columns.items():
         negative, positive = (values[labels == label].dropna() for label in (0, 1))
         if min(len(negative), len(positive)) > 1 and values.nunique() > 1:
-            spread = np.sqrt((negative.var() + positive.var()) / 2)
-            gap = (positive.mean() - negative.mean()) / (spread or values.std())
-            rows.append((name, negative.mean(), positive.mean(), gap))
+            rows.append((name, negative.mean(), positive.mean(), standardised_difference(values, labels)))
     return pd.DataFrame(rows, columns=["covariate", "negative", "positive", "difference"])
 
 
-def _subjects_and_labels(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+def standardised_difference(values: pd.Series, labels: np.ndarray) -> float:
+    """Of the positive class's mean from the other's, over the root of their mean variance."""
+    negative, positive = (values[labels == label].dropna() for label in (0, 1))
+    spread = np.sqrt((negative.var() + positive.var()) / 2) or values.std()
+    return float((positive.mean() - negative.mean()) / spread) if spread else 0.0
+
+
+def subjects_and_labels(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     table = table.dropna(subset="label")
     if table.groupby("subject")["label"].nunique().max() > 1:  # such a subject counts once in each class
         table = table.assign(subject=table["subject"] + table["label"].astype(str))

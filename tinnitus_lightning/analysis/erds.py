@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from tinnitus_lightning.signal.eeg import Eeg
 from tinnitus_lightning.signal.erds import Wavelet, trial_power
 
 VISITS = ("pre", "post")
+NO_GROUP = "not given"
 MIN_TRIALS = 3
 _MAP_RATE = 32  # Hz of the maps' time axis, at least
 Span = tuple[float, float]
@@ -167,8 +168,7 @@ def paired_tests(changes: pd.DataFrame, design: Design) -> pd.DataFrame:
     """Wilcoxon's signed-rank test of the subjects' percentages, with the rank-biserial correlation."""
     rows = []
     for (event, band), table in changes.groupby(["event", "band"], sort=False):
-        wide = table.pivot(index="subject", columns="visit", values="change_percent")
-        shifts = (wide["post"] - wide["pre"]).dropna()
+        shifts = _shifts(table)
         row = {"event": event, "band": band, "subjects": len(shifts), "median_shift": shifts.median()}
         if len(moved := shifts[shifts != 0]) >= 2:
             ranks = moved.abs().rank()
@@ -179,6 +179,35 @@ def paired_tests(changes: pd.DataFrame, design: Design) -> pd.DataFrame:
         rows.append(row)
     columns = ["event", "band", "subjects", "median_shift", "rank_biserial", "p", "p_adjusted"]
     return _adjusted(pd.DataFrame(rows, columns=columns), design)
+
+
+def tests_within(changes: pd.DataFrame, groups: Mapping[str, str], design: Design) -> pd.DataFrame:
+    """`paired_tests` in each group, adjusted within it."""
+    parts = changes.groupby(changes["subject"].map(groups), sort=False)
+    return pd.concat((paired_tests(rows, design).assign(group=group) for group, rows in parts), ignore_index=True)
+
+
+def tests_between(changes: pd.DataFrame, groups: Mapping[str, str], design: Design) -> pd.DataFrame:
+    """Mann and Whitney's test of the subjects' shifts, for each pair of groups. Positive if `group` rose more."""
+    rows, names = [], [name for name in dict.fromkeys(groups.values()) if name != NO_GROUP]
+    for (event, band), table in changes.groupby(["event", "band"], sort=False):
+        shifts = _shifts(table)
+        for pair in combinations(names, 2):
+            first, second = (shifts[shifts.index.map(groups) == name].to_numpy() for name in pair)
+            row = {"event": event, "band": band, "group": pair[0], "other": pair[1]}
+            if min(len(first), len(second)) >= 2:
+                gaps = np.subtract.outer(first, second)
+                row |= {"shift_difference": np.median(gaps), "cliffs_delta": np.sign(gaps).mean()}
+                row["p"] = scipy.stats.mannwhitneyu(first, second).pvalue
+            rows.append(row)
+    columns = "event band group other shift_difference cliffs_delta p p_adjusted".split()
+    return _adjusted(pd.DataFrame(rows, columns=columns), design)
+
+
+def _shifts(changes: pd.DataFrame) -> pd.Series:
+    """After minus before, in percentage points, for each subject who has both."""
+    wide = changes.pivot(index="subject", columns="visit", values="change_percent")
+    return (wide["post"] - wide["pre"]).dropna()
 
 
 def group_medians(changes: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:

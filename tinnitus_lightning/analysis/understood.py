@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
+from tinnitus_lightning.analysis.confounds import describes_patients
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.channels import natural_key
@@ -27,7 +28,10 @@ def what_was_understood(study: Study) -> list[str]:
 
     tested, skipped = [], []
     for name, column in covariates.by_subject(covariates.of_cohort(cohort)).items():
-        if reason := _why_skipped(column) or ("" if labels.nunique() == 2 else "not two classes"):
+        reason = _why_skipped(column) or ("" if labels.nunique() == 2 else "not two classes")
+        if not (reason or by_trace) and describes_patients(str(name), column, labels[column.index].to_numpy()):
+            reason = "a measure of tinnitus that only patients have"
+        if reason:
             skipped.append(f"{name} ({reason})")
         elif covariates.is_quantity(column):
             tested.append(f"{name} (a quantity, known for {column.count()})")

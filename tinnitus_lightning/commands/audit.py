@@ -9,11 +9,13 @@ from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.audit import Finding, audit
 from tinnitus_lightning.analysis.confounds import balance
 from tinnitus_lightning.analysis.understood import what_was_understood
+from tinnitus_lightning.analysis.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import recordings_section, recordings_table, signal_section
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
 from tinnitus_lightning.report.validity import balance_sections
@@ -62,6 +64,9 @@ class Audit(Command):
         if len(recordings):
             sections += balance_sections(imbalance, study.cohort.classes)
             sections += [signal_section(study), recordings_section(recordings)]
+        if study.traces:
+            write_table(out / "waves.csv", waves := wave_table(study))
+            sections.insert(-1, wave_section(study, waves))
         alerts = [SIMULATED, *data.all_caveats()] if study.cohort.simulated else data.all_caveats()
         Page(f"Audit of {data.name}", read, alerts, sections, notes).write(out / "report.html")
         log.info("\n".join([read, *understood, *alerts, *(f"[{own.kind}] {own.message}" for own in findings)]))

@@ -13,7 +13,7 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import read_written, write_table
-from tinnitus_lightning.report.compare import forest, latex, markdown, paper_tables
+from tinnitus_lightning.report.compare import electrode_sections, forest, latex, markdown, paper_tables
 from tinnitus_lightning.report.page import Page, Section
 from tinnitus_lightning.report.text import narrow
 from tinnitus_lightning.runs.folder import RunFolder, is_within
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 # Runs that differ only in these are replicates of one model.
 _INCIDENTAL = (
     "seed logger trust resume pool permutations searching split.seed data.cache data.jobs data.adjust data.subgroups "
-    "data.prevalence trainer.accelerator trainer.workers trainer.max_time trainer.timeout_minutes"
+    "importance data.prevalence trainer.accelerator trainer.workers trainer.max_time trainer.timeout_minutes"
 ).split()
 _POOLED_IN_FORMAT_1 = (".Tangent", ".MecrlPlus")  # the first release did not store `pools_windows`
 
@@ -68,6 +68,7 @@ class Compare(Command):
             write_table(out / "differences.csv", differences)
             text = "The same subjects are resampled for both. Intervals are not adjusted for the number of comparisons."
             sections.append(Section("Paired differences", text, forest(differences)))
+        sections += electrode_sections(configs, metrics)
         tables, alerts = paper_tables(scores, differences), _alerts(doubts)
         write_text(out / "comparison.md", markdown(tables, alerts))
         write_text(out / "comparison.tex", latex(tables, alerts))

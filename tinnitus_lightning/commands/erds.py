@@ -21,8 +21,9 @@ from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.channels import find_channels
 from tinnitus_lightning.io.tables import is_missing, plain, write_table
 from tinnitus_lightning.report.cohort import recordings_section
-from tinnitus_lightning.report.erds import map_section, table_two
+from tinnitus_lightning.report.erds import change_section, map_sections, verdict
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
+from tinnitus_lightning.report.text import wrapped
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.settings import Map, Names
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -64,7 +65,8 @@ class Erds(Command, erds.Design):
         tables = {
             "erds.csv": changes,
             "tests.csv": erds.subject_tests(responses, subjects, list(events), self),
-            "group_tests.csv": erds.paired_tests(changes, self),
+            "group_tests.csv": erds.tests_within(changes, groups, self),
+            "group_differences.csv": erds.tests_between(changes, groups, self),
             "groups.csv": erds.group_medians(changes, groups),
         }
         for name, table in tables.items():
@@ -79,10 +81,12 @@ class Erds(Command, erds.Design):
             f"{self.window[1]:g} s, against {self.baseline[0]:g} to {self.baseline[1]:g} s. Negative is ERD. "
             "Grey marks what an edge of the data reaches."
         )
-        Page(title, subtitle, alerts, sections, notes).write(out / "report.html")
+        sentences = verdict(tables["group_tests.csv"], tables["group_differences.csv"])
+        Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")
         medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
         shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
-        log.info(f"{title}: median change in percent\n{shown}\n\nFolder: {out.path}\nReport: {out / 'report.html'}")
+        log.info(f"{title}\n{wrapped(sentences)}\n\nMedian change in percent\n{shown}\n")
+        log.info(f"Folder: {out.path}\nReport: {out / 'report.html'}")
 
     def _groups(self, cohort: Cohort) -> dict[str, str]:
         rows = cohort.rows
@@ -94,7 +98,7 @@ class Erds(Command, erds.Design):
         # Where the visits differ, as THI categories may, the one after treatment counts, as in the paper.
         order = np.argsort((rows["visit"] == "post").to_numpy(), kind="stable")
         known = values.where(~is_missing(values)).iloc[order].groupby(rows["subject"].iloc[order].to_numpy()).last()
-        return known.fillna("not given").astype(str).to_dict()
+        return known.fillna(erds.NO_GROUP).astype(str).to_dict()
 
     def _find_events(
         self, recordings: pd.DataFrame, entries: Sequence[Entry], problems: Problems
@@ -165,21 +169,24 @@ class Erds(Command, erds.Design):
     def _sections(
         self, responses: erds.Responses, groups: dict[str, str], events: list[str], tables: dict[str, pd.DataFrame]
     ) -> list[Section]:
-        def maps(title: str, subjects: list[str]) -> list[Section]:
-            return map_section(title, responses, subjects, events, self, self.maps == "percent")
+        def maps(members: dict[str, list[str]]) -> list[Section]:
+            return map_sections(members, responses, events, self, self.maps == "percent")
 
-        sections = []
-        for group in dict.fromkeys(groups.values()):
-            sections += maps(f"Median maps: {group}", [subject for subject, own in groups.items() if own == group])
-        sections += [
-            Section("Median change in percent", table=tables["groups.csv"]),
+        within, between = tables["group_tests.csv"], tables["group_differences.csv"]
+        sections = [
+            change_section(tables["erds.csv"], tables["tests.csv"], groups),
             Section(
-                "Before against after, across subjects", "Wilcoxon's signed-rank test.", table=tables["group_tests.csv"]
+                "Before against after, in each group",
+                "Wilcoxon's signed-rank test of the subjects' percentages, adjusted within each group.",
+                table=within[["group", *within.columns.drop("group")]],
             ),
-            table_two(tables["tests.csv"]),
         ]
-        for subject in list(groups)[:_SUBJECT_MAPS]:
-            sections += maps(f"Maps of {subject}", [subject])
+        if len(between):
+            text = "The Mann-Whitney test of the subjects' changes. The difference is in percentage points."
+            sections.append(Section("The change between groups", text, table=between))
+        names = dict.fromkeys(groups.values())
+        sections += maps({f"Median maps: {name}": [s for s, own in groups.items() if own == name] for name in names})
+        sections += maps({f"Maps of {subject}": [subject] for subject in list(groups)[:_SUBJECT_MAPS]})
         if len(groups) > _SUBJECT_MAPS:
             sections.append(Section("The other subjects' maps", "They are in maps.npz."))
         return sections

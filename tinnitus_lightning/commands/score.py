@@ -9,7 +9,8 @@ import pandas as pd
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in, identities_in
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
-from tinnitus_lightning.analysis.metrics import subjects_table, with_sites
+from tinnitus_lightning.analysis.metrics import per_subject, subjects_table, with_sites
+from tinnitus_lightning.analysis.patient import Patient
 from tinnitus_lightning.analysis.validity import Questions
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
@@ -17,6 +18,7 @@ from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.report.methods import Recipe
 from tinnitus_lightning.runs import stored
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.outputs import Outputs
@@ -135,7 +137,16 @@ class Score(Command):
             log.info(f"Probability of {manifest.classes[1]}, as the mean of {len(tables)} models:")
             log.info(shown.to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
         study = replace(study, cohort=replace(study.cohort, classes=manifest.classes))
-        return self._outputs(trained, windows, questions, doubts, notes, study)
+        outputs = self._outputs(trained, windows, questions, doubts, notes, study)
+        if not show or windows["subject"].nunique() > 1 or self.data.labels_traces():
+            return outputs
+        patient = Patient(
+            by_fold=[table["probability"].mean() for table in tables],
+            held_out=per_subject(trained.held_out, ("subject",)),
+            run_verdict=stored.stored_verdict(trained.folder),
+            contributions=trained.explain(study.windows),
+        )
+        return replace(outputs, patient=patient)
 
     def _outputs(
         self,
@@ -146,7 +157,11 @@ class Score(Command):
         notes: list[str],
         study: Study | None,
     ) -> Outputs:
+        run, shares = trained.folder, None if self.is_new else trained.held_out_contributions()
+        in_words = trained.model.build(trained.manifest.layout).in_words()
         return Outputs(
+            fold_tables={} if shares is None else {"contributions": shares},
+            recipe=None if self.is_new else Recipe(run.config(), run.versions(), in_words),
             model=trained.model.settings.name,
             data=self.data.name,
             classes=trained.manifest.classes,

@@ -12,6 +12,7 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.errors import UserError, stopping_on_full_disk
 from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.report.methods import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.runs.outputs import Outputs, print_scores
@@ -77,7 +78,7 @@ class Train(Command):
             extra = {"hardware": hardware, "pools_windows": self.model.kind.pools_windows} | _test_against(
                 chance, prepared
             )
-            devices.on_leader(lambda: tracker.finish(*self._outputs(prepared, extra, notes).write(out)), slow=True)
+            devices.on_leader(lambda: tracker.finish(*self._outputs(prepared, out, extra, notes).write(out)), slow=True)
 
     def _is_finished(self, out: RunFolder) -> bool:
         if not out.finished:
@@ -126,7 +127,7 @@ class Train(Command):
             aucs.append(subject_auc(predictions(jobs, "test")))
         return aucs
 
-    def _outputs(self, prepared: Prepared, extra: dict[str, Any], notes: list[str]) -> Outputs:
+    def _outputs(self, prepared: Prepared, out: RunFolder, extra: dict[str, Any], notes: list[str]) -> Outputs:
         plan, jobs = self.plan, prepared.jobs
         names = {path.name for path in jobs[0].folder.glob("[!.]*.csv")} - {PREDICTIONS}
         # One AUC for each fold: a subject validates in several folds of a repeat.
@@ -143,6 +144,7 @@ class Train(Command):
             study=prepared.study,
             cache=Cache(plan.data.cache),
             fold_tables={Path(name).stem: fold_tables(jobs, name) for name in sorted(names)},
+            recipe=Recipe(out.config(), out.versions(), self.model.build(prepared.study.windows.layout).in_words()),
             extra={"validation": {"auc": float(np.mean(validation)) if validation else None}} | extra,
         )
 

@@ -41,6 +41,7 @@ class Cohort:
     unknown_labels: Problems = field(default_factory=Problems)  # which matter only where labels are used
     origin: list[str] = field(default_factory=list)  # sentences on where the rows come from
     matched: dict[str, str] = field(default_factory=dict)  # for a recording with no exact path, what found it
+    left_out: dict[str, str] = field(default_factory=dict)  # subjects, and why
 
 
 @dataclass

@@ -49,6 +49,7 @@ _LEAST_SHARE = 0.5  # of a column's filled cells
 class Quantity:
     values: pd.Series  # NaN where a cell is missing or was not understood; dates in days
     doubts: list[str] = field(default_factory=list)
+    is_date: bool = False
 
 
 def as_quantity(column: pd.Series) -> Quantity | None:
@@ -56,11 +57,12 @@ def as_quantity(column: pd.Series) -> Quantity | None:
     if pd.api.types.is_float_dtype(column):
         return Quantity(column.where(np.isfinite(column)))
     cells = column[~is_missing(column)].astype(str).map(_normal)
-    readings = [reading for reading in (_dates(cells), _measures(cells)) if reading is not None]
+    dates = _dates(cells)
+    readings = [reading for reading in (dates, _measures(cells)) if reading is not None]
     best = max(readings, key=lambda reading: reading.values.count())
     if best.values.count() < _LEAST_SHARE * len(cells):
         return None
-    return Quantity(best.values.reindex(column.index).astype(float), best.doubts)
+    return Quantity(best.values.reindex(column.index).astype(float), best.doubts, best is dates)
 
 
 def _normal(text: str) -> str:

@@ -230,7 +230,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_written(path: Path) -> pd.DataFrame:
     """Read back what `write_table` wrote, keeping names as text."""
-    names = ("subject", "recording", "channel", "cohort", "unfamiliar")
+    names = ("subject", "recording", "channel", "cohort", "unfamiliar", "name")
     table = pd.read_csv(
         path, converters=dict.fromkeys(names, _tidy_cell), keep_default_na=False, na_values=[""], encoding="utf-8"
     )

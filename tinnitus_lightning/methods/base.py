@@ -96,6 +96,14 @@ class Method(LightningModule):
         """(batch, size): what the classifier sees of each window."""
         raise UserError(f"model={self._recipe['name']} has no embedding.")
 
+    def contributions(self, windows: Windows) -> tuple[float, dict[tuple[str, str], float]] | None:
+        """One subject's logit, and each band's and channel's term in it, where it is a sum of those."""
+        return None
+
+    def in_words(self) -> str:
+        """For a paper's methods: the words that complete `The model was`."""
+        return f"the classifier {type(self).__name__}"
+
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         """Tables about the trained model, for the fold's folder and the report."""
         return {}

@@ -155,6 +155,14 @@ class Dsuda(Method):
         pure = self.pure(x)
         return pure, self.variance(x) if self.settings.disentangle and self.phase == "adapt" else pure
 
+    def in_words(self) -> str:
+        judged = [
+            name for name, on in (("clinic", self.settings.adapt_domain), ("ear", self.settings.adapt_side)) if on
+        ]
+        encoders = "two encoders" if self.settings.disentangle else "one encoder"
+        adversaries = " and ".join(f"a discriminator of the {name}" for name in judged) or "no discriminator"
+        return f"an auto-encoder after DSUDA (Li et al. 2023), with {encoders} and {adversaries}"
+
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         stages = {"after": self.pure}
         if self.settings.epochs:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.ndimage
 import scipy.special
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _CLINICS = ("source", "target")
 _NOISE_LOW_PASS_MS = 3
+_EMPHASIS_MS = 0.45
 _FEWEST_UNITS = 8  # in the target, to place a threshold of its own
 
 
@@ -55,6 +57,7 @@ class DsudaPlus(Method):
     calibration: Tensor  # (2, 2): each clinic's slope and intercept, from a score to a logit
     found: Tensor  # the shift, what it explains, and the target's share of positives
     centre: Tensor
+    emphasis: Tensor
     colouring: Tensor
 
     def __init__(self, settings: DsudaPlusSettings, layout: Layout) -> None:
@@ -67,6 +70,7 @@ class DsudaPlus(Method):
         self.register_buffer("calibration", torch.tensor([[1.0, 0.0], [1.0, 0.0]]))
         self.register_buffer("found", torch.zeros(6))
         self.register_buffer("centre", torch.zeros(n_times + 1))
+        self.register_buffer("emphasis", torch.ones(n_times + 1))
         colouring = torch.from_numpy(filtered(np.eye(n_times), self.step_ms, 0, _NOISE_LOW_PASS_MS, 0)).float()
         self.register_buffer("colouring", F.normalize(colouring, dim=0), persistent=False)
 
@@ -105,7 +109,13 @@ class DsudaPlus(Method):
         weights = self.tensor(_weights(windows.train).astype(np.float32))
         template = without_drift((weights @ x).cpu().double().numpy(), shared, 2)
         self.features.template.copy_(torch.from_numpy(template / np.linalg.norm(template)))
-        self.centre.copy_(weights @ self.features(x))
+        features = self.features(x)
+        self.centre.copy_(weights @ features)
+        # Effects sit in one wave or two, so the penalty is lighter where the classes differ.
+        signs = self.tensor(2 * windows.train.index["label"].to_numpy(np.float32) - 1)
+        gaps = ((weights * signs) @ features)[:-1].cpu().double().numpy()
+        nearby = scipy.ndimage.gaussian_filter1d(gaps**2, _EMPHASIS_MS / self.step_ms) + 1e-12
+        self.emphasis[:-1] = torch.from_numpy(np.sqrt(nearby / nearby.mean()))
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         x = self._alike(batch["windows"]["x"][:, 0], "source")
@@ -144,6 +154,14 @@ class DsudaPlus(Method):
         slope, intercept = self.calibration[_CLINICS.index(clinic)].tolist()
         return scipy.special.expit(slope * self._raw_scores(windows, clinic) + intercept)
 
+    def in_words(self) -> str:
+        return "a linear classifier on each trace's shape and delay" + (
+            ", after the clinics' delay and filters had been matched on their mean traces; its threshold came from a "
+            "mixture of two normal classes fitted to the target's scores"
+            if self.settings.adapt
+            else ", with no adaptation"
+        )
+
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         assert windows.unlabelled is not None
         times, means, embeddings, sizes = self.step_ms * np.arange(self.layout.n_times), [], [], []
@@ -168,7 +186,7 @@ class DsudaPlus(Method):
             return (x - x[:, :1]).float() @ self.filters[_CLINICS.index(clinic)]
 
     def _scores(self, alike: Tensor) -> Tensor:
-        return self.head(self.features(alike) - self.centre)[:, 0]
+        return self.head(self.emphasis * (self.features(alike) - self.centre))[:, 0]
 
     def _raw_scores(self, windows: Windows, clinic: str) -> np.ndarray:
         return self._scores(self._alike(self.tensor(_traces(windows)), clinic)).cpu().double().numpy()

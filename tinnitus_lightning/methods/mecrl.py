@@ -146,6 +146,12 @@ class Mecrl(Method):
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.classify if self.phase == "classify" else self.settings.pretrain)
 
+    def in_words(self) -> str:
+        tasks = ", ".join(self.tasks).upper() if self.phases()[0].name == "pretrain" else ""
+        return "MECRL (Wang et al. 2023), a residual network for each band with attention over bands, " + (
+            f"pre-trained on the contrastive tasks {tasks} and then fine-tuned" if tasks else "without pre-training"
+        )
+
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         if (weight := self.encoder.spatial.weight) is None:
             return {}

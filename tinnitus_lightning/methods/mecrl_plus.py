@@ -95,6 +95,15 @@ class MecrlPlus(Tangent):
         together = self.regression.logit(shape * power) + self.lagged.logit(self._lagged_covariance(windows))
         return scipy.special.expit((each.astype(float) + together) / 3)
 
+    def contributions(self, windows: Windows) -> None:
+        return None
+
+    def in_words(self) -> str:
+        return (
+            f"the mean logit of three classifiers: {self.settings.networks.members} networks on spatially filtered "
+            "bands, and logistic regressions on the tangent spaces of band covariances and of time-lagged covariances"
+        )
+
     def _lagged_covariance(self, windows: Windows) -> np.ndarray:
         lagged = self.settings.lagged
         length = self.layout.n_times - (lagged.lags - 1) * lagged.delay

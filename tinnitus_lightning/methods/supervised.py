@@ -72,6 +72,10 @@ class Supervised(Method):
                 hook.remove()
         return inputs[-1].reshape(len(x), -1) if inputs else super().embed(x)
 
+    def in_words(self) -> str:
+        inputs = f"the feature {type(self.feature).__name__} of each window" if self.feature else "each window"
+        return f"the network {type(self.net).__name__} on {inputs}, trained with cross-entropy"
+
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
 

@@ -95,6 +95,18 @@ class Tangent(Method):
     def score(self, windows: Windows) -> np.ndarray:
         return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
 
+    def contributions(self, windows: Windows) -> tuple[float, dict[tuple[str, str], float]] | None:
+        """A coordinate belongs to a band and to a pair of channels, each of which gets half."""
+        terms = self.regression.vectors(self.covariances(windows)[0][None])[0] * self.regression["weights"]
+        by_band, n_chans = terms.reshape(len(self.bands()), -1), self.layout.n_chans
+        by_channel = sum(np.bincount(ends, by_band.sum(axis=0) / 2, n_chans) for ends in np.triu_indices(n_chans))
+        parts = [*(("band", name) for name in self.bands()), *(("channel", name) for name in self.layout.channels)]
+        values = np.append(by_band.sum(axis=1), by_channel)
+        return (terms.sum() + self.regression["bias"]).item(), dict(zip(parts, values, strict=True))
+
+    def in_words(self) -> str:
+        return "a class-balanced logistic regression on the Riemannian tangent space of each subject's band covariances"
+
     def embed(self, x: Tensor) -> Tensor:
         """The tangent vector of each window's own covariances."""
         matrices = band_covariances(x.cpu().numpy(), list(self.bands().values()), self.layout.sfreq)

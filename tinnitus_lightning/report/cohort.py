@@ -1,12 +1,15 @@
 """The parts of a report that show the recordings themselves."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Windows
-from tinnitus_lightning.report.drawing import as_png, by_class, panels
+from tinnitus_lightning.report.drawing import GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.quality import SPECTRUM_HZ
 
@@ -31,10 +34,24 @@ def recordings_section(recordings: pd.DataFrame) -> Section:
     return Section("Recordings", text, table=table)
 
 
+def participant_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
+    """From the tables of participants.csv and excluded.csv."""
+    sections = []
+    if "participants" in tables:
+        text = "The difference is in standard deviations. One of 0.25 or more can bias a result: see data.adjust."
+        table = tables["participants"].rename(columns={"standardised_difference": "difference"})
+        sections.append(Section("Participants", text, table=table))
+    if (excluded := tables.get("excluded")) is not None:
+        text = "What cleaning removed from a recording stands under Recordings."
+        table = excluded if len(excluded) else None
+        sections.append(Section("Who was left out", text if len(excluded) else f"Nobody. {text}", table=table))
+    return sections
+
+
 def signal_section(study: Study) -> Section:
     classes = study.cohort.classes
     if study.windows.layout.kind == "abr":
-        text = "After alignment and scaling, with one standard deviation between traces."
+        text = "As the model reads them, with one standard deviation between traces."
         return Section("Mean waveforms", text, _waveforms(study.windows, classes))
     text = "Before cleaning: each recording's median channel, and in bold the median of each class."
     return Section("Spectra", text, _spectra(study.recordings, classes))
@@ -42,12 +59,17 @@ def signal_section(study: Study) -> Section:
 
 def embedding_section(embeddings: pd.DataFrame, recordings: pd.DataFrame, classes: tuple[str, str]) -> Section:
     first = embeddings[embeddings["repeat"] == embeddings["repeat"].min()]
-    first = first[first["fold"] == first["fold"].min()].merge(recordings[["recording", "label"]], on="recording")
-    text = "The classifier's input for each trace, on its first two principal components."
+    first = first[first["fold"] == first["fold"].min()].merge(
+        recordings[["recording", "subject", "ear", "label"]], on="recording"
+    )
+    text = (
+        "The classifier's input for each trace, on its first two principal components. A line joins the two ears of "
+        "a person of the target clinic."
+    )
     return Section("Embeddings before and after adaptation", text, _embeddings(first, classes))
 
 
-@as_png
+@drawn
 def _spectra(recordings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     figure, [[axes]] = panels(1, 1, (6.5, 3.2))
     spectra = np.array(list(recordings["spectrum"]))
@@ -59,7 +81,7 @@ def _spectra(recordings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     return figure
 
 
-@as_png
+@drawn
 def _waveforms(windows: Windows, classes: tuple[str, str]) -> Figure:
     # The first slice starts at the stimulus in both clinics.
     windows = windows.where(windows.index["row"] == 0)
@@ -78,7 +100,7 @@ def _waveforms(windows: Windows, classes: tuple[str, str]) -> Figure:
     return figure
 
 
-@as_png
+@drawn
 def _embeddings(embeddings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     figure, [row] = panels(1, embeddings["stage"].nunique(), (4.2, 3.6))
     for axes, (stage, rows) in zip(row, embeddings.groupby("stage", sort=False), strict=True):
@@ -89,6 +111,14 @@ def _embeddings(embeddings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
             for mask, name, colour in by_class(rows, classes):
                 if (mask := mask & (rows["cohort"] == clinic)).any():
                     axes.scatter(*points[mask].T, color=colour, label=f"{clinic}, {name}", **look)
+        axes.add_collection(LineCollection(_ear_pairs(rows, points), colors=GREY, linewidths=0.7, zorder=0))
         axes.set(title=stage, xticks=[], yticks=[])
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+def _ear_pairs(rows: pd.DataFrame, points: np.ndarray) -> list[np.ndarray]:
+    """For each target subject with both ears: the mean point of each."""
+    placed = rows[["cohort", "subject", "ear"]].assign(x=points[:, 0], y=points[:, 1])
+    ears = placed[(placed["cohort"] == "target") & (placed["ear"] != "")].groupby(["subject", "ear"])[["x", "y"]].mean()
+    return [own.to_numpy() for _, own in ears.groupby("subject") if len(own) == 2]

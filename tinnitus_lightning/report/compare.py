@@ -1,13 +1,18 @@
 """A comparison as the papers' tables, in Markdown and LaTeX, and as a figure."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.metrics import MEASURES
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
+from tinnitus_lightning.report.methods import escaped
+from tinnitus_lightning.report.page import Section
+from tinnitus_lightning.settings import Config
 
 _EEG_COLUMNS = ["accuracy", "auc", "precision", "recall", "f1", "balanced_accuracy"]
 _ABR_COLUMNS = ["npv", "specificity", "negative_f1", "precision", "recall", "f1", "accuracy", "auc"]
@@ -43,9 +48,6 @@ def paper_tables(scores: pd.DataFrame, differences: pd.DataFrame | None) -> dict
 
 
 def markdown(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
-    def escaped(text: object) -> str:
-        return re.sub(r"([\\|*`<>\[\]])", r"\\\1", str(text))
-
     blocks = [f"> {escaped(alert)}" for alert in alerts]
     for caption, table in tables.items():
         rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
@@ -54,19 +56,48 @@ def markdown(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
 
 
 def latex(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
-    def escaped(text: object) -> str:
+    def quoted(text: object) -> str:
         return re.sub(r"[\\~^&%$#_{}]", lambda match: _LATEX.get(match[0], f"\\{match[0]}"), str(text))
 
     blocks = ["% Needs \\usepackage{booktabs}"]
     for caption, table in tables.items():
-        header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in [table.columns, *table.to_numpy()])
-        lines = [r"\begin{table}", rf"\caption{{{escaped(' '.join([f'{caption}.', *alerts]))}}}"]
+        header, *body = (" & ".join(map(quoted, row)) + r" \\" for row in [table.columns, *table.to_numpy()])
+        lines = [r"\begin{table}", rf"\caption{{{quoted(' '.join([f'{caption}.', *alerts]))}}}"]
         lines += [rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}", r"\toprule", header, r"\midrule", *body]
         blocks.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"]))
     return "\n\n".join(blocks) + "\n"
 
 
-@as_png
+def electrode_sections(configs: Sequence[Config], metrics: Sequence[Mapping[str, Any]]) -> list[Section]:
+    """Fig. 4 of the MECRL paper, if the runs are arms of it."""
+    arms = pd.DataFrame(
+        [
+            (config["select"]["band"], config["select"]["end"], own["window"]["accuracy"])
+            for config, own in zip(configs, metrics, strict=True)
+            if config["select"]["method"] == "weights"
+        ],
+        columns=["band", "end", "accuracy"],
+    )
+    if arms["end"].nunique() < 2:
+        return []
+    text = "Trained again on the electrodes with the highest or the lowest weights in a band, or on all."
+    table = arms.pivot_table("accuracy", "band", "end", sort=False)
+    return [Section("Accuracy by choice of electrodes", text, _electrode_arms(table), table.reset_index())]
+
+
+@drawn
+def _electrode_arms(table: pd.DataFrame) -> Figure:
+    figure, [[axes]] = panels(1, 1, (2.5 + 0.7 * len(table), 3))
+    colours, width = {"highest": CLASS_COLOURS[1], "lowest": CLASS_COLOURS[0], "all": GREY}, 0.8 / table.shape[1]
+    for i, (end, accuracies) in enumerate(table.items()):
+        axes.bar(np.arange(len(table)) - 0.4 + (i + 0.5) * width, accuracies, width, color=colours[end], label=end)
+    axes.set_xticks(range(len(table)), table.index)
+    axes.set(ylabel="Accuracy per window", ylim=(0, 1))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+@drawn
 def forest(differences: pd.DataFrame) -> Figure:
     rows = differences[(differences["level"] == "subject") & (differences["measure"] == "auc")][::-1]
     figure, [[axes]] = panels(1, 1, (7, 0.9 + 0.3 * len(rows)))

@@ -3,7 +3,8 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from functools import wraps
+from dataclasses import dataclass
+from functools import cache, partial, wraps
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -11,13 +12,19 @@ import numpy as np
 import pandas as pd
 import scipy.spatial
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.patches import Circle
 
+from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.signal.features import flatten_scalp
+
+__getattr__ = forwarder(__name__)
 
 CLASS_COLOURS = ("#0072b2", "#d55e00")  # told apart with any colour vision
 GREY = "#8a94a0"
+CREATOR = "tinnitus-lightning"  # in each SVG file, which tells it from a user's own
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -25,19 +32,52 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "text.parse_math": False,  # a dollar sign in a label stays text
+    "svg.fonttype": "none",  # real text, which a viewer sets in any script
+    "svg.hashsalt": CREATOR,
 }
+_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
+_PIXELS = 48  # across a head among many
+_CELL = (2.3, 2.5)  # the room for such a head, in radii
 P = ParamSpec("P")
 
 
-def as_png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
-    @wraps(draw)
-    def render(*args: P.args, **kwargs: P.kwargs) -> bytes:
-        with mpl.rc_context(_STYLE), warnings.catch_warnings(), io.BytesIO() as file:
+@dataclass(frozen=True)
+class Drawing:
+    """A figure that is drawn when a format is asked for. `stamp` is written below it."""
+
+    draw: Callable[[], Figure]
+    stamp: str = ""
+
+    def svg(self) -> bytes:
+        return self._render(format="svg", dpi=200, metadata={"Creator": CREATOR, "Date": None})
+
+    def png(self) -> bytes:
+        return self._render(format="png", dpi=110)
+
+    def _render(self, **options: Any) -> bytes:
+        with mpl.rc_context(_STYLE | {"font.family": _fonts()}), warnings.catch_warnings(), io.BytesIO() as file:
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            draw(*args, **kwargs).savefig(file, format="png", dpi=110)
+            figure = self.draw()
+            if self.stamp:
+                room = 0.18 / figure.get_figheight()
+                figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
+                figure.text(0.995, 0.2 * room, self.stamp, ha="right", va="bottom", size=8, color=CLASS_COLOURS[1])
+            figure.savefig(file, **options)
             return file.getvalue()
 
-    return render
+
+def drawn(draw: Callable[P, Figure]) -> Callable[P, Drawing]:
+    @wraps(draw)
+    def later(*args: P.args, **kwargs: P.kwargs) -> Drawing:
+        return Drawing(partial(draw, *args, **kwargs))
+
+    return later
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = set(fontManager.get_font_names())
+    return [*(name for name in _FONTS if name in installed), "sans-serif"]
 
 
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
@@ -66,18 +106,55 @@ def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:
 
 
 def scalp_map(axes: Axes, values: np.ndarray, channels: Sequence[str], named: int = 0, **colours: Any) -> Any:
-    """`named` is how many of the highest electrodes get their names."""
+    """`named` is how many of the highest electrodes get their names; if negative, of those furthest from zero."""
     points = head(axes, channels)
     radius = axes.get_xlim()[1] / 1.1
     line = np.linspace(-radius, radius, 64)
-    grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    # Inverse-distance weights never overshoot, and work for any number of electrodes.
-    weights = 1 / (scipy.spatial.distance.cdist(grid, points) ** 2 + 0.01) ** 2.5
-    image = (weights @ values / weights.sum(axis=1)).reshape(64, 64)
+    image = _interpolation(points, *np.meshgrid(line, line)) @ values
     extent = (-radius, radius, -radius, radius)
-    drawn = axes.imshow(image, origin="lower", extent=extent, interpolation="bilinear", **colours)
-    drawn.set_clip_path(axes.patches[0])
-    for i in np.argsort(-values)[:named]:
+    shown = axes.imshow(image, origin="lower", extent=extent, interpolation="bilinear", **colours)
+    shown.set_clip_path(axes.patches[0])
+    for i in np.argsort(-(np.abs(values) if named < 0 else values))[: abs(named)]:
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
         axes.annotate(channels[i], points[i], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
-    return drawn
+    return shown
+
+
+def heads(axes: Axes, channels: Sequence[str], rows: Sequence[str], columns: Sequence[str]) -> np.ndarray:
+    """A grid of heads in one set of axes, which is quicker than axes for each. Returns (row, column, channel, 2)."""
+    centres = np.stack(np.meshgrid(np.arange(len(columns)), -np.arange(len(rows))), axis=-1) * _CELL
+    angles = np.linspace(0, 2 * np.pi, 49)
+    outline = [np.column_stack([np.cos(angles), np.sin(angles)]), np.array([[-0.13, 0.99], [0, 1.13], [0.13, 0.99]])]
+    lines = [centre + line for centre in centres.reshape(-1, 2) for line in outline]
+    axes.add_collection(LineCollection(lines, colors="k", linewidths=0.8, zorder=3))
+    axes.set_xticks(centres[0, :, 0], columns)
+    axes.set_yticks(centres[:, 0, 1], rows)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.spines[:].set_visible(False)
+    left, right, bottom, top = _extent(len(rows), len(columns))
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    return centres[:, :, None] + _within_unit_circle(channels)
+
+
+def scalp_maps(axes: Axes, values: np.ndarray, channels: Sequence[str], **colours: Any) -> Any:
+    """Colour the grid that `heads` drew with values (row, column, channel). A head of NaN stays empty."""
+    x, y = np.meshgrid(*(size * ((np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5) for size in _CELL))
+    cells = np.einsum("yxc,rkc->rykx", _interpolation(_within_unit_circle(channels), x, -y), values)
+    cells = np.where(np.hypot(x, y)[:, None] > 1.01, np.nan, cells)
+    image = cells.reshape(len(values) * _PIXELS, -1)
+    return axes.imshow(image, extent=_extent(*values.shape[:2]), interpolation="bilinear", **colours)
+
+
+def _extent(rows: int, columns: int) -> tuple[float, float, float, float]:
+    return -_CELL[0] / 2, _CELL[0] * (columns - 0.5), -_CELL[1] * (rows - 0.5), _CELL[1] / 2
+
+
+def _within_unit_circle(channels: Sequence[str]) -> np.ndarray:
+    points = flatten_scalp(channels)
+    return points / (max(1.0, np.linalg.norm(points, axis=1).max()) * 1.06)
+
+
+def _interpolation(points: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(*x.shape, n_points). Inverse-distance weights never overshoot, and work for any number of electrodes."""
+    weights = 1 / (scipy.spatial.distance.cdist(np.column_stack([x.ravel(), y.ravel()]), points) ** 2 + 0.01) ** 2.5
+    return (weights / weights.sum(axis=1, keepdims=True)).reshape(*x.shape, -1)

@@ -8,14 +8,68 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.erds import VISITS, Design, Responses, median_map
-from tinnitus_lightning.report.drawing import as_png, panels
+from tinnitus_lightning.errors import listed
+from tinnitus_lightning.forwards import forwarder
+from tinnitus_lightning.report.drawing import GREY, drawn, panels
 from tinnitus_lightning.report.page import Section
+
+__getattr__ = forwarder(__name__)
+
+_LEVEL = 0.05
+_NO_DIFFERENCE = "No change differs between the groups beyond chance, whatever each group shows by itself."
+_Maps = Mapping[str, list[list[np.ndarray]]]
+"""For each event: the subjects' maps before and after, and their differences."""
+
+
+def map_sections(
+    groups: Mapping[str, Sequence[str]], responses: Responses, events: Sequence[str], design: Design, percent: bool
+) -> list[Section]:
+    """For each title, the median maps of its subjects: a row for each event. All share one colour scale."""
+    maps = {title: _maps_of(responses, subjects, events, percent) for title, subjects in groups.items()}
+    medians = {title: [median_map(own) for row in rows.values() for own in row if own] for title, rows in maps.items()}
+    sizes = np.abs([median for own in medians.values() for median in own])
+    limit = float(np.quantile(sizes[np.isfinite(sizes)], 0.995)) if np.isfinite(sizes).any() else 1.0
+    unit = "% of baseline power" if percent else "µV² above baseline"
+    return [Section(title, figure=_maps(maps[title], design, unit, limit)) for title in maps if medians[title]]
 
 
 def map_section(
     title: str, responses: Responses, subjects: Sequence[str], events: Sequence[str], design: Design, percent: bool
 ) -> list[Section]:
-    """Median maps of these subjects: a row for each event, on one colour scale."""
+    return map_sections({title: subjects}, responses, events, design, percent)
+
+
+def verdict(within: pd.DataFrame, between: pd.DataFrame) -> list[str]:
+    """From the tables of group_tests.csv and group_differences.csv."""
+    parts = []
+    for group, rows in within.groupby("group", sort=False):
+        found = rows[rows["p_adjusted"] < _LEVEL]
+        changes = [f"{row.band} after {row.event} ({row.median_shift:+.0f} points)" for row in found.itertuples()]
+        who = f"the {rows['subjects'].max()} subjects" + ("" if group == "all" else f" of {group}")
+        # The smallest p of the signed-rank test, times the number of tests.
+        is_blind = 2.0 ** (1 - rows["subjects"].max()) * rows["p"].count() >= _LEVEL or rows["p"].isna().all()
+        none = f"{who} are too few to show any change" if is_blind else f"{who} show no change"
+        parts.append(f"{who} changed in {listed(changes, 4)}" if changes else none)
+    sentences = [f"From before to after, {'; '.join(parts)}."]
+    if between.empty:
+        return [*sentences, "A change need not come from the therapy: compare with another arm (analysis.group_by)."]
+    found = between[between["p_adjusted"] < _LEVEL]
+    cases = [f"{row.band} after {row.event} ({row.group} against {row.other})" for row in found.itertuples()]
+    sentences.append(f"The change differs between groups in {listed(cases, 4)}." if cases else _NO_DIFFERENCE)
+    return [*sentences, "Only a difference between arms that were assigned at random shows what a therapy did."]
+
+
+def change_section(changes: pd.DataFrame, tests: pd.DataFrame, groups: Mapping[str, str]) -> Section:
+    text = (
+        "A line for each subject from before to after, and in black the group's median. A line is bold where the "
+        "subject's own trials differ between the visits, with an adjusted p below 0.05 (tests.csv)."
+    )
+    wide = changes.pivot(index=["subject", "event", "band"], columns="visit", values="change_percent").reset_index()
+    wide = tests[["subject", "event", "band", "p_adjusted"]].merge(wide)
+    return Section("Each subject's change", text, _changes(wide.assign(group=wide["subject"].map(groups))))
+
+
+def _maps_of(responses: Responses, subjects: Sequence[str], events: Sequence[str], percent: bool) -> _Maps:
     rows = {}
     for event in events:
         visits = [
@@ -24,30 +78,32 @@ def map_section(
         ]
         shifts = [visits[1][subject] - before for subject, before in visits[0].items() if subject in visits[1]]
         rows[event] = [list(visits[0].values()), list(visits[1].values()), shifts]
-    if not any(maps for row in rows.values() for maps in row):
-        return []
-    return [Section(title, figure=_maps(rows, design, "% of baseline power" if percent else "µV² above baseline"))]
+    return rows
 
 
-def table_two(tests: pd.DataFrame) -> Section:
-    cells = [
-        "" if pd.isna(p) else f"p = {p:.2g}, adjusted {adjusted:.2g}, δ = {delta:+.2f}" + " *" * bool(adjusted < 0.05)
-        for p, adjusted, delta in tests[["p", "p_adjusted", "cliffs_delta"]].itertuples(index=False)
-    ]
-    table = tests.assign(cell=cells).set_index(["subject", "band", "event"])["cell"].unstack(sort=False)
-    text = (
-        "The paper's Table 2: Kruskal-Wallis on trials, with Cliff's δ. A star marks an adjusted p below 0.05, and an "
-        "empty cell too few trials. A difference between two visits need not come from the therapy."
-    )
-    return Section("Before against after, in each subject", text, table=table.reset_index(allow_duplicates=True))
+@drawn
+def _changes(table: pd.DataFrame) -> Figure:
+    groups = list(table["group"].unique())
+    size = (max(2.6, 1.2 * len(groups)), 2.3)
+    figure, grid = panels(table["event"].nunique(), table["band"].nunique(), size, sharey="row")
+    for axes, ((event, band), rows) in zip(grid.flat, table.groupby(["event", "band"], sort=False), strict=True):
+        axes.axhline(0, color=GREY, linestyle=":")
+        for place, group in enumerate(groups):
+            own, x = rows[rows["group"] == group], [place - 0.3, place + 0.3]
+            for before, after, p in own[[*VISITS, "p_adjusted"]].itertuples(index=False):
+                look = {"linewidth": 1.4, "alpha": 0.9} if p < _LEVEL else {"linewidth": 0.6, "alpha": 0.5}
+                axes.plot(x, [before, after], ".-", color=f"C{place}", markersize=3, **look)
+            axes.plot(x, own[list(VISITS)].median(), "k", linewidth=2)
+        axes.set_xticks(range(len(groups)), groups)
+        axes.set(title=f"{event}: {band}", xlim=(-0.5, len(groups) - 0.5))
+    figure.supylabel("Power against the baseline (%)", size=9)
+    return figure
 
 
-@as_png
-def _maps(rows: Mapping[str, list[list[np.ndarray]]], design: Design, unit: str) -> Figure:
+@drawn
+def _maps(rows: _Maps, design: Design, unit: str, limit: float) -> Figure:
     figure, grid = panels(len(rows), 3, (3.0, 2.1), sharex=True, sharey=True)
     medians = {(i, j): median_map(maps) for i, row in enumerate(rows.values()) for j, maps in enumerate(row) if maps}
-    sizes = np.abs(list(medians.values()))
-    limit = np.quantile(sizes[np.isfinite(sizes)], 0.995) if np.isfinite(sizes).any() else 1
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad="0.7")
     bands = {"delta": (1.0, 4.0)} | design.bands
     for (i, j), axes in np.ndenumerate(grid):
@@ -55,6 +111,7 @@ def _maps(rows: Mapping[str, list[list[np.ndarray]]], design: Design, unit: str)
         axes.set_title(f"{event}: {('before', 'after', 'after - before')[j]} (n = {len(rows[event][j])})")
         if (i, j) in medians:
             image = axes.pcolormesh(design.map_times, design.hz, medians[i, j], cmap=colours, vmin=-limit, vmax=limit)
+            image.set_rasterized(True)
         axes.axvline(0, color="k", linewidth=0.8)
         for name, (low, high) in bands.items():
             axes.hlines([low, high], *design.span, color="k", linewidth=0.5, linestyle=":")

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tinnitus_lightning.analysis.channels import agreement, overlap
 from tinnitus_lightning.io.channels import has_position
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels, scalp_map
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels, scalp_map
 from tinnitus_lightning.report.page import Section
 
 
@@ -63,22 +63,29 @@ def _ranking_section(rankings: pd.DataFrame) -> Section:
     return Section("Channel ranking", text, figure, summary)
 
 
-@as_png
+@drawn
 def _curves(curves: pd.DataFrame) -> Figure:
-    figure, [row] = panels(1, curves["phase"].nunique(), (4.2, 2.8))
-    for axes, (phase, rows) in zip(row, curves.groupby("phase", sort=False), strict=True):
+    # A phase of pre-training has no accuracy.
+    plots = [
+        (phase, measure, rows)
+        for phase, rows in curves.groupby("phase", sort=False)
+        for measure in ("loss", "accuracy")
+        if f"train_{measure}" in rows and rows[f"train_{measure}"].notna().any()
+    ]
+    figure, [row] = panels(1, len(plots), (min(4.2, 9.6 / len(plots)), 2.6))
+    for axes, (phase, measure, rows) in zip(row, plots, strict=True):
         for i, (_, fold) in enumerate(rows.groupby(["repeat", "fold"])):
             for side, name, colour in (("train", "training", GREY), ("val", "validation", CLASS_COLOURS[1])):
-                if f"{side}_loss" in fold:
+                if (column := f"{side}_{measure}") in fold:
                     label = name if i == 0 else None
-                    axes.plot(fold["epoch"] + 1, fold[f"{side}_loss"], ".-", color=colour, lw=1, ms=2, label=label)
-        axes.set(title=phase, xlabel="Epoch", ylabel="Loss")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.legend()
+                    axes.plot(fold["epoch"] + 1, fold[column], ".-", color=colour, lw=1, ms=2, label=label)
+        axes.set(title=phase, xlabel="Epoch", ylabel=measure.capitalize())
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    row[0].legend()
     return figure
 
 
-@as_png
+@drawn
 def _weight_maps(weights: pd.DataFrame) -> Figure:
     n_bands = weights["band"].nunique()
     figure, grid = panels(-(-n_bands // 4), min(n_bands, 4), (2.2, 2.3))
@@ -95,7 +102,7 @@ def _weight_maps(weights: pd.DataFrame) -> Figure:
     return figure
 
 
-@as_png
+@drawn
 def _ranking_map(summary: pd.DataFrame) -> Figure:
     figure, [[axes]] = panels(1, 1, (4.4, 3.6))
     values = summary["share_of_folds"].to_numpy(float)

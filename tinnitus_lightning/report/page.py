@@ -1,26 +1,35 @@
-"""A report as one HTML file that opens offline."""
+"""A report as one HTML file that opens offline, with its figures as SVG files beside it."""
 
 import base64
-from dataclasses import dataclass, field
+import logging
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pandas as pd
 
 from tinnitus_lightning import __version__
 from tinnitus_lightning.analysis import doubts
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_text
+from tinnitus_lightning.report.drawing import CREATOR, Drawing
+
+log = logging.getLogger(__name__)
 
 SIMULATED = doubts.SIMULATED.message
+_STAMPED = (*doubts.FLAGGED, doubts.DEBUG)
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
-    figure: bytes | None = None  # PNG. Those of a training run may go to W&B, so they name no subject.
+    figure: Drawing | bytes | None = None  # bytes are a PNG image
     table: pd.DataFrame | None = None
+    private: bool = False  # the figure shows single subjects' names or signals, so it never goes to W&B
 
 
 @dataclass(frozen=True)
@@ -30,16 +39,60 @@ class Page:
     alerts: list[str]
     sections: list[Section]
     notes: list[str] = field(default_factory=list)
+    verdict: list[str] = field(default_factory=list)
+
+    def drawings(self) -> list[tuple[Section, Drawing]]:
+        """A figure may travel without its page, so it says itself what kind of result it shows."""
+        marks = [doubts.MARKS[own.kind] for own in _STAMPED if any(own.message in alert for alert in self.alerts)]
+        drawn = [(section, section.figure) for section in self.sections if isinstance(section.figure, Drawing)]
+        return [(section, replace(figure, stamp=", ".join(marks))) for section, figure in drawn]
 
     def write(self, path: Path) -> None:
+        svgs = {id(section): drawing.svg() for section, drawing in self.drawings()}
+        entries, files = [], {}
+        for name, section in zip(_names(self.sections), self.sections, strict=True):
+            image = None
+            if svg := svgs.get(id(section)):
+                files[f"{name}.svg"], image = svg, _data_uri("svg+xml", svg)
+            elif isinstance(section.figure, bytes):
+                image = _data_uri("png", section.figure)
+            entries.append((name, section, image))
+        _replace_figures(path.parent / "figures", files)
         templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-        templates.filters |= {"base64": lambda png: base64.b64encode(png).decode(), "cell": cell}
-        write_text(path, templates.get_template("page.html").render(page=self, version=__version__))
+        templates.filters["cell"] = cell
+        write_text(path, templates.get_template("page.html").render(page=self, entries=entries, version=__version__))
+
+
+def _names(sections: list[Section]) -> list[str]:
+    """For links and files."""
+    names: list[str] = []
+    for number, section in enumerate(sections):
+        name = re.sub(r"\W+", "-", section.title.casefold().replace("'", "")).strip("-")[:_LONGEST_NAME]
+        names.append(f"{name}-{number}" if name in names else name)
+    return names
+
+
+def _data_uri(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
+    """An earlier report's figures go. A user's own stay."""
+    for path in folder.glob("*.svg"):
+        if f"<dc:title>{CREATOR}</dc:title>".encode() in path.read_bytes()[:2000]:
+            path.unlink()
+    for name, svg in files.items():
+        if (folder / name).exists():
+            log.warning(f"figures/{name} was not written by a report, and is left as it is.")
+        else:
+            write_text(folder / name, svg.decode())
 
 
 def cell(value: object) -> str:
     if isinstance(value, list):
         return listed(value, 40)
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
     if pd.isna(value):
         return ""
     if isinstance(value, float):

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from tinnitus_lightning.analysis.metrics import THRESHOLD, levels, subjects_table
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, by_class, panels
+from tinnitus_lightning.analysis.metrics import THRESHOLD, labelled_unit, levels, per_subject, subjects_table
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.report.text import level_names, score_table
 
@@ -27,23 +27,29 @@ def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tupl
         Section("Scores", text, table=score_table(metrics)),
         Section(
             "ROC and confusion matrix",
-            "All repeats together. The matrix counts subjects, as a mean over repeats.",
+            "All repeats together. The counts are means over repeats.",
             _roc_and_confusion(levels(windows), level_names(metrics), classes),
         ),
     ]
 
 
 def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
-    subjects = subjects_table(windows.assign(repeat=0, fold=0)).drop(columns=["repeat", "fold"])
+    if "label_unit" in windows:
+        subjects = per_subject(windows, labelled_unit(windows))
+    else:
+        subjects = subjects_table(windows.assign(repeat=0, fold=0)).drop(columns=["repeat", "fold"])
     subjects = subjects.sort_values("probability")
     table = subjects.assign(label=subjects["label"].astype(float).map(dict(enumerate(classes))))
     text = f"The probability of {classes[1]}: the mean over a subject's windows, and over repeats."
+    if "label_unit" in windows:
+        return Section("Each trace's probability", f"Of {classes[1]}.", _probabilities(subjects, classes), table)
     return Section("Each subject's probability", text, _probabilities(subjects, classes), table)
 
 
-@as_png
+@drawn
 def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], classes: tuple[str, str]) -> Figure:
-    figure, [[roc, confusion]] = panels(1, 2, (4.2, 3.6))
+    counted = [level for level in ("subject", "window") if level in names]
+    figure, [[roc, *matrices]] = panels(1, 1 + len(counted), (3.2, 3.1))
     roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     for level, table in tables.items():
         if level in names and table["label"].nunique() == 2:
@@ -51,24 +57,26 @@ def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], c
             roc.legend(loc="lower right")
     roc.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
 
-    subjects = tables["subject"]
-    cells = 2 * subjects["label"].to_numpy(int) + (subjects["probability"] >= THRESHOLD)
-    counts = np.bincount(cells, minlength=4).reshape(2, 2) / subjects["repeat"].nunique(dropna=False)
-    confusion.imshow(counts, cmap="Blues", vmin=0, vmax=1.8 * counts.max())
-    for (row, column), count in np.ndenumerate(counts):
-        confusion.text(column, row, f"{round(count, 1):g}", ha="center", va="center", size=14)
-    confusion.set(xticks=[0, 1], yticks=[0, 1], xticklabels=classes, yticklabels=classes)
-    confusion.set(xlabel="Predicted", ylabel="True")
+    for confusion, level in zip(matrices, counted, strict=True):
+        rows = tables[level]
+        cells = 2 * rows["label"].to_numpy(int) + (rows["probability"] >= THRESHOLD)
+        counts = np.bincount(cells, minlength=4).reshape(2, 2) / rows["repeat"].nunique(dropna=False)
+        confusion.pcolormesh([0, 1], [0, 1], counts, cmap="Blues", vmin=0, vmax=1.8 * counts.max())
+        for (row, column), count in np.ndenumerate(counts):
+            confusion.text(column, row, f"{round(count, 1):g}", ha="center", va="center", size=13)
+        confusion.set_xticks([0, 1], classes)
+        confusion.set_yticks([0, 1], classes, rotation=90, va="center")
+        confusion.set(title=names[level], xlabel="Predicted", ylabel="True", ylim=(1.5, -0.5), aspect="equal")
     return figure
 
 
-@as_png
+@drawn
 def _probabilities(subjects: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     figure, [[axes]] = panels(1, 1, (8.4, 2.8))
     for mask, name, colour in by_class(subjects, classes):
         axes.scatter(np.flatnonzero(mask) + 1, subjects["probability"][mask], s=18, color=colour, label=name)
     axes.axhline(THRESHOLD, color=GREY, linestyle=":")
-    axes.set(ylim=(-0.03, 1.03), xticks=[], xlabel="Subjects, in the order of the table", ylabel="Probability")
+    axes.set(ylim=(-0.03, 1.03), xticks=[], xlabel="In the order of the table", ylabel="Probability")
     axes.legend(loc="upper left")
     return figure
 
@@ -84,7 +92,7 @@ def chance_sections(metrics: dict[str, Any]) -> list[Section]:
     return [Section("Is it chance?", text, _chance(test["aucs"], metrics["subject"]["auc"]))]
 
 
-@as_png
+@drawn
 def _chance(aucs: list[float], observed: float) -> Figure:
     figure, [[axes]] = panels(1, 1, (5.5, 2.4))
     axes.hist(aucs, bins=40, range=(0, 1), color=GREY, label="permuted labels")

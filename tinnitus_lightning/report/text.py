@@ -23,6 +23,7 @@ class Summary:
     table: pd.DataFrame
     report: Path
     sentences: list[str] = field(default_factory=list)
+    verdict: list[str] = field(default_factory=list)
 
     def as_text(self, spell_out: bool = True) -> str:
         """Without `spell_out` the doubts are only named, for where they have just been printed."""
@@ -30,13 +31,20 @@ class Summary:
         if spell_out:
             doubts = [f"Doubt: {doubt.message}" for doubt in self.doubts]
         paragraphs = [textwrap.fill(text, WIDTH) for text in (*self.sentences, *doubts)]
-        return "\n".join([textwrap.fill(self.title, WIDTH), narrow(self.table), *paragraphs, f"Report: {self.report}"])
+        verdict = [wrapped(self.verdict), ""] if self.verdict else []
+        lines = [*verdict, textwrap.fill(self.title, WIDTH), narrow(self.table), *paragraphs, f"Report: {self.report}"]
+        return "\n".join(lines)
 
     def as_html(self) -> str:
-        before = [f"<p><b>Doubt:</b> {html.escape(doubt.message)}</p>" for doubt in self.doubts]
+        before = [f"<p>{html.escape(text)}</p>" for text in self.verdict]
+        before += [f"<p><b>Doubt:</b> {html.escape(doubt.message)}</p>" for doubt in self.doubts]
         after = [f"<p>{html.escape(text)}</p>" for text in (*self.sentences, f"Report: {self.report}")]
         table = self.table.to_html(index=False, na_rep="", max_rows=40)
         return "\n".join([f"<h4>{html.escape(self.title)}</h4>", *before, table, *after])
+
+
+def wrapped(sentences: Sequence[str]) -> str:
+    return textwrap.fill(" ".join(sentences), WIDTH, break_on_hyphens=False)
 
 
 def narrow(table: pd.DataFrame) -> str:
@@ -50,16 +58,15 @@ def narrow(table: pd.DataFrame) -> str:
 
 
 def of_scores(metrics: Mapping[str, Any], doubts: list[Doubt], report: Path) -> Summary:
-    if not metrics["subject"]:
-        return Summary(title(metrics, doubts), doubts, pd.DataFrame(), report)
+    if not metrics["subject"] or metrics["counts"]["subjects"] == 1:
+        return Summary(title(metrics, doubts), doubts, pd.DataFrame(), report, verdict=metrics.get("verdict", []))
     table = score_table(metrics).drop(columns="Majority class, windows", errors="ignore")
     heading = f"{title(metrics, doubts)}: {metrics['counts']['subjects']} held-out subjects, 95% intervals"
     sentences = [*site_sentences(metrics), *adjusted_sentences(metrics), *prevalence_sentences(metrics)]
     if (p := metrics.get("permutation", {}).get("p")) is not None:
         sentences.append(f"Permutation test of the subject AUC: p = {p:.3g}")
-    return Summary(
-        heading, doubts, table.rename(columns={"Majority class, subjects": "Majority class"}), report, sentences
-    )
+    table = table.rename(columns={"Majority class, subjects": "Majority class"})
+    return Summary(heading, doubts, table, report, sentences, metrics.get("verdict", []))
 
 
 def title(metrics: Mapping[str, Any], doubts: Sequence[Doubt]) -> str:

@@ -1,7 +1,5 @@
 """Scalp maps and connectivity before and after treatment, for responders and non-responders."""
 
-from itertools import combinations
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -9,12 +7,14 @@ from matplotlib.figure import Figure
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.io.channels import has_position
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, as_png, head, panels, scalp_map
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, drawn, heads, panels, scalp_maps
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.features import BandPower, Coherence, Feature
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 14.0), "beta": (14.0, 30.0)}
 EDGE_THRESHOLD = 0.75
+_VISITS = ("before", "after")
+_EACH = 6
 
 
 def therapy_sections(study: Study, cache: Cache) -> list[Section]:
@@ -22,55 +22,66 @@ def therapy_sections(study: Study, cache: Cache) -> list[Section]:
     if "followup" not in study.recordings or not all(map(has_position, layout.channels)):
         return []
     coherence = Coherence(bands=BANDS, segment=layout.n_times / layout.sfreq / 4)
+    power = _patients(study, BandPower(bands=BANDS), cache)
+    links = _patients(study, coherence, cache)
     common = " A mean over each group's patients. This describes the cohort; it tests nothing."
+    edges = f"An edge is a squared coherence above {EDGE_THRESHOLD}."
+    labels = study.recordings.groupby("subject")["label"].first()
+    groups = {
+        name: list(labels.index[labels == label]) for label, name in reversed(list(enumerate(study.cohort.classes)))
+    }
+    rows = {f"{name}\n(n = {len(members)})": members for name, members in groups.items() if members}
+    each = {f"{subject}\n{name}": [subject] for name, members in groups.items() for subject in members[:_EACH]}
+    shown = f" Of each group, the first {_EACH} by their IDs." if len(each) < len(labels) else ""
+    scale, channels = "Each band has one colour scale.", layout.channels
     return [
-        Section(
-            "Band power before and after treatment",
-            "Each band has one colour scale." + common,
-            _maps(_group_means(study, BandPower(bands=BANDS), cache), layout.channels),
-        ),
-        Section(
-            "Connectivity before and after treatment",
-            f"An edge is a squared coherence above {EDGE_THRESHOLD}." + common,
-            _graphs(_group_means(study, coherence, cache), layout.channels),
-        ),
+        Section("Band power before and after treatment", scale + common, _maps(_means(power, rows), channels)),
+        Section("Connectivity before and after treatment", edges + common, _graphs(_means(links, rows), channels)),
+        Section("Each patient's band power", scale + shown, _maps(_means(power, each), channels), private=True),
+        Section("Each patient's connectivity", edges + shown, _graphs(_means(links, each), channels), private=True),
     ]
 
 
-def _group_means(study: Study, feature: Feature, cache: Cache) -> dict[str, np.ndarray]:
-    means = {}
-    for label in (1, 0):
-        for visit, windows in (("before", study.windows), ("after", study.followups)):
-            if windows and len(group := windows.where(windows.index["label"] == label)):
-                patients = [
-                    sum(chunk.sum(axis=0) for chunk in own.chunks()) / len(own)
-                    for _, own in group.as_features(feature, cache).by_subject()
-                ]
-                means[f"{study.cohort.classes[label]}\n{visit} (n = {len(patients)})"] = np.mean(patients, axis=0)
-    return means
+def _patients(study: Study, feature: Feature, cache: Cache) -> list[dict[str, np.ndarray]]:
+    """For each visit: the mean of each patient's windows."""
+    visits = [study.windows, study.followups or study.windows.where(np.zeros(len(study.windows), bool))]
+    return [
+        {
+            subject: sum(chunk.sum(axis=0) for chunk in own.chunks()) / len(own)  # type: ignore[misc]
+            for subject, own in windows.as_features(feature, cache).by_subject()
+        }
+        for windows in visits
+    ]
 
 
-@as_png
+def _means(visits: list[dict[str, np.ndarray]], rows: dict[str, list[str]]) -> dict[str, np.ndarray]:
+    """For each row: (band, visit, ...), with NaN for a visit that none of its patients has."""
+    nothing = np.full_like(next(iter(visits[0].values())), np.nan)
+    return {
+        name: np.stack([np.mean([own[s] for s in members if s in own] or [nothing], axis=0) for own in visits], axis=1)
+        for name, members in rows.items()
+    }
+
+
+@drawn
 def _maps(means: dict[str, np.ndarray], channels: list[str]) -> Figure:
-    figure, grid = panels(len(BANDS), len(means), (2.1, 1.9))
+    figure, [row] = panels(1, len(BANDS), (2.9, 1.6 + 1.25 * len(means)))
     decibels = 10 / np.log(10) * np.stack(list(means.values()), axis=1)
-    for row, band, groups in zip(grid, BANDS, decibels, strict=True):
-        for axes, values in zip(row, groups, strict=True):
-            image = scalp_map(axes, values, channels, cmap="viridis", vmin=groups.min(), vmax=groups.max())
-        figure.colorbar(image, ax=row, shrink=0.8, label=f"{band} (dB)")
-    for axes, title in zip(grid[0], means, strict=True):
-        axes.set_title(title)
+    for axes, band, values in zip(row, BANDS, decibels, strict=True):
+        heads(axes, channels, list(means) if axes is row[0] else [""] * len(means), _VISITS)
+        image = scalp_maps(axes, values, channels, cmap="viridis")
+        figure.colorbar(image, ax=axes, location="bottom", shrink=0.8, pad=0.01, label=f"{band} (dB)")
     return figure
 
 
-@as_png
+@drawn
 def _graphs(means: dict[str, np.ndarray], channels: list[str]) -> Figure:
-    figure, grid = panels(len(BANDS), len(means), (2.1, 1.9))
-    for column, (title, matrices) in zip(grid.T, means.items(), strict=True):
-        column[0].set_title(title)
-        for axes, band, matrix in zip(column, BANDS, matrices, strict=True):
-            points = head(axes, channels)
-            edges = [points[[i, j]] for i, j in combinations(range(len(points)), 2) if matrix[i, j] > EDGE_THRESHOLD]
-            axes.add_collection(LineCollection(edges, colors=CLASS_COLOURS[1], linewidths=0.7))
-            axes.text(0.5, -0.05, f"{band}: {len(edges)} edges", transform=axes.transAxes, ha="center")
+    figure, [row] = panels(1, len(BANDS), (2.9, 0.6 + 1.2 * len(means)))
+    for axes, band, matrices in zip(row, BANDS, np.stack(list(means.values()), axis=1), strict=True):
+        places = heads(axes, channels, list(means) if axes is row[0] else [""] * len(means), _VISITS)
+        rows, visits, first, second = np.nonzero(np.triu(matrices > EDGE_THRESHOLD, 1))
+        edges = np.stack([places[rows, visits, first], places[rows, visits, second]], axis=1)
+        axes.add_collection(LineCollection(list(edges), colors=CLASS_COLOURS[1], linewidths=0.7))
+        axes.plot(*places.reshape(-1, 2).T, "k.", markersize=1.5)
+        axes.set_title(band)
     return figure

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, as_png, panels
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.report.text import adjusted_sentences, prevalence_sentences, site_sentences, with_interval
 
@@ -53,7 +53,7 @@ def _group_table(name: str, groups: Mapping[str, Any], classes: tuple[str, str])
     return pd.DataFrame(rows, columns=[name, classes[1], classes[0], "AUC", "Sensitivity", "Specificity"])
 
 
-@as_png
+@drawn
 def _reliability(curve: list[dict[str, float]], positive: str) -> Figure:
     figure, [[axes]] = panels(1, 1, (3.8, 3.6))
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":")

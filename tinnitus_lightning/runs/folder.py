@@ -34,12 +34,20 @@ _PACKAGES = (
 _OUTPUTS = (
     "config.yaml report.html metrics.json subjects.csv windows.csv splits.csv recordings.csv audit.json erds.csv "
     "tests.csv group_tests.csv groups.csv maps.npz comparison.csv comparison.md comparison.tex differences.csv "
-    "covariates.csv"
+    "covariates.csv group_differences.csv importance.csv participants.csv excluded.csv methods.md waves.csv "
+    "features.csv feature_tests.csv"
 ).split()
 # These decide nothing about a run's result.
 _INCIDENTAL = (
-    "resume pool trust logger data.cache data.jobs trainer.workers trainer.max_time trainer.timeout_minutes"
+    "resume pool trust logger importance data.cache data.jobs trainer.workers trainer.max_time trainer.timeout_minutes"
 ).split()
+# What a run from before these settings did.
+_UNSET = {
+    "data.label_unit": "subject",
+    "data.simulation.latency": 0.0,
+    "data.simulation.gains": 0.0,
+    "data.simulation.prevalence": 0.5,
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,10 @@ class RunFolder:
             raise UserError(f"{path} is damaged: {error}") from error
         check_format(config, path)
         return {key: value for key, value in config.items() if key not in ("format", "versions")}
+
+    def versions(self) -> dict[str, str]:
+        """Of the packages that wrote the folder."""
+        return yaml.safe_load((self / "config.yaml").read_text("utf-8"))["versions"]
 
     def training_config(self, finished: bool = False, name: str = "config.yaml") -> Config:
         if "model" not in (config := self.config(name)):
@@ -167,7 +179,7 @@ def differing(first: Config, second: Config) -> list[str]:
     def spelt(value: object) -> str:
         return "" if value is None or value is False or value == [] else str(value)
 
-    one, other = flatten(first), flatten(second)
+    one, other = _UNSET | flatten(first), _UNSET | flatten(second)
     keys = [key for key in one | other if not is_within(key, _INCIDENTAL)]
     return [key for key in keys if spelt(one.get(key)) != spelt(other.get(key))]
 

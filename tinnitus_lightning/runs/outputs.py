@@ -1,21 +1,30 @@
 """From held-out probabilities to a folder's tables, metrics and report."""
 
 import logging
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.confounds import balance
 from tinnitus_lightning.analysis.doubts import FLAGGED, Doubt, doubts_about
+from tinnitus_lightning.analysis.importance import Importance, importance_of
+from tinnitus_lightning.analysis.intervals import inflation_of
 from tinnitus_lightning.analysis.metrics import THRESHOLD, subjects_table
+from tinnitus_lightning.analysis.participants import cohort_tables
+from tinnitus_lightning.analysis.patient import Patient
 from tinnitus_lightning.analysis.validity import Questions, assess
+from tinnitus_lightning.analysis.waves import wave_table
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.atomic import write_json
+from tinnitus_lightning.io.atomic import write_json, write_text
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.report import text
+from tinnitus_lightning.report.methods import Recipe, methods
+from tinnitus_lightning.report.verdict import is_beyond_chance
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
+
+if TYPE_CHECKING:
+    from tinnitus_lightning.report.drawing import Drawing
 
 log = logging.getLogger(__name__)
 
@@ -36,60 +45,66 @@ class Outputs:
     cache: Cache
     fold_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     extra: dict[str, Any] = field(default_factory=dict)
+    recipe: Recipe | None = None  # None for new recordings
+    patient: Patient | None = None  # if those are one person's
 
-    def write(self, folder: RunFolder) -> tuple[dict[str, Any], dict[str, bytes]]:
-        """Returns the metrics and the report's figures."""
+    def write(self, folder: RunFolder) -> tuple[dict[str, Any], dict[str, "Drawing"]]:
+        """Returns the metrics, and those of the report's figures that may leave the machine."""
         # Imported late: the first training step should not wait for matplotlib and scikit-learn.
-        from tinnitus_lightning.report import models, page
+        from tinnitus_lightning.report import models, patient, run
 
         unseen = self.windows[~self.windows["trained_on"]] if "trained_on" in self.windows else self.windows
-        doubts = list(dict.fromkeys(self.doubts + doubts_about(unseen, self.classes, THRESHOLD)))
+        # A new patient's label makes no cohort, and needs no doubt about its size.
+        shown = [] if self.patient else doubts_about(unseen, self.classes, THRESHOLD)
+        doubts = list(dict.fromkeys(self.doubts + shown))
         kinds, alerts = {doubt.kind for doubt in doubts}, [doubt.message for doubt in doubts]
-        notes = [note for note in self.notes if note not in alerts]
-        metrics = {"format": FORMAT, "model": self.model, "data": self.data}
+        metrics: dict[str, Any] = {"format": FORMAT, "model": self.model, "data": self.data}
         metrics |= {doubt.kind: doubt.kind in kinds for doubt in FLAGGED}
         metrics |= assess(unseen, self.splits, self.questions) | self.extra
+        importance = self._importance(metrics)
+        tables = self._tables(importance)
+        notes = [note for note in self.notes if note not in alerts]
         metrics |= {"stability": models.stability(self.fold_tables), "warnings": alerts + notes}
+        if importance:
+            metrics["stability"]["importance"] = importance.agreement()
         metrics["doubts"] = [asdict(doubt) for doubt in doubts]
+        if self.patient and self.study:
+            page = patient.patient_page(self.patient, self.windows, self.study, self.model, doubts, tables)
+        else:
+            results = run.Results(self.windows, unseen, metrics, self.classes, self.fold_tables, tables, importance)
+            page = run.run_page(results, doubts, self.questions.covariates, self.study, self.cache)
+        page = replace(page, notes=notes)
+        metrics["verdict"] = page.verdict
 
-        windows = self.windows[[*_FIRST_COLUMNS, *self.windows.columns.difference(_FIRST_COLUMNS, sort=False)]]
-        for name, table in (("windows.csv", windows), ("subjects.csv", subjects_table(windows))):
-            write_table(folder / name, table.assign(protocol="leaky") if metrics["leaky"] else table)
-        sections = self._sections(unseen, metrics)
-        report = page.Page(text.title(metrics, doubts), self._subtitle(metrics), alerts, sections, notes)
-        report.write(folder / "report.html")
+        for name, table in tables.items():
+            if metrics["leaky"] and name in ("windows", "subjects", "importance"):
+                table = table.assign(protocol="leaky")
+            if metrics["simulated"] and name in ("importance", "participants", "waves"):
+                table = table.assign(data="simulated")
+            write_table(folder / f"{name}.csv", table)
+        if self.recipe and self.study and self.splits is not None:
+            write_text(folder / "methods.md", methods(self.recipe, self.study, self.splits, metrics, self.fold_tables))
+        page.write(folder / "report.html")
         write_json(folder / "metrics.json", metrics)
         for alert in alerts:
             log.warning(alert)
         print_scores(folder, metrics, doubts)
-        return metrics, {section.title: section.figure for section in sections if section.figure}
+        return metrics, {section.title: drawing for section, drawing in page.drawings() if not section.private}
 
-    def _sections(self, unseen: pd.DataFrame, metrics: dict[str, Any]) -> list[Any]:
-        from tinnitus_lightning.report import cohort, models, scores, therapy, validity
+    def _importance(self, metrics: dict[str, Any]) -> Importance | None:
+        if "contributions" not in self.fold_tables or self.splits is None or not metrics["subject"]:
+            return None
+        return importance_of(self.fold_tables["contributions"], inflation_of(self.splits), is_beyond_chance(metrics))
 
-        study, classes, covariates = self.study, self.classes, self.questions.covariates
-        sections = [
-            *scores.score_sections(unseen, metrics, classes),
-            *validity.validity_sections(metrics, classes),
-            *scores.chance_sections(metrics),
-            scores.subject_section(self.windows, classes),
-            *validity.balance_sections(balance(covariates), classes),
-            *models.model_sections(self.fold_tables),
-        ]
-        if study is None:
-            return sections
-        if "embeddings" in self.fold_tables:
-            sections.append(cohort.embedding_section(self.fold_tables["embeddings"], study.recordings, classes))
-        if study.recordings["label"].notna().all():
-            sections += therapy.therapy_sections(study, self.cache)
-        return [*sections, cohort.signal_section(study), cohort.recordings_section(study.recordings)]
-
-    def _subtitle(self, metrics: dict[str, Any]) -> str:
-        counts = metrics["counts"]
-        return (
-            f"Held out: {counts['subjects']} subjects ({counts['positive']} {self.classes[1]}, "
-            f"{counts['negative']} {self.classes[0]}) and {counts['windows']} windows or traces."
-        )
+    def _tables(self, importance: Importance | None) -> dict[str, pd.DataFrame]:
+        """By the names of their files."""
+        windows = self.windows[[*_FIRST_COLUMNS, *self.windows.columns.difference(_FIRST_COLUMNS, sort=False)]]
+        tables = {"windows": windows, "subjects": subjects_table(windows)}
+        if importance:
+            tables["importance"] = importance.ranked()
+        if self.study and self.study.traces:
+            tables["waves"] = wave_table(self.study)
+        return tables | cohort_tables(self.study, self.questions.covariates, self.classes)
 
 
 def print_scores(folder: RunFolder, metrics: dict[str, Any], doubts: list[Doubt]) -> None:

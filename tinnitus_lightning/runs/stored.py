@@ -9,6 +9,7 @@ from tinnitus_lightning.analysis.metrics import THRESHOLD, with_sites
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.report.verdict import verdict
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
 COVARIATES = "covariates.csv"
@@ -28,6 +29,10 @@ def stored_doubts(run: RunFolder) -> list[doubts.Doubt]:
     classes = tuple(run.read_json("data.json")["classes"])
     found += doubts.doubts_of_settings(run.config()) + doubts.doubts_about(stored_windows(run), classes, THRESHOLD)
     return list(dict.fromkeys(found))
+
+
+def stored_verdict(run: RunFolder) -> list[str]:
+    return verdict(run.read_json("metrics.json"), stored_doubts(run), tuple(run.read_json("data.json")["classes"]))
 
 
 def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows) -> None:

@@ -18,6 +18,7 @@ _LATEST_IV_MS = 5.4
 _TROUGH_WITHIN_MS = {"I": 1.0, "III": 1.0, "V": 2.5}
 # In units of the trace's range in its quieter stretches, which is all that one average shows of its noise.
 _LEAST_V, _LEAST_EARLY, _LEAST_WITHOUT_V = 5.3, 2.5, 5.0
+_SHORT_MS, _LEAST_SHORT_V = 9.5, 3.0  # even the quietest millisecond of a shorter trace holds some response
 _LEAST_SHARE_OF_V = 0.12
 
 
@@ -32,10 +33,11 @@ def pick_waves(amplitude: np.ndarray, step_ms: float, start_ms: float = 0.0) -> 
     times = np.arange(start_ms, start_ms + (len(amplitude) - 1) * step_ms, _STEP_MS)
     plain = resample(amplitude, step_ms, times - start_ms)
     smooth = _smoothed(plain, _SMOOTHING_MS)
-    # A short trace has no quiet millisecond, so the narrow waves are judged by shorter stretches, less their slopes.
+    # The narrow waves are judged by shorter stretches, less their slopes.
     floor = 1e-3 * np.ptp(smooth)
     noise = max(floor, np.quantile(np.ptp(_stretches(smooth, 1.0), axis=1), 0.1))
     ripple = max(floor, np.quantile(np.ptp(scipy.signal.detrend(_stretches(smooth, 0.7)), axis=1), 0.2))
+    least_five = (_LEAST_V if times[-1] > _SHORT_MS else _LEAST_SHORT_V) * noise
     measured = _smoothed(plain, _SMOOTHING_MS / 3)  # more would flatten the narrow waves
 
     def trough(peak: int, wave: str) -> int:
@@ -47,7 +49,7 @@ def pick_waves(amplitude: np.ndarray, step_ms: float, start_ms: float = 0.0) -> 
     def is_five(peak: int) -> bool:
         earlier = (fall(other, "III") for other in peaks[_between(times[peaks], (0.9, times[peak] - 0.5))])
         is_four = times[peak] < _LATEST_IV_MS and fall(peak, "V") < 0.8 * max(earlier, default=0)
-        return fall(peak, "V") > _LEAST_V * noise and not is_four
+        return fall(peak, "V") > least_five and not is_four
 
     peaks, shape = scipy.signal.find_peaks(smooth, prominence=0)
     found, least, windows = {}, _LEAST_WITHOUT_V * noise, _WITHOUT_V_MS

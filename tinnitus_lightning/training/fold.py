@@ -14,6 +14,7 @@ from tinnitus_lightning.data.module import FoldData, FoldWindows
 from tinnitus_lightning.data.splits import Fold
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import Diverged, UserError
+from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint, save_model
@@ -21,6 +22,13 @@ from tinnitus_lightning.runs.manifest import INHERITED
 from tinnitus_lightning.training.attachments import attachments
 from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.explaining import (
+    CONTRIBUTIONS,
+    SURROGATE,
+    chosen_subjects,
+    contributions,
+    surrogate_of,
+)
 from tinnitus_lightning.training.loggers import Tracker
 from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, limited, settle_statistics
 from tinnitus_lightning.training.plan import Model, Plan
@@ -93,8 +101,26 @@ class FoldJob:
         seen = self.training_side(windows)
         self._fit(method, seen, devices, tracker, clock or Clock(devices))
         scored = {role: predict(method, windows.where(self.fold.roles == role), devices) for role in ("val", "test")}
+        self._explain(method, devices)
         devices.on_leader(lambda: self._save(method, seen, scored))
         return True
+
+    def _explain(self, method: Method, devices: Devices) -> None:
+        """After training and scoring, so that it can change neither."""
+        if not (settings := self.plan.importance) or not settings.enabled:
+            return
+        windows = self._selected()
+        surrogate = surrogate_of(self.training_side(windows), settings.windows)
+        subjects = chosen_subjects(windows.where(self.fold.roles == "test"), settings.subjects)
+        own = [contributions(method, one, surrogate, settings) for one in subjects[devices.rank :: devices.count]]
+        tables = [table for share in devices.gather(own) for table in share]
+
+        def save() -> None:
+            write_table(self.folder / CONTRIBUTIONS, pd.concat(tables).sort_values("subject", kind="stable"))
+            with replacing(self.folder / SURROGATE) as scratch:
+                np.save(scratch, surrogate)
+
+        devices.on_leader(save)
 
     def _selected(self) -> Windows:
         if self.ranking is None:

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlparse
 
 import pandas as pd
@@ -22,6 +22,9 @@ from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Config, Names, Settings, flatten
+
+if TYPE_CHECKING:
+    from tinnitus_lightning.report.drawing import Drawing
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +59,7 @@ class Tracker:
     def epoch(self, fold: str, row: Mapping[str, Any]) -> None:
         pass
 
-    def finish(self, metrics: dict[str, Any], figures: Mapping[str, bytes]) -> None:
+    def finish(self, metrics: dict[str, Any], figures: Mapping[str, "Drawing | bytes"]) -> None:
         pass
 
 
@@ -73,13 +76,12 @@ class WandbTracker(Tracker):
             self.charts.add(prefix)
         self.run.log({f"{prefix}/{name}": value for name, value in row.items() if name != "phase"})
 
-    def finish(self, metrics: dict[str, Any], figures: Mapping[str, bytes]) -> None:
+    def finish(self, metrics: dict[str, Any], figures: Mapping[str, "Drawing | bytes"]) -> None:
         import PIL.Image
         import wandb
 
-        self.run.log(
-            {f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png))) for title, png in figures.items()}
-        )
+        pngs = {title: figure if isinstance(figure, bytes) else figure.png() for title, figure in figures.items()}
+        self.run.log({f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png))) for title, png in pngs.items()})
         self.run.summary.update(summary(metrics))
         self.run.tags = tuple(dict.fromkeys([*self.run.tags, *(doubt.kind for doubt in doubts_in(metrics))]))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates, doubts
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded
+from tinnitus_lightning.analysis.audit import Finding, audit, confounded, raise_if_fatal
 from tinnitus_lightning.analysis.metrics import with_sites
 from tinnitus_lightning.analysis.validity import Questions
 from tinnitus_lightning.data.splits import Fold, FromFile, as_table
@@ -62,9 +62,7 @@ def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
     """All that can go wrong before training does so here. Nothing is written to `path`."""
     study = load_study(plan, model)
     findings = audit(study, plan.clean)
-    fatal = [f.message for f in findings if f.kind == "error" or (f.kind == "duplicate" and len(f.subjects) > 1)]
-    if fatal:
-        raise UserError(*fatal)
+    raise_if_fatal(findings)
     method = model.build(study.windows.layout)
     check_rates(method, study)
     method.check(study.windows)
@@ -90,6 +88,7 @@ def run_doubts(plan: Plan, study: Study, findings: list[Finding]) -> list[doubts
 def permuted_jobs(prepared: Prepared, number: int, path: Path) -> list[FoldJob]:
     """The whole procedure again, with labels permuted between subjects."""
     study, plan, model = prepared.study, prepared.jobs[0].plan, prepared.jobs[0].model
+    plan = plan.model_copy(update={"importance": None})
     seed = derive_seed(plan.seed, "permutation", number)
     permuted = study.with_shuffled_labels(seed)
     if not isinstance(plan.split, FromFile):
@@ -113,8 +112,11 @@ def run_folds(jobs: list[FoldJob], devices: Devices, tracker: Tracker, clock: Cl
 
 
 def fold_tables(jobs: list[FoldJob], name: str) -> pd.DataFrame:
+    """A fold that an earlier release trained may lack a table."""
     return pd.concat(
-        read_written(job.folder / name).assign(repeat=job.fold.repeat, fold=job.fold.number) for job in jobs
+        read_written(job.folder / name).assign(repeat=job.fold.repeat, fold=job.fold.number)
+        for job in jobs
+        if (job.folder / name).is_file()
     ).reset_index(drop=True)
 
 

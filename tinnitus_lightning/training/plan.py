@@ -20,10 +20,17 @@ from tinnitus_lightning.training.loggers import LoggerSettings
 from tinnitus_lightning.training.options import TrainerSettings
 
 
+class Explaining(Settings):
+    enabled: bool
+    windows: PositiveInt
+    subjects: PositiveInt
+    channels: PositiveInt
+
+
 class Selection(Settings):
     method: Ranker | Literal["weights"] | None
     top: PositiveInt
-    end: Literal["highest", "lowest"]
+    end: Literal["highest", "lowest", "all"]
     run: Path | None
     band: str | None
 
@@ -60,6 +67,7 @@ class Plan(Settings):
     permutations: NonNegativeInt
     searching: bool
     callbacks: Map[Callable[..., Any] | None] = {}
+    importance: Explaining | None = None
 
 
 def read_plan(config: Config) -> tuple[Plan, Model]:

@@ -13,7 +13,7 @@ from tinnitus_lightning.training.plan import Selection
 
 def rank_channels(selection: Selection, study: Study, folds: list[Fold], seed: int) -> dict[str, pd.DataFrame]:
     """A ranking for each fold's name; none if no selection is asked for."""
-    if selection.method is None:
+    if selection.method is None or selection.end == "all":
         return {}
     windows = study.windows
     if selection.top > windows.layout.n_chans:

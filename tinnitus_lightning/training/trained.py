@@ -2,9 +2,11 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import torch
 
+from tinnitus_lightning.analysis.importance import against_the_cohort
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Source, Study
@@ -18,6 +20,7 @@ from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.explaining import CONTRIBUTIONS, SURROGATE, contributions
 from tinnitus_lightning.training.fold import MODEL, predict
 from tinnitus_lightning.training.loop import check_rates
 from tinnitus_lightning.training.options import TrainerSettings
@@ -84,6 +87,25 @@ class Trained:
         return (
             pd.DataFrame(values.numpy()).groupby(keys, sort=False).mean().astype("float32")
         )  # of an ABR trace's slices
+
+    def held_out_contributions(self) -> pd.DataFrame | None:
+        """None for a run that did not measure them."""
+        paths = {fold: self.folder / fold_name(*fold) / CONTRIBUTIONS for fold in self.folds}
+        tables = [read_written(path).assign(repeat=r, fold=f) for (r, f), path in paths.items() if path.is_file()]
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+    def explain(self, windows: Windows) -> pd.DataFrame | None:
+        """What each part adds to one new subject's logit, against the held-out subjects, as a mean over folds."""
+        if (held_out := self.held_out_contributions()) is None or not (settings := self.plan.importance):
+            return None
+        tables = []
+        for repeat, fold in held_out[["repeat", "fold"]].drop_duplicates().itertuples(index=False):
+            method, surrogate = self.method(repeat, fold), np.load(self.folder / fold_name(repeat, fold) / SURROGATE)
+            own = contributions(
+                method.to(self.devices.device), windows.pick(method.layout.channels), surrogate, settings
+            )
+            tables.append(own.assign(repeat=repeat, fold=fold))
+        return against_the_cohort(pd.concat(tables, ignore_index=True), held_out)
 
     def _inputs(self, method: Method, windows: Windows) -> Windows:
         return windows.pick(method.layout.channels).as_features(method.feature, Cache(self.plan.data.cache))

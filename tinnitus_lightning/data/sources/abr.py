@@ -70,6 +70,7 @@ class Abr(Source):
             any(part.simulated for part in parts),
             Problems(problem for part in parts for problem in part.problems + part.unknown_labels),
             origin=[f"{name}: {line}" for name, part in zip(clinics, parts, strict=True) for line in part.origin],
+            left_out={subject: reason for part in parts for subject, reason in part.left_out.items()},
         )
         leave_out(cohort, self.exclude)
         if cohort.rows.empty:
@@ -100,6 +101,7 @@ class Abr(Source):
         times = {} if "path" in table else time_columns(table)
         if "path" not in table and not times:
             raise UserError(f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ...")
+        everyone = set(table["subject"])
         if level in table:  # before the files are read, as those of other levels need not exist
             table = self._at_level(table, path, keep_blank=not times)
         cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level])
@@ -127,6 +129,8 @@ class Abr(Source):
         _tell_of_mixtures(read, path)
         # Clinics number their subjects independently.
         prefix = "source/" if name == "source" else ""
+        gone = sorted(everyone - set(read["subject"]))
+        cohort.left_out = {prefix + subject: "no trace at data.level" for subject in gone}
         cohort.rows = read.assign(cohort=name, subject=prefix + read["subject"], recording=prefix + read["recording"])
         return cohort
 

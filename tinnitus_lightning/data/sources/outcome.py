@@ -39,6 +39,7 @@ class Outcome(Folder):
 
     def settle_rows(self, cohort: Cohort, where: str, labelled: bool) -> None:
         rows = cohort.rows.assign(visit=before_or_after(cohort.rows, self.visits)).dropna(subset="visit")
+        cohort.left_out |= dict.fromkeys(sorted(set(cohort.rows["subject"]) - set(rows["subject"])), "at neither visit")
         rows.attrs = {"path": where, "delimiter": ";"}  # no score runs into the thousands
         name = plain(self.questionnaire)
         scores = self._scores(rows, name, cohort, where)
@@ -77,12 +78,14 @@ class Outcome(Folder):
         if labelled and (unknown := rows["label"].isna()).any():
             names = listed(rows["subject"][unknown].unique(), 100)
             log.warning(f"Left out, for want of a score before treatment or at the follow-up: {names}.")
+            cohort.left_out |= dict.fromkeys(rows["subject"][unknown], "no score before treatment or at the follow-up")
             rows = rows[~unknown]
         everyone = set(rows["subject"])
         rows = rows.dropna(subset="path")
         baseline = set(rows["subject"][rows["visit"] == "pre"])
         if everyone - baseline:
             log.warning(f"Left out, for want of EEG before treatment: {listed(sorted(everyone - baseline), 100)}.")
+        cohort.left_out |= dict.fromkeys(sorted(everyone - baseline), "no EEG before treatment")
         rows = rows[rows["subject"].isin(baseline)]
         cohort.rows = rows.assign(followup=rows["visit"] == "post").drop(columns="visit")
 

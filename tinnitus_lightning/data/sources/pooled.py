@@ -18,6 +18,7 @@ class Pooled(EegSource):
     def list_cohort(self, labelled: bool) -> Cohort:
         problems, unknown, tables, simulated = Problems(), Problems(), [], False
         origin: list[str] = []
+        left_out: dict[str, str] = {}
         for name, member in self._members().items():
             with problems.gathering():
                 # One member may hold a single class, so only the pool is checked for two.
@@ -30,9 +31,17 @@ class Pooled(EegSource):
                 unknown += cohort.unknown_labels
                 simulated |= cohort.simulated
                 origin += [f"{name}: {line}" for line in cohort.origin]
+                left_out |= {f"{name}/{subject}": reason for subject, reason in cohort.left_out.items()}
         if len(tables) < len(self.cohorts):
             problems.raise_any()
-        return Cohort(pd.concat(tables), simulated=simulated, problems=problems, unknown_labels=unknown, origin=origin)
+        return Cohort(
+            pd.concat(tables),
+            simulated=simulated,
+            problems=problems,
+            unknown_labels=unknown,
+            origin=origin,
+            left_out=left_out,
+        )
 
     def reading(self, row: pd.Series) -> Reading:
         return self._members()[row["cohort"]].reading(row)

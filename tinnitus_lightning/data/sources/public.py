@@ -53,16 +53,19 @@ class Download(EegSource):
                 f"Different files in {self.root} would get the same subject: {listed(rows['recording'][twice])}. "
                 "Keep the folder names of the download, or list the files in a table and use data=cohort."
             )
+        everyone = set(rows["subject"])
         rows = self.choose(rows.drop(columns=["file", "digest"]), labelled)
+        left_out = dict.fromkeys(sorted(everyone - set(rows["subject"])), "no recording of the chosen kind")
         if (faulty := rows["subject"].isin(self.skip)).any():
             log.warning(f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}.")
+        left_out |= dict.fromkeys(rows["subject"][faulty], "known faults (data.skip)")
         rows = rows[~faulty]
         if self.table:
             extra = read_table(self.root / self.table, ["subject"], self.columns, self.encoding, self.sheet)
             rows = rows.merge(extra.drop_duplicates("subject"), on="subject", how="left", suffixes=("", "_in_file"))
         counts = rows.groupby("label")["subject"].nunique()
         log.info(f"Found {counts.get(1, 0)} patients and {counts.get(0, 0)} controls in {self.root}.")
-        return Cohort(rows.set_axis(range(1, len(rows) + 1)), ("control", "tinnitus"))
+        return Cohort(rows.set_axis(range(1, len(rows) + 1)), ("control", "tinnitus"), left_out=left_out)
 
     def describe(self, name: str, match: re.Match[str]) -> dict[str, object]:
         is_patient = bool(re.search(self.patient, name, re.IGNORECASE))

@@ -89,6 +89,7 @@ def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
         )
     elif subjects:
         log.warning(f"Left out by data.exclude: {listed(subjects, 50)}.")
+    cohort.left_out |= dict.fromkeys(subjects, "named in data.exclude")
     cohort.rows = cohort.rows[~cohort.rows["subject"].isin(subjects)]
 
 

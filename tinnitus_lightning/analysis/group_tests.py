@@ -1,0 +1,59 @@
+"""Many measures against one predictor, allowing for covariates, with the family-wise error held by permutation."""
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+
+_FEWEST_DEGREES = 3
+_BATCH = 500
+
+
+def permutation_tests(
+    measures: np.ndarray, predictor: np.ndarray, design: np.ndarray, blocks: np.ndarray, permutations: int, seed: int
+) -> pd.DataFrame:
+    """A row for each column of `measures` (n_cases, n_measures), which may hold NaN: effect, p, p_adjusted and n.
+
+    `design` has the covariates and a constant. What they leave of the predictor is permuted within `blocks` (Smith's
+    scheme), and each test is set against the largest statistic of each permutation. The effect is Hedges' g for a
+    predictor of 0 and 1, and else the partial correlation.
+    """
+    rng = np.random.default_rng(seed)
+    shuffled = np.tile(_residuals(predictor, design), (1 + permutations, 1))
+    for block in np.unique(blocks):
+        members = np.flatnonzero(blocks == block)
+        shuffled[1:, members] = rng.permuted(shuffled[1:, members], axis=1)
+    is_binary = set(predictor) <= {0, 1}
+
+    known = np.isfinite(measures)
+    observed, effects, exceeded = np.full((3, measures.shape[1]), np.nan)
+    largest = np.zeros(1 + permutations)
+    patterns, pattern_of = np.unique(known.T, axis=0, return_inverse=True)
+    for number, rows in enumerate(patterns):
+        degrees = rows.sum() - np.linalg.matrix_rank(design[rows]) - 1 if rows.any() else 0
+        too_few = is_binary and min((predictor[rows] == label).sum() for label in (0, 1)) < 2
+        if degrees < _FEWEST_DEGREES or too_few:
+            continue
+        x = _residuals(shuffled[:, rows].T, design[rows])
+        sizes = np.linalg.norm(x, axis=0)
+        if sizes[0] <= 1e-8 * np.linalg.norm(predictor):  # the covariates say all that the predictor does
+            continue
+        members = np.flatnonzero(pattern_of.ravel() == number)
+        for columns in np.array_split(members, -(-len(members) // _BATCH)):
+            y = _residuals(own := measures[np.ix_(rows, columns)], design[rows])
+            varies = np.linalg.norm(y, axis=0) > 1e-8 * np.linalg.norm(own, axis=0)
+            columns, y = columns[varies], y[:, varies]
+            r = ((x / sizes.clip(1e-30)).T @ (y / np.linalg.norm(y, axis=0))).clip(-1 + 1e-12, 1 - 1e-12)
+            # Close to a normal z, so that measures with many missing values do not rule the maximum.
+            z = np.sqrt(-(degrees - 0.5) * np.log1p(-(r**2)))
+            observed[columns], exceeded[columns] = z[0], (z >= z[0] - 1e-9).mean(axis=0)
+            largest = np.maximum(largest, z.max(axis=1, initial=0))
+            t = r[0] * np.sqrt(degrees / (1 - r[0] ** 2))
+            effects[columns] = t / sizes[0] * (1 - 3 / (4 * degrees - 1)) if is_binary else r[0]
+    adjusted = 1 - np.searchsorted(np.sort(largest), observed - 1e-9) / len(largest)
+    table = {"effect": effects, "p": exceeded, "p_adjusted": np.where(np.isnan(observed), np.nan, adjusted)}
+    return pd.DataFrame(table).assign(n=known.sum(axis=0))
+
+
+def _residuals(values: np.ndarray, design: np.ndarray) -> np.ndarray:
+    basis = scipy.linalg.orth(design)
+    return values - basis @ (basis.T @ values)

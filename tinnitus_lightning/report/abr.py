@@ -1,0 +1,113 @@
+"""The parts of a report that only ABR has: the waves, and what adaptation found."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.io.abr import Trace
+from tinnitus_lightning.io.tables import as_numbers
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
+from tinnitus_lightning.report.page import Section
+from tinnitus_lightning.signal.waves import WAVES
+
+_SUBJECTS, _TRACES, _SHOWN_MS = 4, 8, 12
+_WAVE_COLOURS = {"I": "#0072b2", "III": "#009e73", "V": "#d55e00"}
+
+
+def wave_section(study: Study, waves: pd.DataFrame) -> Section:
+    """`waves` is the table of waves.csv."""
+    text = (
+        f"Picked by a rule for adults' traces, so check them. Shown are up to {_TRACES} traces of the first "
+        f"{_SUBJECTS} subjects of each clinic, and waves.csv has all. An amplitude runs from the peak to the next "
+        "trough. The table gives medians."
+    )
+    rows = [
+        (clinic, wave, f"{own[f'latency_{wave}'].count()} of {len(own)}", *_medians(own, wave))
+        for clinic, own in waves.groupby("cohort", sort=False)
+        for wave in WAVES
+    ]
+    table = pd.DataFrame(rows, columns=["Clinic", "Wave", "Found in", "Latency (ms)", "Amplitude (µV)"])
+    return Section("Waves I, III and V", text, _picks(study.traces, waves), table, private=True)
+
+
+def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> list[Section]:
+    """`tables` are the folds' own."""
+    if "adaptation" not in tables:
+        return []
+    found, means = tables["adaptation"].iloc[0], tables["clinic_means"]
+    if found["delay_ms"]:
+        text = (
+            f"The target's waves come {abs(found['delay_ms']):.2f} ms {'later' if found['delay_ms'] > 0 else 'earlier'}"
+        )
+        text += ", and upside down" if found["polarity"] < 0 else ""
+        text += f". With the filters, that explains {found['explained']:.0%} of how the mean traces differ in shape."
+    else:
+        text = (
+            f"A delay and filters explain only {found['explained']:.0%} of how the mean traces differ in shape, so "
+            "none is applied: the clinics are alike, or they differ in their people or stimuli."
+        )
+    text += (
+        f" The target's gain is {found['gain']:.3g} times the source's, and its share of {positive} is put at "
+        f"{found['share']:.0%}. None of this used the target's labels."
+    )
+    table = tables["adaptation"].drop(columns="fold").round(3) + 0
+    return [Section("What the adaptation found", text, _means(means[means["repeat"] == found["repeat"]]), table)]
+
+
+def _medians(rows: pd.DataFrame, wave: str) -> list[float]:
+    return [rows[f"{measure}_{wave}"].dropna().median() for measure in ("latency", "amplitude")]
+
+
+@drawn
+def _means(means: pd.DataFrame) -> Figure:
+    figure, [row] = panels(1, 2, (4.2, 2.8))
+    for axes, (stage, rows) in zip(row, means.groupby("stage", sort=False), strict=True):
+        for (clinic, own), colour in zip(rows.groupby("cohort"), CLASS_COLOURS, strict=True):
+            axes.plot(own["time_ms"], own["amplitude"], color=colour, label=clinic)
+        axes.set(title=stage, xlabel="Time (ms)")
+    row[0].set_ylabel("Mean amplitude")
+    row[0].legend()
+    return figure
+
+
+@drawn
+def _picks(traces: list[Trace], waves: pd.DataFrame) -> Figure:
+    clinics = [list(rows.groupby("subject", sort=False))[:_SUBJECTS] for _, rows in waves.groupby("cohort")]
+    most = min(_TRACES, max(len(rows) for subjects in clinics for _, rows in subjects))
+    columns = max(map(len, clinics))
+    figure, grid = panels(len(clinics), columns, (2.4 if columns > 1 else 5, 1.3 + 0.3 * most), sharex=True)
+    for axes in grid.flat:
+        axes.set_visible(False)
+    for row, subjects in zip(grid, clinics, strict=True):
+        for axes, (subject, rows) in zip(row, subjects, strict=False):
+            if "level" in rows:
+                rows = rows.iloc[np.argsort(as_numbers(rows["level"]).to_numpy(), kind="stable")]
+            rows = rows.iloc[np.unique(np.linspace(0, len(rows) - 1, _TRACES).round().astype(int))]
+            _stack(axes, [traces[i] for i in rows.index], rows)
+            axes.set(title=subject, visible=True)
+    figure.supxlabel("Time (ms)", size=9)
+    marks = {line.get_label(): line for axes in grid.flat for line in axes.lines if line.get_label() in WAVES}
+    figure.legend(marks.values(), marks, loc="outside right upper")
+    return figure
+
+
+def _stack(axes: Axes, traces: list[Trace], rows: pd.DataFrame) -> None:
+    """One above the other, on one scale."""
+    shown = [trace.amplitude[: round(_SHOWN_MS / trace.step_ms)] * (trace.microvolts or 1) for trace in traces]
+    size = np.quantile([np.ptp(samples) for samples in shown], 0.75)
+    points: dict[str, list[tuple[float, float]]] = {wave: [] for wave in WAVES}
+    for place, (trace, samples, (_, row)) in enumerate(zip(traces, shown, rows.iterrows(), strict=True)):
+        times, heights = (
+            trace.start_ms + trace.step_ms * np.arange(len(samples)),
+            place + (samples - samples.mean()) / size,
+        )
+        axes.plot(times, heights, color=GREY, linewidth=0.8)
+        for wave in WAVES:
+            points[wave].append((row[f"latency_{wave}"], np.interp(row[f"latency_{wave}"], times, heights) + 0.1))
+    for wave, colour in _WAVE_COLOURS.items():
+        axes.plot(*zip(*points[wave], strict=True), "v", color=colour, markersize=4, label=wave)
+    axes.set_yticks(range(len(rows)), rows.filter(["ear", "level"]).astype(str).agg(" ".join, axis=1), size=7)

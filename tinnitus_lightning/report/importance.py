@@ -1,0 +1,81 @@
+"""The parts of a report that show what drove the scores."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tinnitus_lightning.analysis.importance import Importance
+from tinnitus_lightning.errors import listed
+from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, heads, panels, scalp_map, scalp_maps
+from tinnitus_lightning.report.page import Section
+
+_KINDS = {"band": "bands", "channel": "channels", "time": "times"}
+_FOLD_MAPS = 10
+_NAMED = 4
+
+
+def importance_sentence(importance: Importance) -> str:
+    ranked = importance.ranked()
+    found = ranked[ranked["stands_out"]]
+    if found.empty:
+        return "Nothing stands out: no part's importance is beyond chance, so do not interpret their order."
+    parts = [f"{_KINDS[kind]}: {listed(rows['name'], 6)}" for kind, rows in found.groupby("kind")]
+    return f"What stands out, from the most important, in {'; in '.join(parts)}."
+
+
+def importance_sections(importance: Importance) -> list[Section]:
+    text = (
+        f"{importance_sentence(importance)} Each part was made typical in the held-out subjects. Its importance is "
+        "how much closer the classes then lie, in standard deviations of the logit, with a 95% interval. It shows "
+        "what the model uses, which may be an artefact, and it locates no source."
+    )
+    sections = [Section("What drove it", text, parts_figure(importance.table, "importance", "Importance"))]
+    if agreement := {kind: value for kind, value in importance.agreement().items() if np.isfinite(value)}:
+        text = "Two folds' importances correlate, on average, at "
+        text += " and ".join(f"{value:.2f} over {_KINDS[kind]}" for kind, value in agreement.items())
+        text += ". They rest on different held-out subjects, and on much the same training subjects."
+        channels = importance.by_fold.loc["channel"] if "channel" in agreement else None
+        is_drawn = channels is not None and all(map(has_position, channels.index))
+        sections.append(Section("Do the folds agree?", text, _fold_maps(channels) if is_drawn else None))
+    return sections
+
+
+@drawn
+def parts_figure(table: pd.DataFrame, column: str, label: str) -> Figure:
+    """Bars for bands and times, and a scalp map for channels. `table` has kind, name and `column`."""
+    kinds = list(table.groupby("kind", sort=False))
+    figure, [row] = panels(1, len(kinds), (8.8 / len(kinds), 3.3))
+    for axes, (kind, rows) in zip(row, kinds, strict=True):
+        if kind == "channel" and all(map(has_position, rows["name"])):
+            values, limit = rows[column].to_numpy(), rows[column].abs().max() or 1
+            named = min(_NAMED, int(rows["stands_out"].sum())) if "stands_out" in rows else -_NAMED
+            image = scalp_map(axes, values, list(rows["name"]), named, cmap="RdBu_r", vmin=-limit, vmax=limit)
+            figure.colorbar(image, shrink=0.7, label=label)
+        else:
+            _bars(axes, rows, column)
+            axes.set_ylabel(label)
+    return figure
+
+
+def _bars(axes: Axes, rows: pd.DataFrame, column: str) -> None:
+    if "stands_out" in rows:
+        colours = np.where(rows["stands_out"], CLASS_COLOURS[1], GREY)
+        axes.vlines(range(len(rows)), rows["low"], rows["high"], color="k", linewidth=0.8)
+    else:
+        colours = np.where(rows[column] > 0, CLASS_COLOURS[1], CLASS_COLOURS[0])
+    axes.bar(range(len(rows)), rows[column], color=colours)
+    axes.axhline(0, color="k", linewidth=0.8)
+    axes.set_xticks(range(len(rows)), rows["name"], rotation=45, ha="right", rotation_mode="anchor")
+
+
+@drawn
+def _fold_maps(by_fold: pd.DataFrame) -> Figure:
+    shown, channels = by_fold.iloc[:, :_FOLD_MAPS], list(by_fold.index)
+    figure, [[axes]] = panels(1, 1, (min(9.5, 1 + 1.5 * shown.shape[1]), 1.9))
+    heads(axes, channels, [""], [f"{repeat}/{fold}" if repeat else f"fold {fold}" for repeat, fold in shown.columns])
+    limit = shown.abs().max(axis=None) or 1
+    image = scalp_maps(axes, shown.T.to_numpy()[None], channels, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    figure.colorbar(image, shrink=0.7, label="Importance")
+    return figure

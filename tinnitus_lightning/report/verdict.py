@@ -1,0 +1,88 @@
+"""A run's result in three plain sentences: how well, how far it can be believed, and what to do next."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tinnitus_lightning.analysis.doubts import Doubt
+
+_LEVEL = 0.05
+# In the order in which they matter.
+_ADVICE = {
+    "debug": "Run it again without debug=fast, which trains for only a few steps.",
+    "leaky": "Run it again with split=kfold to learn how it does on new people.",
+    "shuffled_labels": "The labels were shuffled, so this shows only what chance looks like.",
+    "some_folds": "Train the other folds, and join them with train.py pool=.",
+    "identity": "Check the doubtful IDs first: one person under two of them inflates the score.",
+    "one_class": "It gives nearly everyone one class, so check its training before you use its probabilities.",
+    "unfamiliar": "Check first why some recordings are unlike those that it learned from.",
+    "simulated": "These data are simulated and say nothing about tinnitus, so try your own recordings next.",
+}
+
+
+def verdict(metrics: Mapping[str, Any], doubts: Sequence[Doubt], classes: tuple[str, str]) -> list[str]:
+    kinds = {doubt.kind for doubt in doubts}
+    if not metrics["subject"] or pd.isna(metrics["subject"]["auc"]):
+        lack = "are all of one class" if metrics["subject"] else "have no labels or were trained on"
+        return [f"These subjects {lack}, so their probabilities do not tell how well {metrics['model']} does."]
+    return [_how_well(metrics, kinds, classes), _how_sure(metrics, kinds), _what_next(metrics, kinds)]
+
+
+def is_beyond_chance(metrics: Mapping[str, Any]) -> bool:
+    """By the permutation test if it had enough repeats to decide, and else by the interval."""
+    if (p := _permutation_p(metrics)) is not None:
+        return p <= _LEVEL
+    return bool(metrics["subject"]) and metrics["intervals"]["subject"]["auc"][0] > 0.5
+
+
+def _permutation_p(metrics: Mapping[str, Any]) -> float | None:
+    test = metrics.get("permutation")
+    return test["p"] if test and (1 + len(test["aucs"])) * _LEVEL >= 1 else None
+
+
+def _how_well(metrics: Mapping[str, Any], kinds: set[str], classes: tuple[str, str]) -> str:
+    scores, (low, high) = metrics["subject"], metrics["intervals"]["subject"]["auc"]
+    people = f"{metrics['counts']['subjects']} {'simulated ' if 'simulated' in kinds else ''}people"
+    whom = f"{people} whom it had {'also trained on' if 'leaky' in kinds else 'not seen'}"
+    if "left" in metrics or "right" in metrics or metrics.get("label_unit") == "trace":
+        whom = f"{people} whose labels it had not seen"
+    if metrics.get("label_unit") == "trace":
+        whom = f"the traces of {whom}"
+    return (
+        f"On {whom}, {metrics['model']} has an AUC of {scores['auc']:.2f} (95% interval {low:.2f} to {high:.2f}), "
+        f"with a sensitivity of {scores['recall']:.0%} for {classes[1]} and a specificity of "
+        f"{scores['specificity']:.0%}."
+    )
+
+
+def _how_sure(metrics: Mapping[str, Any], kinds: set[str]) -> str:
+    if "leaky" in kinds:
+        return "The split is leaky, so the score may come from recognising the person."
+    p = _permutation_p(metrics)
+    sentence = "That is beyond chance" if is_beyond_chance(metrics) else "That could be chance"
+    sentence += "" if p is None else f" (permutation p = {p:.2g})"
+    if not (adjusted := metrics.get("adjusted")):
+        if "confound" in kinds:
+            return f"{sentence}; the classes also differ in a confound, which the score does not allow for."
+        return f"{sentence}; the audit found no confound among what it could check."
+    names = ", ".join(adjusted["covariates"])
+    if adjusted["auc"] is None:
+        return f"{sentence}; the classes hardly overlap in {names}, so the score may reflect nothing else."
+    low, high = adjusted["interval"]
+    score = f"{adjusted['auc']:.2f} ({low:.2f} to {high:.2f})"
+    left = "still beyond chance" if low > 0.5 else "which could be chance"
+    return f"{sentence}; among people alike in {names}, the AUC is {score}, {left}."
+
+
+def _what_next(metrics: Mapping[str, Any], kinds: set[str]) -> str:
+    if advice := [text for kind, text in _ADVICE.items() if kind in kinds]:
+        return advice[0]
+    if not is_beyond_chance(metrics):
+        if metrics["intervals"]["subject"]["auc"][1] > 0.7:
+            return "The interval leaves room for a useful model, so record more people before you conclude either way."
+        return "Report it as a negative result; analysis=features tests the classical measures."
+    adjusted = metrics.get("adjusted")
+    if (adjusted["auc"] is None or adjusted["interval"][0] <= 0.5) if adjusted else "confound" in kinds:
+        return "Before you credit the condition, record patients and controls who are alike in the confounds."
+    return "Next, confirm it on a cohort from another site, with evaluate.py run=RUN data.root=DIR."
