@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -11,6 +12,7 @@ settings.register_profile("quick", derandomize=True, max_examples=60, deadline=N
 settings.load_profile("quick")
 
 from tests.helpers import TINY, simulate, train  # noqa: E402
+from tinnitus_lightning.report.drawing import CREATOR, Drawing  # noqa: E402
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -18,6 +20,24 @@ def cache(tmp_path_factory):
     path = tmp_path_factory.mktemp("cache")
     os.environ["TINNITUS_CACHE"] = str(path)
     return path
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_figures():
+    """Figures are built and not laid out, which would take a third of the tests' time. Yields the real way."""
+
+    def svg(self):
+        self.draw()
+        return f"<svg><dc:title>{CREATOR}</dc:title></svg>".encode()
+
+    real = Drawing.svg
+    with mock.patch.object(Drawing, "svg", svg):
+        yield real
+
+
+@pytest.fixture
+def real_figures(quick_figures, monkeypatch):
+    monkeypatch.setattr(Drawing, "svg", quick_figures)
 
 
 @pytest.fixture(scope="session")

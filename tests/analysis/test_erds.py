@@ -9,6 +9,7 @@ import scipy.stats
 from tests.helpers import config, edit_table, evaluate, refusal
 from tinnitus_lightning.analysis import erds
 from tinnitus_lightning.data.simulate.cohorts import Monitoring
+from tinnitus_lightning.report.erds import verdict
 from tinnitus_lightning.signal.eeg import Eeg
 from tinnitus_lightning.signal.erds import Wavelet, trial_power
 
@@ -128,9 +129,28 @@ def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_p
     unchanged, improved, missing = tests.query("event == 'encoding'")["p_adjusted"]
     assert improved < 0.05 < unchanged and np.isnan(missing)
     report = (out / "report.html").read_text()
+    assert set(pd.read_csv(out / "group_tests.csv")["group"]) == {"improved", "unchanged"} and "too few" in report
     assert "Median maps: improved" in report and "simulated" in report
 
 
 def test_an_unknown_event_lists_the_files_own(monitored, tmp_path):
     message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.events={a:T9}")
     assert "T9" in message and "encoding (23)" in message
+
+
+def test_each_arm_is_tested_by_itself_and_against_the_other():
+    rng, groups = np.random.default_rng(0), {f"s{i}": ("treated", "placebo")[i % 2] for i in range(16)}
+    rows = [
+        (subject, visit, "tone", "alpha", 30, rng.normal(0, 5) + 40 * (group == "treated" and visit == "post"))
+        for subject, group in groups.items()
+        for visit in ("pre", "post")
+    ]
+    changes = pd.DataFrame(rows, columns=["subject", "visit", "event", "band", "trials", "change_percent"])
+    design = erds.Design.model_construct(adjust="holm")
+    within, between = erds.tests_within(changes, groups, design), erds.tests_between(changes, groups, design)
+    treated, placebo = within.set_index("group")["p"][["treated", "placebo"]]
+    assert treated == pytest.approx(2 / 2**8) and placebo > 0.05
+    assert (between["p"].item(), between["cliffs_delta"].item()) == (pytest.approx(2 / 12870), 1)
+    assert between["shift_difference"].item() == pytest.approx(40, abs=6)
+    text = " ".join(verdict(within, between))
+    assert "of treated changed in alpha" in text and "of placebo show no change" in text and "differs between" in text

@@ -67,7 +67,7 @@ def test_a_sweep_on_two_devices_gives_two_runs_and_two_private_wandb_runs(cohort
         assert "debug=fast" in scores["doubts"]
         assert [record.exit_code for record in of_kind(records, "exit")] == [0]
         files = [path for path in job.glob("wandb/offline-run-*/files/**/*") if path.is_file()]
-        assert sum(path.suffix == ".png" for path in files) == 6
+        assert sum(path.suffix == ".png" for path in files) == 8
         uploaded = b"".join(
             [*(record.SerializeToString() for record in records), *(path.read_bytes() for path in files)]
         )

@@ -34,7 +34,11 @@ def test_a_run_writes_its_whole_folder(run):
     assert list(read_written(run / "repeat0-fold1" / "curves.csv")["phase"]) == ["pretrain"] * 2 + ["classify"] * 2
     assert not any("=" in path.name for path in run.rglob("*"))
     report = (run / "report.html").read_text()
-    assert report.count("data:image/png") == 6 and "simulated" in report and "http:" not in report
+    assert (
+        report.count("data:image/svg") == len(list(run.glob("figures/*.svg"))) == 8
+        and "simulated" in report
+        and "http:" not in report
+    )
 
 
 def test_the_seed_decides_the_result_and_a_fold_alone_equals_itself_after_another(run, cohort, tmp_path):

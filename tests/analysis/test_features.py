@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from tests.helpers import edit_table, evaluate, refusal
+from tinnitus_lightning.analysis.group_tests import permutation_tests
+from tinnitus_lightning.signal import measures
+
+BANDS = {"alpha1": (8, 10), "alpha2": (10, 12), "beta": (13, 30)}
+TIMES = np.arange(256) / 128
+
+
+def run_tests(values, predictor, *covariates, permutations=199):
+    design = np.column_stack([np.ones(len(predictor)), *covariates])
+    return permutation_tests(values, predictor, design, np.zeros(len(predictor)), permutations, 0)
+
+
+def test_a_sines_power_is_half_its_squared_amplitude_and_is_counted_once():
+    windows = np.array([[4 * np.sin(2 * np.pi * 10 * TIMES), 2 * np.sin(2 * np.pi * 20.2 * TIMES)]])
+    powers = measures.band_powers(*measures.spectra(windows, 128), BANDS)
+    np.testing.assert_allclose(powers, [[4, 0], [4, 0], [0, 2]], atol=1e-3)
+
+
+def test_the_exponent_ignores_peaks_and_the_alpha_peak_lies_between_bins():
+    hz = np.arange(129) / 2
+    slope, bumps = 1 / hz.clip(0.1) ** 1.5, [1 + 5 * np.exp(-((hz - at) ** 2)) for at in (9.3, 20)]
+    exponents, peaks = measures.exponents_and_peaks(hz, np.array([slope * bumps[0] * bumps[1], slope, 0 * hz]), 64)
+    np.testing.assert_allclose(exponents, [1.5, 1.5, np.nan], atol=0.01)
+    np.testing.assert_allclose(peaks, [9.3, np.nan, np.nan], atol=0.03)
+
+
+def test_connectivity_sees_a_lag_and_no_volume_conduction():
+    rng = np.random.default_rng(0)
+    source, noise = rng.normal(size=(60, 1, 256)), 0.3 * rng.normal(size=(60, 2, 256))
+    mixed, lagged = (np.hstack([source, np.roll(source, lag, 2)]) + noise for lag in (0, 2))
+    assert np.abs(measures.phase_lag_strengths(mixed, 128, BANDS)).max() < 0.05
+    assert measures.phase_lag_strengths(lagged, 128, BANDS).min() > 0.8
+
+
+def test_effects_and_p_values_are_those_of_a_regression():
+    rng = np.random.default_rng(0)
+    label, age = np.arange(60) % 2.0, rng.normal(size=60)
+    values = (0.5 * label + age + rng.normal(size=60))[:, None]
+    values[:7] = np.nan
+    fit = sm.OLS(values[:, 0], np.column_stack([np.ones(60), age, label]), missing="drop").fit()
+    [found] = run_tests(values, label, age, permutations=9999).itertuples()
+    assert found.effect == pytest.approx(fit.params[2] / fit.scale**0.5 * (1 - 3 / (4 * 50 - 1)))
+    assert (found.p, found.n) == (pytest.approx(fit.pvalues[2], abs=0.01), 53)
+    score = rng.normal(size=60)
+    assert run_tests(age[:, None], score)["effect"].item() == pytest.approx(np.corrcoef(age, score)[0, 1])
+
+
+def test_the_family_wise_error_holds_with_a_confound_and_missing_values():
+    rng, alarms = np.random.default_rng(0), []
+    for _ in range(600):
+        label = np.arange(30) % 2.0
+        age = label + rng.normal(size=30)
+        values = age[:, None] + rng.standard_t(4, size=(30, 1)) + rng.standard_t(4, size=(30, 20))
+        values[rng.random(30) < 0.4, :5] = np.nan
+        alarms.append([(run_tests(values, label, *known)["p_adjusted"] < 0.05).any() for known in ([age], [])])
+    adjusted, plain = np.mean(alarms, axis=0)
+    assert 0.02 < adjusted < 0.065 and plain > 0.2
+
+
+def test_a_planted_rhythm_is_found_where_it_is(cohort, tmp_path):
+    out = evaluate(tmp_path, "analysis=features", f"data.root={cohort}")
+    features, tests = (pd.read_csv(out / name) for name in ("features.csv", "feature_tests.csv"))
+    assert list(features)[:6] == ["subject", "recording", "feature", "band", "channel", "value"]
+    shares = features.query("feature == 'relative_power'").groupby(["recording", "channel"])["value"].sum()
+    np.testing.assert_allclose(shares, 1)
+    best = tests.query("feature == 'power'").nlargest(2, "effect")
+    assert (
+        set(best["channel"]) == {"T7"} and set(best["band"]) == {"theta", "gamma"} and best["p_adjusted"].max() < 0.05
+    )
+    assert "simulated" in (out / "methods.md").read_text()
+
+
+def test_a_score_that_only_repeats_the_class_finds_nothing(own_cohort, tmp_path):
+    noise = np.random.default_rng(0).integers(0, 9, 16)
+    edit_table(own_cohort, lambda table: table.assign(THI=50 * (table["label"] == "tinnitus") + noise, site="a"))
+    settings = ["analysis=features", f"data.root={own_cohort}"]
+    out = evaluate(tmp_path / "a", *settings, "analysis.score=thi")
+    assert pd.read_csv(out / "feature_tests.csv")["p_adjusted"].min() > 0.05
+    edit_table(own_cohort, lambda table: table.drop(columns="label"))
+    out = evaluate(tmp_path / "b", *settings, "analysis.score=thi")
+    assert pd.read_csv(out / "feature_tests.csv")["p_adjusted"].min() < 0.05
+    assert "no varying numbers" in refusal(evaluate, tmp_path / "c", *settings, "analysis.score=site")
+    assert "give two classes" in (evaluate(tmp_path / "d", *settings) / "report.html").read_text()
+
+
+def test_a_latency_effect_is_found_in_the_later_waves(tmp_path):
+    settings = ["data=abr_demo", "data.simulation.effect=0", "data.simulation.latency=0.2"]
+    tests = pd.read_csv(evaluate(tmp_path, "analysis=features", *settings) / "feature_tests.csv")
+    found = set(tests.query("p_adjusted < 0.05 and feature != 'amplitude'")["wave"])
+    assert found == {"III", "V", "I-III", "III-V", "I-V"}
