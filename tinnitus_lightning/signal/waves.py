@@ -18,7 +18,8 @@ _LATEST_IV_MS = 5.4
 _TROUGH_WITHIN_MS = {"I": 1.0, "III": 1.0, "V": 2.5}
 # In units of the trace's range in its quieter stretches, which is all that one average shows of its noise.
 _LEAST_V, _LEAST_EARLY, _LEAST_WITHOUT_V = 5.3, 2.5, 5.0
-_SHORT_MS, _LEAST_SHORT_V = 9.5, 3.0  # even the quietest millisecond of a shorter trace holds some response
+# Even the quietest millisecond of a short trace holds some response, so there wave V has two lower bars to pass.
+_SHORT_MS, _SHORT_NOISES, _SHORT_RIPPLES = 9.5, 3.0, 10.0
 _LEAST_SHARE_OF_V = 0.12
 
 
@@ -37,7 +38,9 @@ def pick_waves(amplitude: np.ndarray, step_ms: float, start_ms: float = 0.0) -> 
     floor = 1e-3 * np.ptp(smooth)
     noise = max(floor, np.quantile(np.ptp(_stretches(smooth, 1.0), axis=1), 0.1))
     ripple = max(floor, np.quantile(np.ptp(scipy.signal.detrend(_stretches(smooth, 0.7)), axis=1), 0.2))
-    least_five = (_LEAST_V if times[-1] > _SHORT_MS else _LEAST_SHORT_V) * noise
+    least_five = _LEAST_V * noise
+    if times[-1] < _SHORT_MS:
+        least_five = min(least_five, max(_SHORT_NOISES * noise, _SHORT_RIPPLES * ripple))
     measured = _smoothed(plain, _SMOOTHING_MS / 3)  # more would flatten the narrow waves
 
     def trough(peak: int, wave: str) -> int:
