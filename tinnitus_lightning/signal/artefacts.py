@@ -99,9 +99,11 @@ def remove_components(
     if missed.any():
         slow = eeg.with_joined(courses).map(lambda piece: butterworth(piece, eeg.sfreq, None, blinks.HIGHEST_HZ, 4))
         courses = np.where(missed[chosen, None], slow.joined(), courses)
-    data -= patterns[:, chosen] @ courses
+    cleaned = data - patterns[:, chosen] @ courses
+    if frontal is not None and any(label.startswith("eye blink") for label in labels[chosen]):
+        cleaned -= blinks.remnant(cleaned, data, eeg.channels, eeg.sfreq)
     phrase = f"ICA removed {chosen.sum()} of {n_components} components ({listed(labels[chosen], 30)})"
-    return eeg.with_joined(data), phrase
+    return eeg.with_joined(cleaned), phrase
 
 
 def _long_enough(eeg: Eeg, mend: str) -> np.ndarray:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.ndimage
+import scipy.stats
 
 from tinnitus_lightning.io.channels import positions
 from tinnitus_lightning.signal.eeg import butterworth
@@ -12,6 +14,9 @@ _BAND = (1, 10)
 _FOREHEAD = 0.55  # towards the nose, on the unit sphere: F3 and F7 pass, and FC3 does not
 _FRONTAL_PATTERN = 0.8
 _LESSER_SHARE = 0.6  # of the threshold, for a component with such a pattern
+_BLINK_SIZE = 2.5  # in robust standard deviations
+_MARGIN_S = 0.1
+_DRIFT_HZ = 0.1
 
 
 def are_blinks(
@@ -28,3 +33,18 @@ def are_blinks(
     patterns = np.linalg.solve(sources @ sources.T, sources @ data.T)
     is_frontal = np.abs(np.corrcoef(patterns, np.exp(3 * forward))[-1, :-1]) > _FRONTAL_PATTERN
     return likeness > np.where(is_frontal, _LESSER_SHARE * threshold, threshold)
+
+
+def remnant(cleaned: np.ndarray, before: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
+    """What ICA has left of blinks that differ in their patterns: the slow part along the main one, while they last."""
+    slow = butterworth(before, sfreq, _BAND[0], HIGHEST_HZ, 4)
+    forehead = slow[positions(channels)[:, 1].argmax()]
+    spread = scipy.stats.median_abs_deviation(forehead, scale="normal")
+    is_blink = forehead * np.sign(scipy.stats.skew(forehead)) > _BLINK_SIZE * spread
+    if not is_blink.any():
+        return np.zeros_like(cleaned)
+    gate = scipy.ndimage.binary_dilation(is_blink, iterations=max(1, round(_MARGIN_S * sfreq)))
+    gate = scipy.ndimage.gaussian_filter1d(gate * 1.0, _MARGIN_S * sfreq / 3)
+    pattern = np.linalg.eigh(slow[:, is_blink] @ slow[:, is_blink].T)[1][:, -1]
+    course = butterworth(pattern[None] @ cleaned, sfreq, _DRIFT_HZ, HIGHEST_HZ, 4)[0]
+    return np.outer(pattern, course * gate)
