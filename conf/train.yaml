@@ -35,7 +35,7 @@ trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.d
   workers: 0 # processes that load batches, for each device
 
 importance: # of bands and channels, or of stretches of an ABR trace, measured on held-out subjects
-  enabled: true
+  enabled: true # false skips it, and changes no score
   windows: 12 # of each subject, spread over the recordings
   subjects: 30 # the most of each fold
   channels: 64 # a denser cap is replaced in half as many regions

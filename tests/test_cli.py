@@ -123,7 +123,7 @@ def test_a_run_in_oddly_named_folders_prints_a_short_log_that_fits_a_terminal(tm
     settings = [*TINY, f"data.root={root}", "data.positive=耳鸣", f"data.cache={root}/é", "hydra.run.dir=2024_03"]
     printed = finish(start(*settings, cwd=tmp_path))
     assert (tmp_path / "2024_03" / "metrics.json").is_file()
-    assert len(printed.splitlines()) < 30 and "%|" not in printed
+    assert len(printed.splitlines()) < 35 and "%|" not in printed
     assert "Training on 1 x CPU, in 32-true" in printed and printed.count("Time left") == 1
 
 

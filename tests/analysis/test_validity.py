@@ -127,6 +127,6 @@ def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
     (tmp_path / "folds.csv").write_text("\n".join(["subject,fold", *(f"sim-{n + 1:03},{n // 8}" for n in range(16))]))
     folds = ["split=file", f"split.path={tmp_path}/folds.csv", "permutations=4"]
     run = train(tmp_path / "run", "model=tangent", "data=cohort", f"data.root={cohort}", *folds)
-    tables = [read_written(path) for path in run.glob("permutations/*/*/predictions.csv")]
+    tables = [rows for path in run.glob("permutations/*") for _, rows in read_written(path).groupby("fold")]
     assert [table["label"].mean() for table in tables] == [0.5] * 8
     assert len({tuple(table["subject"]) for table in tables}) > 2

@@ -1,12 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
 
-from benchmarks.clinics import two_clinics, write_clinics
+from benchmarks.clinics import Site, two_clinics, write_clinics
 from tests.helpers import edit_table, evaluate, metrics, probabilities, refusal, train
 from tinnitus_lightning.data.simulate.abr import waves
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.methods.mixture import fit_mixture
 from tinnitus_lightning.signal.clinics import Shift, match_clinics
 
@@ -43,15 +45,19 @@ def test_the_threshold_lies_between_the_classes_whatever_their_shares(share):
     assert mixture.logits(np.array([mixture.middle + 1]), 0) == pytest.approx(4, rel=0.3)  # the gap over the variance
 
 
-@pytest.mark.parametrize(("effect", "place"), [("wave V larger", 5), ("all waves later", None)])
-def test_an_effect_survives_another_amplifier_and_a_target_of_mostly_patients(tmp_path, effect, place):
-    write_clinics(tmp_path, effect, 0.8, seed=1)
+@pytest.mark.parametrize("effect", ["wave V larger", "wave V later"])
+def test_an_effect_survives_another_amplifier_and_a_target_of_mostly_patients(tmp_path, effect):
+    source = Site(40, (30, 3000), 1, delay_ms=0.1, gain=1, sfreq=48000, duration_ms=12, noise=0.03)
+    target = replace(source, band=(100, 1500), delay_ms=0.8, gain=20, sfreq=16000, duration_ms=9, prevalence=0.8)
+    for seed, (name, site) in enumerate({"source": source, "target": target}.items()):
+        write_table(tmp_path / name / "recordings.csv", site.table(effect, np.random.default_rng(seed)))
     adapted = train(tmp_path / "adapted", *PLUS, *folders(tmp_path))
     plain = train(tmp_path / "plain", *PLUS, *folders(tmp_path), "model.adapt=false")
     assert metrics(adapted)["window"]["balanced_accuracy"] > max(0.75, metrics(plain)["window"]["balanced_accuracy"])
+    found = read_written(adapted / "repeat0-fold0" / "adaptation.csv").iloc[0]
+    assert 0.65 < found["delay_ms"] < 0.95 and 15 < found["gain"] < 25 and found["share"] > 0.6
     assert "What the adaptation found" in (adapted / "report.html").read_text()
-    if place:
-        assert float(read_written(adapted / "importance.csv")["name"][0].partition("-")[0]) >= place
+    assert float(read_written(adapted / "importance.csv")["name"][0].partition("-")[0]) >= 5
 
 
 def test_the_targets_labels_change_nothing_and_no_ear_is_needed(tmp_path):

@@ -1,7 +1,13 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.tangentspace import tangent_space
 
+from tests.helpers import load
 from tinnitus_lightning.methods.tangent import TangentRegression
+from tinnitus_lightning.signal.riemann import as_vectors, mean_and_logs
 
 
 def test_the_larger_class_weighs_no_more_than_the_smaller():
@@ -10,3 +16,30 @@ def test_the_larger_class_weighs_no_more_than_the_smaller():
     subjects, regression = factors @ factors.swapaxes(2, 3), TangentRegression()
     regression.fit(subjects, (np.arange(400) % 10 > 0).astype(int), c=0.1)
     assert np.mean([regression.logit(subject) for subject in subjects]) == pytest.approx(0, abs=0.2)
+
+
+@pytest.mark.parametrize("referenced", [False, True])
+def test_the_mean_and_the_vectors_are_pyriemanns(referenced):
+    rng = np.random.default_rng(0)
+    factors = rng.lognormal(0, 1, (30, 8, 1)) * rng.normal(size=(30, 8, 12))
+    if referenced:
+        factors -= factors.mean(axis=1, keepdims=True)
+    matrices = factors @ factors.mT + 1e-3 * np.eye(8)
+    mean, logs = mean_and_logs(matrices)
+    expected = mean_riemann(matrices, tol=1e-9, maxiter=500)
+    np.testing.assert_allclose(mean, expected, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(as_vectors(logs), tangent_space(matrices, expected), atol=1e-3)
+
+
+def test_a_recordings_sum_is_computed_once_and_a_part_of_it_is_never_taken_for_it(own_cohort, tmp_path):
+    windows = load("data=cohort", f"data.root={own_cohort}", f"data.cache={tmp_path}/cache").windows
+    summed = mock.Mock(side_effect=lambda chunk: chunk.sum(axis=0))
+
+    def check(part):
+        expected = [own.read(np.arange(len(own))).mean(axis=0) for _, own in part.by_subject()]
+        np.testing.assert_allclose(list(part.means_by_subject(summed, "mean")), expected, atol=1e-4)
+        return summed.call_count
+
+    odd, even = (windows.where(windows.index["row"] % 2 == rest) for rest in (1, 0))
+    parts = (odd, even, windows, windows, odd, windows.pick(["Cz", "O1"]), windows.pick(["O1", "Cz"]))
+    assert list(map(check, parts)) == [16, 32, 48, 48, 64, 80, 96]

@@ -49,7 +49,7 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
     assert f"a sensitivity of {found['subject']['recall']:.0%} for 耳鸣" in found["verdict"][0]
     assert "40 simulated people" in found["verdict"][0] and found["verdict"][1].startswith("That is beyond chance")
     assert " ".join(printed.split()).index(found["verdict"][0]) < " ".join(printed.split()).index("Per subject")
-    assert found["adjusted"] is None  # that only patients have a THI is no confound
+    assert "thi" not in found["adjusted"]["covariates"]  # that only patients have a THI is no confound
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
     [
         ({}, [], "another site"),
         ({}, [LEAKY], "recognising the person"),
-        ({}, [Doubt("confound", "")], "alike in the confounds"),
+        ({"adjusted": None}, [Doubt("confound", "")], "alike in the confounds"),
         ({"intervals": {"subject": {"auc": [0.45, 0.9]}}}, [], "record more people"),
         ({"intervals": {"subject": {"auc": [0.35, 0.6]}}}, [], "negative result"),
         ({"permutation": {"p": 0.2, "aucs": [0.5] * 99}}, [], "could be chance (permutation p = 0.2)"),

@@ -80,7 +80,21 @@ def _by_recording(windows: Windows) -> dict[str, Windows]:
 
 
 def _describe(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-    """Traits that are numbers, and profiles that mean something only beside the cohort's."""
+    """Of one recording: traits that are numbers, and profiles that mean something only beside the cohort's."""
+
+    def as_record() -> np.ndarray:
+        numbers, profiles = _measure(windows)
+        fields = numbers | profiles
+        return np.array(tuple(fields.values()), [(name, float, np.shape(value)) for name, value in fields.items()])
+
+    block = windows.blocks[windows.index["block"][0]]
+    record = block.remembered(windows.index["row"].to_numpy(), "familiarity", as_record)
+    fields = {name: np.array(record[name]) for name in record.dtype.names or ()}
+    numbers = {name: float(value) for name, value in fields.items() if not value.ndim}
+    return numbers, {name: value for name, value in fields.items() if value.ndim}
+
+
+def _measure(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     if windows.layout.kind == "abr":
         trace = windows.read(np.array([0]))[0, 0].astype(float)
         trace = (trace - trace.mean()) / (trace.std() + 1e-30)

@@ -36,7 +36,7 @@ def importance_of(contributions: pd.DataFrame, inflation: float, is_beyond_chanc
     A part's importance is how much closer the classes' mean logits lie without it, in standard deviations of the logit.
     It stands out if that is above zero after Bonferroni's correction, and the model itself is beyond chance.
     """
-    rows = contributions.dropna(subset="label").astype({"label": int}).fillna({"recording": ""})
+    rows = contributions.dropna(subset="label").astype({"label": int, "recording": object}).fillna({"recording": ""})
     sizes = rows.groupby("label")["subject"].nunique()
     if len(sizes) < 2 or sizes.min() < 2:
         return None

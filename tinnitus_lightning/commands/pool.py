@@ -10,11 +10,12 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.commands.train import Train
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import creating_folder
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder, differing
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.settings import Config, Names
 from tinnitus_lightning.training.loop import Prepared, prepare
+from tinnitus_lightning.training.permutations import PERMUTATIONS
 from tinnitus_lightning.training.plan import read_plan
 
 _MAY_DIFFER = ("split.only", "trainer.accelerator", "trainer.devices", "trainer.num_nodes")
@@ -46,9 +47,12 @@ class Pool(Command):
         plan, model = read_plan(config | {"trainer": config["trainer"] | _ONE_PROCESS})
         _check_complete(parts, prepare(plan, model, out.path))
         for part in parts:
-            for fold in [*part.path.glob("repeat*-fold*"), *part.path.glob("permutations/*/repeat*-fold*")]:
+            for fold in part.path.glob("repeat*-fold*"):
                 with creating_folder(out.path / fold.relative_to(part.path)) as scratch:
                     shutil.copytree(fold, scratch, dirs_exist_ok=True)
+        for number in range(plan.permutations):
+            name = f"{PERMUTATIONS}/{number}.csv"
+            write_table(out / name, pd.concat(read_written(part / name) for part in parts))
         hardware = parts[0].read_json("metrics.json").get("hardware", {})
         Train(plan=plan, model=model, config=config, sweep=None, resuming=False, hardware=hardware).execute(out, notes)
 

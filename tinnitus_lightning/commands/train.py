@@ -23,22 +23,20 @@ from tinnitus_lightning.training.attachments import attachments
 from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
 from tinnitus_lightning.training.fold import PREDICTIONS
-from tinnitus_lightning.training.loggers import Tracker, tracking
+from tinnitus_lightning.training.loggers import tracking
 from tinnitus_lightning.training.loop import (
     Prepared,
     fold_tables,
-    permuted_jobs,
     predictions,
     prepare,
     run_doubts,
     run_folds,
 )
+from tinnitus_lightning.training.permutations import PERMUTATIONS, permutation_aucs
 from tinnitus_lightning.training.plan import Model, Plan, read_plan
 from tinnitus_lightning.training.processes import is_leader
 
 log = logging.getLogger(__name__)
-
-_PROGRESS_LINES = 10
 
 
 def train(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> None:
@@ -74,7 +72,7 @@ class Train(Command):
         clock.batches_left = devices.on_leader(lambda: self._count_batches(prepared))
         with tracking(self.plan.logger if devices.is_leader else None, self.config, out, self.sweep) as tracker:
             run_folds(jobs, devices, tracker, clock)
-            chance = self._permutation_aucs(prepared, out, devices, clock)
+            chance = permutation_aucs(prepared, out / PERMUTATIONS, devices, clock)
             extra = {"hardware": hardware, "pools_windows": self.model.kind.pools_windows} | _test_against(
                 chance, prepared
             )
@@ -116,16 +114,6 @@ class Train(Command):
         batches = prepared.jobs[0].batches()
         left = sum(count for job in prepared.jobs for phase, count in batches.items() if not job.has_done(phase))
         return left + self.plan.permutations * len(prepared.jobs) * sum(batches.values())
-
-    def _permutation_aucs(self, prepared: Prepared, out: RunFolder, devices: Devices, clock: Clock) -> list[float]:
-        aucs, count = [], self.plan.permutations
-        for number in range(count):
-            if number % -(-count // _PROGRESS_LINES) == 0:
-                log.info(f"Permutation {number + 1} of {count}")
-            jobs = permuted_jobs(prepared, number, out / "permutations" / str(number))
-            run_folds(jobs, devices, Tracker(), clock, quiet=True)
-            aucs.append(subject_auc(predictions(jobs, "test")))
-        return aucs
 
     def _outputs(self, prepared: Prepared, out: RunFolder, extra: dict[str, Any], notes: list[str]) -> Outputs:
         plan, jobs = self.plan, prepared.jobs

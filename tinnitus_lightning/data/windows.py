@@ -1,8 +1,10 @@
 """The windows of a cohort: a table that says whose each is, and samples that stay on disk."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from pathlib import Path
 from typing import Literal
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.data.cache import Cache, key_of
+from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.settings import Settings
 from tinnitus_lightning.signal.features import Feature
 from tinnitus_lightning.terminal import progress
@@ -32,7 +35,7 @@ class Layout(Settings):
 
 @lru_cache(maxsize=128)  # each map holds a file open, and macOS allows 256
 def _mapped(path: Path) -> np.ndarray:
-    return np.load(path, mmap_mode="r")
+    return np.asarray(np.load(path, mmap_mode="r"))  # a plain view is quicker to index
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,26 @@ class Block:
         if self.channels is None:
             return data
         return data[:, self.channels] if self.channels.ndim == 1 else self.channels @ data
+
+    def remembered(self, rows: np.ndarray, key: str | None, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        """What depends on these rows alone, and on nothing fitted. With a `key`, a whole recording's is cached."""
+        if not key or not isinstance(self.store, Path):
+            return compute()
+        mixing = "" if self.channels is None else hashlib.sha256(self.channels.tobytes()).hexdigest()[:16]
+        memo = self.store.with_name(f"{self.store.stem}-{key}{mixing}-{len(rows)}.npy")
+        with suppress(OSError, ValueError, EOFError):  # not there yet, or damaged
+            return _mapped(memo)
+        result = compute()
+        if len(rows) == len(self):
+            with suppress(PermissionError), replacing(memo) as scratch:  # a shared cache may be read-only
+                np.save(scratch, result)
+        return result
+
+    def total(self, rows: np.ndarray, summed: Callable[[np.ndarray], np.ndarray], key: str | None) -> np.ndarray:
+        """The sum of `summed` over chunks of these rows."""
+        chunks = (self.read(rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK))
+        totals = (summed(np.ascontiguousarray(chunk, np.float32)) for chunk in chunks)
+        return self.remembered(rows, key, lambda: reduce(np.add, totals))
 
     def __len__(self) -> int:
         return len(_mapped(self.store) if isinstance(self.store, Path) else self.store)
@@ -78,6 +101,14 @@ class Windows:
         """Every window in order, a few at a time."""
         for start in range(0, len(self), _CHUNK):
             yield self.read(np.arange(start, min(start + _CHUNK, len(self))))
+
+    def means_by_subject(self, summed: Callable[[np.ndarray], np.ndarray], key: str | None) -> Iterator[np.ndarray]:
+        """In the order of `by_subject`. `summed` adds up some windows' values, and nothing in it may be fitted."""
+        blocks, rows = self.index["block"].to_numpy(), self.index["row"].to_numpy()
+        owners = pd.factorize(self.index["subject"])[0]
+        for own in np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1]):
+            parts = [(self.blocks[n], rows[own[blocks[own] == n]]) for n in np.unique(blocks[own])]
+            yield reduce(np.add, (block.total(chosen, summed, key) for block, chosen in parts)) / len(own)
 
     def to(self, *_: object, **__: object) -> "Windows":
         """Lightning calls this on a batch. A method reads the samples onto its own device."""

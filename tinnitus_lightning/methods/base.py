@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import scipy.special
 import torch
 from pytorch_lightning import Callback, LightningModule
 from torch import Tensor
@@ -26,6 +27,10 @@ from tinnitus_lightning.methods.statistics import FreshStatistics
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
 from tinnitus_lightning.targets import Builder, as_config, target_of
+
+Terms = dict[tuple[str, str], float]
+"""By kind and name, as ("band", "theta")."""
+_EDGE = 1e-7  # float32 resolves no probability nearer to 1
 
 
 class MethodSettings(Settings):
@@ -96,9 +101,13 @@ class Method(LightningModule):
         """(batch, size): what the classifier sees of each window."""
         raise UserError(f"model={self._recipe['name']} has no embedding.")
 
-    def contributions(self, windows: Windows) -> tuple[float, dict[tuple[str, str], float]] | None:
-        """One subject's logit, and each band's and channel's term in it, where it is a sum of those."""
-        return None
+    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
+        """The part of one subject's logit that is a sum over bands or over channels, and the terms of both sums."""
+        return 0.0, {}
+
+    def other_logits(self, windows: Windows) -> np.ndarray | None:
+        """The rest of each window's logit, which is explained by changing the windows. None if there is no rest."""
+        return scipy.special.logit(self.score(windows).astype(float).clip(_EDGE, 1 - _EDGE))
 
     def in_words(self) -> str:
         """For a paper's methods: the words that complete `The model was`."""

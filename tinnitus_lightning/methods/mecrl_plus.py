@@ -13,21 +13,23 @@ import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor
 
+from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Phase, Training, classification
+from tinnitus_lightning.methods.base import Phase, Terms, Training, classification
 from tinnitus_lightning.methods.tangent import (
     Tangent,
     TangentRegression,
     TangentSettings,
-    mean_covariances,
-    subjects_and_labels,
+    labels_of,
+    subject_covariances,
 )
 from tinnitus_lightning.nets.covariance import CovarianceNets
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.bands import band_factors
 
 _WHITENING_SHRINKAGE = 0.01
+_VIEWS = 3
 
 
 class Networks(Settings):
@@ -67,8 +69,7 @@ class MecrlPlus(Tangent):
         return self.adam(self.settings.train)
 
     def before_phases(self, windows: FoldWindows) -> None:
-        subjects, labels = subjects_and_labels(windows.train)
-        shapes, powers = map(np.array, zip(*map(self.covariances, subjects), strict=True))
+        labels, (shapes, powers) = labels_of(windows.train), self.all_covariances(windows.train)
         self.regression.fit(shapes * powers, labels, self.settings.c)
 
         typical, n_chans = shapes.mean(axis=0), self.layout.n_chans
@@ -77,7 +78,7 @@ class MecrlPlus(Tangent):
         count = self.settings.lagged.components
         mixing = np.linalg.eigh(typical.mean(axis=0))[1][:, -count:].T if n_chans > count else np.eye(n_chans)
         self.lagged.keep(mixing=mixing.astype(np.float32))
-        self.lagged.fit(np.array([self._lagged_covariance(own) for own in subjects]), labels, self.settings.c)
+        self.lagged.fit(self._lagged_covariances(windows.train), labels, self.settings.c)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.networks(x).mean(dim=1)
@@ -90,13 +91,17 @@ class MecrlPlus(Tangent):
         return classification(logits, batch["windows"]["label"][:, None].expand_as(logits))
 
     def score(self, windows: Windows) -> np.ndarray:
-        each = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()]).cpu().numpy()
         shape, power = self.covariances(windows)
-        together = self.regression.logit(shape * power) + self.lagged.logit(self._lagged_covariance(windows))
-        return scipy.special.expit((each.astype(float) + together) / 3)
+        return scipy.special.expit(self.regression.logit(shape * power) / _VIEWS + self.other_logits(windows))
 
-    def contributions(self, windows: Windows) -> None:
-        return None
+    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
+        shape, power = self.covariances(windows)
+        logit, terms = self.terms_of(shape * power)
+        return logit / _VIEWS, {part: term / _VIEWS for part, term in terms.items()}
+
+    def other_logits(self, windows: Windows) -> np.ndarray:
+        each = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()]).cpu().numpy()
+        return (each.astype(float) + self.lagged.logit(self._lagged_covariances(windows)[0])) / _VIEWS
 
     def in_words(self) -> str:
         return (
@@ -104,7 +109,7 @@ class MecrlPlus(Tangent):
             "bands, and logistic regressions on the tangent spaces of band covariances and of time-lagged covariances"
         )
 
-    def _lagged_covariance(self, windows: Windows) -> np.ndarray:
+    def _lagged_covariances(self, windows: Windows) -> np.ndarray:
         lagged = self.settings.lagged
         length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
 
@@ -113,4 +118,6 @@ class MecrlPlus(Tangent):
             stacked = np.concatenate([x[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)], axis=1)
             return (stacked @ stacked.transpose(0, 2, 1))[:, None]
 
-        return mean_covariances(windows, covariances, self.settings.shrinkage)[0]
+        is_fitted = self.layout.n_chans > lagged.components  # the mixing then differs from fold to fold
+        key = None if is_fitted else key_of("lagged covariances", lagged.model_dump())
+        return subject_covariances(windows, covariances, self.settings.shrinkage, key)[0]

@@ -1,6 +1,5 @@
 """Logistic regression on the tangent space of each subject's band covariances."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -9,12 +8,16 @@ import torch
 from pydantic import Field, PositiveFloat
 from torch import Tensor
 
+from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Method, MethodSettings
+from tinnitus_lightning.methods.base import Method, MethodSettings, Terms
 from tinnitus_lightning.nets.fitted import Fitted
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.signal.bands import band_covariances
+from tinnitus_lightning.signal.riemann import as_vectors, mean_and_logs, of_eigenvalues, whitening
+
+_CONSTANT = 1e-9  # a coordinate that varies less holds only rounding
 
 
 class TangentSettings(MethodSettings):
@@ -26,53 +29,77 @@ class TangentSettings(MethodSettings):
 class TangentRegression(Fitted):
     """On one stack of covariance matrices (n_bands, size, size) for each subject."""
 
-    def fit(self, subjects: np.ndarray, labels: np.ndarray, c: float) -> None:
-        from pyriemann.tangentspace import TangentSpace
-        from sklearn.linear_model import LogisticRegression
-        from sklearn.preprocessing import StandardScaler
+    _whitened: tuple[np.ndarray | None, np.ndarray] = (None, np.empty(0))  # the references, and their inverse roots
 
-        with warnings.catch_warnings():  # any point near the mean serves, and an average reference slows the search
-            warnings.filterwarnings("ignore", "Convergence not reached")
-            self.keep(references=[TangentSpace().fit(band).reference_ for band in subjects.swapaxes(0, 1)])
-        scaler = StandardScaler().fit(vectors := self.vectors(subjects))
-        regression = LogisticRegression(C=c, class_weight="balanced", max_iter=1000)
-        weights = regression.fit(scaler.transform(vectors), labels).coef_[0] / scaler.scale_
-        self.keep(weights=weights, bias=regression.intercept_ - weights @ scaler.mean_)
+    def fit(self, subjects: np.ndarray, labels: np.ndarray, c: float) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        references, parts = [], []
+        for band in subjects.swapaxes(0, 1):
+            mean, logs = mean_and_logs(band)
+            references.append(mean)
+            parts.append(as_vectors(logs))
+        self.keep(references=references)
+        vectors = np.hstack(parts)
+        centre, spread = vectors.mean(axis=0), vectors.std(axis=0)
+        spread[spread < _CONSTANT] = 1
+        vectors -= centre
+        vectors /= spread
+        regression = LogisticRegression(C=c, class_weight="balanced", max_iter=1000).fit(vectors, labels)
+        weights = regression.coef_[0] / spread
+        self.keep(weights=weights, bias=regression.intercept_ - weights @ centre)
 
     def logit(self, subject: np.ndarray) -> float:
         return (self.vectors(subject[None]) @ self["weights"] + self["bias"]).item()
 
     def vectors(self, subjects: np.ndarray) -> np.ndarray:
-        from pyriemann.tangentspace import tangent_space
+        references = self["references"]
+        if self._whitened[0] is not references:
+            self._whitened = (references, whitening(references))
+        white = self._whitened[1]
+        return as_vectors(of_eigenvalues(white @ subjects @ white, np.log)).reshape(len(subjects), -1)
 
-        pairs = zip(subjects.swapaxes(0, 1), self["references"], strict=True)
-        return np.hstack([tangent_space(band, reference) for band, reference in pairs])
+
+def subject_covariances(
+    windows: Windows, covariances: Callable[[np.ndarray], np.ndarray], shrinkage: float, key: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each subject: the mean of the trace-normalised windows at full rank, and the geometric mean of their traces.
+
+    Taken apart like this, neither is ruled by a few windows with large artefacts. `key` is their name in the cache.
+    """
+
+    def summed(chunk: np.ndarray) -> np.ndarray:
+        """The traces' logarithms travel in a further row."""
+        matrices = covariances(chunk)
+        traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
+        log_traces = np.log(traces).sum(axis=0, dtype=float).repeat(matrices.shape[-1], axis=2)
+        return np.concatenate([(matrices / traces).sum(axis=0, dtype=float), log_traces], axis=1)
+
+    means = np.array(list(windows.means_by_subject(summed, key)))
+    return _shrunk(means[:, :, :-1], shrinkage), np.exp(means[:, :, -1:, :1])
 
 
 def mean_covariances(
-    windows: Windows, covariances: Callable[[np.ndarray], np.ndarray], shrinkage: float
+    windows: Windows, covariances: Callable[[np.ndarray], np.ndarray], shrinkage: float, key: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the trace-normalised windows, kept at full rank, and the geometric mean of their traces.
-
-    Taken apart like this, neither is ruled by a few windows with large artefacts.
-    """
-    total = log_traces = np.zeros(())
-    for chunk in windows.chunks():
-        matrices = covariances(chunk)
-        traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
-        total = total + (matrices / traces).sum(axis=0, dtype=float)
-        log_traces = log_traces + np.log(traces).sum(axis=0, dtype=float)
-    return _shrunk(total / len(windows), shrinkage), np.exp(log_traces / len(windows))
+    """The same for the windows of one subject."""
+    shapes, powers = subject_covariances(windows, covariances, shrinkage, key)
+    return shapes[0], powers[0]
 
 
 def _shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
-    size = matrices.shape[-1]
-    return (1 - shrinkage) * matrices.astype(float) + shrinkage * np.eye(size) / size
+    shrunk = np.multiply(matrices, 1 - shrinkage, dtype=float)
+    shrunk += shrinkage * np.eye(matrices.shape[-1]) / matrices.shape[-1]
+    return shrunk
 
 
 def subjects_and_labels(windows: Windows) -> tuple[list[Windows], np.ndarray]:
-    subjects = [own for _, own in windows.by_subject()]
-    return subjects, np.array([own.index["label"][0] for own in subjects], dtype=int)
+    return [own for _, own in windows.by_subject()], labels_of(windows)
+
+
+def labels_of(windows: Windows) -> np.ndarray:
+    """One for each subject, in the order of `by_subject`."""
+    return windows.index["label"][~windows.index["subject"].duplicated()].to_numpy(int)
 
 
 class Tangent(Method):
@@ -89,15 +116,20 @@ class Tangent(Method):
         return self.settings.bands
 
     def before_phases(self, windows: FoldWindows) -> None:
-        subjects, labels = subjects_and_labels(windows.train)
-        self.regression.fit(np.array([self.covariances(own)[0] for own in subjects]), labels, self.settings.c)
+        self.regression.fit(self.all_covariances(windows.train)[0], labels_of(windows.train), self.settings.c)
 
     def score(self, windows: Windows) -> np.ndarray:
         return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
 
-    def contributions(self, windows: Windows) -> tuple[float, dict[tuple[str, str], float]] | None:
+    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
+        return self.terms_of(self.covariances(windows)[0])
+
+    def other_logits(self, windows: Windows) -> np.ndarray | None:
+        return None
+
+    def terms_of(self, matrices: np.ndarray) -> tuple[float, Terms]:
         """A coordinate belongs to a band and to a pair of channels, each of which gets half."""
-        terms = self.regression.vectors(self.covariances(windows)[0][None])[0] * self.regression["weights"]
+        terms = self.regression.vectors(matrices[None])[0] * self.regression["weights"]
         by_band, n_chans = terms.reshape(len(self.bands()), -1), self.layout.n_chans
         by_channel = sum(np.bincount(ends, by_band.sum(axis=0) / 2, n_chans) for ends in np.triu_indices(n_chans))
         parts = [*(("band", name) for name in self.bands()), *(("channel", name) for name in self.layout.channels)]
@@ -114,5 +146,11 @@ class Tangent(Method):
         return torch.from_numpy(self.regression.vectors(_shrunk(matrices / traces, self.settings.shrinkage))).float()
 
     def covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        """Of one subject."""
+        shapes, powers = self.all_covariances(windows)
+        return shapes[0], powers[0]
+
+    def all_covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         bands, sfreq = list(self.bands().values()), self.layout.sfreq
-        return mean_covariances(windows, lambda x: band_covariances(x, bands, sfreq), self.settings.shrinkage)
+        key = key_of("band covariances", bands)
+        return subject_covariances(windows, lambda x: band_covariances(x, bands, sfreq), self.settings.shrinkage, key)

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy.cluster.hierarchy
 import scipy.fft
-import scipy.special
 import torch
 
 from tinnitus_lightning.analysis.importance import COLUMNS
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.io.channels import has_position, positions
-from tinnitus_lightning.methods.base import Method
+from tinnitus_lightning.methods.base import Method, Terms
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.training.plan import Explaining
 
@@ -36,7 +35,6 @@ _BANDS: dict[str, Band] = {
 }
 _MOST_BANDS = 12
 _STRETCH_MS = 0.5
-_EDGE = 1e-7  # float32 resolves no probability nearer to 1
 
 
 @dataclass(frozen=True)
@@ -72,47 +70,45 @@ def chosen_subjects(windows: Windows, most: int) -> list[Windows]:
 @torch.no_grad()
 def contributions(method: Method, windows: Windows, surrogate: np.ndarray, settings: Explaining) -> pd.DataFrame:
     """Of one subject's raw windows: a row for each part, for the subject or for each labelled trace."""
+    logit, terms = method.exact_terms(windows)
     if windows.layout.kind == "abr":
         windows = _first_slices(windows)
-    elif (exact := method.contributions(windows)) is not None:
-        return _as_table(windows.index, "", *exact)
     else:
         windows = windows.where(np.isin(np.arange(len(windows)), _spread(len(windows), settings.windows)))
-    x, parts = windows.read(np.arange(len(windows))), list(_parts(method, settings.channels))
+    x = windows.read(np.arange(len(windows)))
+    index = windows.index.assign(block=0, row=np.arange(len(x)))
+    if (whole := _logits(method, index, x)) is None:
+        return _as_table(windows.index, "", logit, terms)
     # At each window's own size and offset, which are thus no part's.
     typical = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True)
-    variants = [x, *(part.replaced(x, typical) for part in parts)]
-    if x.shape[1] > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max():  # an average reference stays one
-        variants = [variant - variant.mean(axis=1, keepdims=True) for variant in variants]
-    logits = _logits(method, windows.index, variants)
+    is_averaged = x.shape[1] > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
+    changes = {}
+    for part in _parts(method, settings.channels):
+        variant = part.replaced(x, typical)
+        if is_averaged:  # an average reference stays one
+            variant -= variant.mean(axis=1, keepdims=True)
+        without = _logits(method, index, variant)
+        assert without is not None
+        changes |= {(part.kind, name): whole - without for name in part.names}
     units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
     tables = []
     for unit, rows in windows.index.groupby(units):
-        whole, *without = logits[:, rows.index].mean(axis=1)
-        shares = {
-            (part.kind, name): whole - own for part, own in zip(parts, without, strict=True) for name in part.names
-        }
-        tables.append(_as_table(rows, str(unit), whole, shares))
+        shares = {part: terms.get(part, 0) + change[rows.index].mean() for part, change in changes.items()}
+        tables.append(_as_table(rows, str(unit), logit + whole[rows.index].mean(), shares))
     return pd.concat(tables)
 
 
-def _as_table(index: pd.DataFrame, trace: str, logit: float, shares: dict[tuple[str, str], float]) -> pd.DataFrame:
+def _as_table(index: pd.DataFrame, trace: str, logit: float, shares: Terms) -> pd.DataFrame:
     subject, label = index["subject"].iloc[0], index["label"].iloc[0]
     rows = [(subject, trace, label, logit, *part, share) for part, share in shares.items()]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"label": "Int64"})
 
 
-def _logits(method: Method, index: pd.DataFrame, variants: list[np.ndarray]) -> np.ndarray:
-    """(n_variants, n_windows). Together in one batch, unless a window's score draws on the others."""
-    layout, probabilities = method.layout, []
-    for batch in [[variant] for variant in variants] if method.pools_windows else [variants]:
-        x = np.concatenate(batch, dtype=np.float32)
-        if method.feature:
-            x = method.feature(x, layout.sfreq, layout.channels)
-        rows = index.iloc[np.arange(len(x)) % len(index)].assign(block=0, row=np.arange(len(x)))
-        probabilities.append(method.score(Windows(rows.reset_index(drop=True), [Block(x)], layout)))
-    stacked = np.concatenate(probabilities, dtype=float).reshape(len(variants), -1)
-    return scipy.special.logit(stacked.clip(_EDGE, 1 - _EDGE))
+def _logits(method: Method, index: pd.DataFrame, x: np.ndarray) -> np.ndarray | None:
+    layout = method.layout
+    if method.feature:
+        x = method.feature(x, layout.sfreq, layout.channels)
+    return method.other_logits(Windows(index, [Block(x)], layout))
 
 
 def _parts(method: Method, most_channels: int) -> Iterator[_Part]:

@@ -105,6 +105,14 @@ class FoldJob:
         devices.on_leader(lambda: self._save(method, seen, scored))
         return True
 
+    def fit_and_predict(self, devices: Devices) -> pd.DataFrame:
+        """The held-out windows' table, from a method without phases. Nothing is written."""
+        method = self.new_method()
+        windows = self.inputs(method)
+        self._fit(method, self.training_side(windows), devices, Tracker(), Clock(devices))
+        table = predict(method, windows.where(self.fold.roles == "test"), devices)
+        return table.assign(repeat=self.fold.repeat, fold=self.fold.number)
+
     def _explain(self, method: Method, devices: Devices) -> None:
         """After training and scoring, so that it can change neither."""
         if not (settings := self.plan.importance) or not settings.enabled:

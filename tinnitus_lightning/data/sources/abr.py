@@ -191,8 +191,7 @@ def _same_level(first: str, second: str) -> bool:
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
     """An export holds all that was measured, which a user may not expect to be pooled."""
-    exported = rows[[bool(trace.facts) for trace in rows["trace"]]]
     for fact in ("level", "frequency", "channel"):
-        if len(values := sorted({trace.facts[fact] for trace in exported["trace"] if fact in trace.facts})) > 1:
+        if len(values := sorted({trace.facts[fact] for trace in rows["trace"] if fact in trace.facts})) > 1:
             advice = " data.level chooses among them." if fact == "level" else ""
             log.warning(f"The exports of {path} differ in {fact} ({listed(values, 8)}), and all are used.{advice}")
