@@ -200,3 +200,25 @@ def test_real_files_of_the_other_formats_have_the_size_of_eeg(real_data):
     converted, original = opened(folder / "fieldtrip_raw.mat"), opened(real_data / "formats" / "scan41_short.cnt")
     rows = [original.channels.index(name) for name in converted.channels]
     np.testing.assert_allclose(converted.read(0, 2000), original.read(0, 2000)[rows], atol=0.01)
+
+
+def test_no_window_crosses_the_join_of_two_ant_segments(real_data, tmp_path):
+    path = tmp_path / shutil.copy(real_data / "more_formats" / "test-ref.cnt", tmp_path)
+    whole = opened(path).spans()
+    path.with_suffix(".seg").write_text("NumberSegments=\t3\r\n45000.5\t0.1\t700\r\n45000.6\t0.2\t300\r\n")
+    end = opened(path).stream.n_times
+    assert [start for start, _ in opened(path).spans()] == [whole[0][0], end - 1000, end - 300]
+    path.with_suffix(".seg").write_text("NumberSegments=2\n45000.5 0.1 999999\n")
+    with pytest.raises(UserError, match="do not fit"):
+        opened(path)
+
+
+def test_a_curry_block_is_left_out_if_it_is_called_bad_and_else_named(real_data, tmp_path):
+    for file in (real_data / "more_formats").glob("*.cdt*"):
+        shutil.copy(file, tmp_path)
+    [events], [path] = tmp_path.glob("*.cef"), tmp_path.glob("*.cdt")
+    text = events.read_text("latin1").replace("242\t 242", "242\t 500").replace("952\t 952", "952\t 1500")
+    start = "REMARK_LIST START_LIST\t# Do not edit!\n"
+    events.write_text(text.replace(start, f"{start}Bad block"), "latin1")
+    recording = opened(path)
+    assert recording.spans() == [(0, 242), (500, 5000)] and "1.9 to 3.0 s" in recording.stream.notes[-1]

@@ -36,9 +36,19 @@ def _open_ant(path: Path) -> Stream:
     _check_chunks(path)
     stream = of_raw(mne.io.read_raw_ant(path))
     for file in siblings(path, ".seg"):
-        if (found := re.search(rb"NumberSegments\s*=\s*(\d+)", file.read_bytes())) and int(found[1]) > 1:
-            stream.notes.append("it has several segments, whose joins are not read. Export it as BrainVision")
+        stream.annotations += [(join / stream.sfreq, 0.0, CUT) for join in _joins(file, stream.n_times)]
     return stream
+
+
+def _joins(file: Path, n_times: int) -> list[int]:
+    """Each segment after the first has a line: its day, its fraction of a second, and its number of samples."""
+    found = re.search(r"NumberSegments\s*=\s*(\d+)(.*)", file.read_text("latin-1"), re.DOTALL)
+    count = int(found[1]) - 1 if found else 0
+    lengths = re.findall(r"^\s*\S+[ \t]+\S+[ \t]+(\d+)\s*$", found[2], re.MULTILINE)[:count] if found else []
+    tails = np.cumsum(list(map(int, reversed(lengths))), dtype=int)
+    if len(lengths) < count or (tails >= n_times).any():
+        raise UserError(f"its segments in {file.name} do not fit its samples. Export it as BrainVision.")
+    return sorted((n_times - tails).tolist())
 
 
 def _check_chunks(path: Path) -> None:

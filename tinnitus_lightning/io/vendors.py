@@ -2,6 +2,7 @@
 
 import glob
 import re
+from itertools import filterfalse, zip_longest
 from pathlib import Path
 
 import mne
@@ -11,6 +12,7 @@ from tinnitus_lightning.io.brainvision import brainvision_companions, open_brain
 from tinnitus_lightning.io.channels import scalp_channels
 from tinnitus_lightning.io.cnt import cnt_companions, open_cnt
 from tinnitus_lightning.io.edf import EDF_SUFFIXES, FindEeg, open_edf
+from tinnitus_lightning.io.marks import Annotation, is_mark
 from tinnitus_lightning.io.raws import of_epochs, of_raw
 from tinnitus_lightning.io.siblings import siblings
 from tinnitus_lightning.io.stream import Stream
@@ -19,6 +21,7 @@ from tinnitus_lightning.io.units import correction
 VENDOR_SUFFIXES = (*EDF_SUFFIXES, ".vhdr", ".mff", ".raw", ".cnt", ".fif", ".fif.gz", ".eeg", ".cdt", ".dat")
 _NIHON_KOHDEN = (b"EEG-", b"QI-4", b"DAE-")
 _CURRY_HEADERS = (".cdt.dpa", ".cdt.dpo", ".dap")
+_CURRY_EVENTS = (".cdt.cef", ".cdt.ceo", ".cef", ".ceo")
 
 
 def open_vendor(path: Path, find_eeg: FindEeg = scalp_channels) -> Stream:
@@ -48,7 +51,7 @@ def vendor_companions(path: Path) -> list[Path]:
         case ".eeg":
             return siblings(path, ".21E", ".PNT", ".LOG")
         case ".cdt" | ".dat":
-            return siblings(path, *_CURRY_HEADERS, ".rs3", ".cdt.cef", ".cdt.ceo", ".cef", ".ceo")
+            return siblings(path, *_CURRY_HEADERS, ".rs3", *_CURRY_EVENTS)
         case ".fif" | ".gz":
             return _later_parts(path)
     return []
@@ -87,7 +90,27 @@ def _open_curry(path: Path) -> Stream:
     if isinstance(recording, mne.BaseEpochs):
         return of_epochs(recording)
     unit = re.search(r"DEVICE_PARAMETERS START.*?DataUnit\s*=\s*(\S+)", header, re.DOTALL)
-    return of_raw(recording, correction(unit[1], ["uV"]) if unit else 1.0)
+    stream = of_raw(recording, correction(unit[1], ["uV"]) if unit else 1.0)
+    blocks = [block for file in siblings(path, *_CURRY_EVENTS)[:1] for block in _curry_blocks(file, stream.sfreq)]
+    stream.annotations += filter(is_mark, blocks)
+    if others := [f"{start:.1f} to {start + length:.1f} s" for start, length, _ in filterfalse(is_mark, blocks)]:
+        stream.notes.append(
+            f"it has marked blocks, which are kept ({listed(others, 3)}). If they were rejected, annotate them as bad"
+        )
+    return stream
+
+
+def _curry_blocks(file: Path, sfreq: float) -> list[Annotation]:
+    """The events that have a length, under their remarks. MNE drops both, and Curry does not publish its codes."""
+
+    def lines(kind: str) -> list[str]:
+        found = re.search(rf"{kind}_LIST START_LIST.*?\n(.*?){kind}_LIST END_LIST", text, re.DOTALL)
+        return found[1].splitlines() if found else []
+
+    text = file.read_text("latin1")
+    events = zip_longest(map(str.split, lines("NUMBER")), lines("REMARK"), fillvalue="")
+    spans = [(int(cells[4]), int(cells[5]), str(remark).strip()) for cells, remark in events if len(cells) > 5]
+    return [(start / sfreq, (stop - start) / sfreq, remark) for start, stop, remark in spans if stop > start]
 
 
 def _open_fif(path: Path) -> Stream:
