@@ -19,7 +19,7 @@ _STIMULUS = ["cohort", "level", "frequency"]
 
 
 def eeg_features(study: Study, bands: dict[str, Band], highest: float, cache: Cache) -> pd.DataFrame:
-    """subject, recording, feature, band, channel, value. A channel that a recording lacks or has flat is empty."""
+    """subject, recording, feature, band, channel, value. A flat channel has no values."""
     windows, tables = study.windows, []
     parts = [(feature, band) for feature in ("power", "relative_power", "wpli") for band in bands]
     parts += [("peak_alpha_frequency", ""), ("aperiodic_exponent", "")]

@@ -61,7 +61,7 @@ class Block:
             return _mapped(memo)
         result = compute()
         if len(rows) == len(self):
-            with suppress(PermissionError), replacing(memo) as scratch:  # a shared cache may be read-only
+            with suppress(OSError), replacing(memo) as scratch:  # a shared cache may be read-only
                 np.save(scratch, result)
         return result
 

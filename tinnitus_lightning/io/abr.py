@@ -90,6 +90,12 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     return traces
 
 
+def is_table_of_times(path: Path, columns: Mapping[str, str], encoding: str | None) -> bool:
+    """Whether it holds a trace, and is no table of subjects."""
+    names = set(read_table(path, [], columns, encoding, wanted=["subject", "path", *_TIMES, *_AMPLITUDES]))
+    return bool(names & set(_TIMES)) and not names & {"subject", "path"}
+
+
 def time_columns(table: pd.DataFrame) -> dict[str, float]:
     """The columns of a wide table that are named after a time in milliseconds."""
     matches = {name: _TIME_HEADER.fullmatch(name) for name in table}

@@ -62,9 +62,9 @@ def surrogate_of(windows: FoldWindows, count: int) -> np.ndarray:
 
 
 def chosen_subjects(windows: Windows, most: int) -> list[Windows]:
-    """Spread over the table, whose order may follow the classes."""
+    """By lot, as a table's order may follow the classes."""
     subjects = [own for _, own in windows.by_subject()]
-    return [subjects[i] for i in _spread(len(subjects), most)]
+    return [subjects[i] for i in sorted(np.random.default_rng(0).permutation(len(subjects))[:most])]
 
 
 @torch.no_grad()
@@ -82,7 +82,7 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray, setti
     # At each window's own size and offset, which are thus no part's.
     typical = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True)
     is_averaged = x.shape[1] > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
-    changes = {}
+    changes: dict[tuple[str, str], np.ndarray] = {}
     for part in _parts(method, settings.channels):
         variant = part.replaced(x, typical)
         if is_averaged:  # an average reference stays one

@@ -3,7 +3,8 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,15 +34,18 @@ def permutation_aucs(prepared: Prepared, folder: Path, devices: Devices, clock: 
     plan = prepared.jobs[0].plan
     paths = [folder / f"{number}.csv" for number in range(plan.permutations)]
     left = devices.on_leader(lambda: [number for number, path in enumerate(paths) if not path.is_file()])
-    for done, _ in enumerate(_permute_all(prepared, left, folder, devices, clock), start=len(paths) - len(left) + 1):
-        if done % -(-len(paths) // _PROGRESS_LINES) == 0:
-            log.info(f"Permutation {done} of {len(paths)}")
-        if done < len(paths):
-            clock.check()
+    with closing(_permute_all(prepared, left, folder, devices, clock)) as finished:  # a stop ends the workers
+        for done, _ in enumerate(finished, start=len(paths) - len(left) + 1):
+            if done % -(-len(paths) // _PROGRESS_LINES) == 0:
+                log.info(f"Permutation {done} of {len(paths)}")
+            if done < len(paths):
+                clock.check()
     return devices.on_leader(lambda: [subject_auc(with_sites(read_written(path), plan.split.name)) for path in paths])
 
 
-def _permute_all(prepared: Prepared, left: list[int], folder: Path, devices: Devices, clock: Clock) -> Iterator[int]:
+def _permute_all(
+    prepared: Prepared, left: list[int], folder: Path, devices: Devices, clock: Clock
+) -> Generator[int, None, None]:
     """In turn, until their pace shows that the free cores would pay."""
     workers = _free_cores()
     is_light = _is_light(prepared, devices) and devices.device.type == "cpu"

@@ -15,7 +15,7 @@ from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.traces import windows_of
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.abr import EARS, Trace, parse_ear, time_columns, trace_of_row
+from tinnitus_lightning.io.abr import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
 from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
 from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_missing, plain, read_table
 from tinnitus_lightning.settings import Names
@@ -78,11 +78,12 @@ class Abr(Source):
         if labelled and not parts[0].unknown_labels:
             check_trainable(cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems)
         traces: list[Trace] = list(cohort.rows.pop("trace"))
-        stimuli = [plain(self.level_column), *FACTS[2:]]
+        level = plain(self.level_column)
+        stimuli = cohort.rows.filter([level, *FACTS[2:]]).rename(columns={level: "level"})
         recordings = cohort.rows.filter(["subject", "recording", "label", "cohort", "ear"]).reset_index(drop=True)
         index = recordings.assign(label_unit="trace") if self.labels_traces() else recordings
         windows = windows_of(traces, index, windowing, layout, self.step, cohort.problems)
-        recordings = recordings.join(cohort.rows.filter(stimuli).reset_index(drop=True)).assign(
+        recordings = recordings.join(stimuli.reset_index(drop=True)).assign(
             sfreq=[round(1000 / trace.step_ms) for trace in traces],
             seconds=[round(trace.duration_ms, 2) / 1000 for trace in traces],
             amplitude=[trace.amplitude.std() for trace in traces],
@@ -93,7 +94,7 @@ class Abr(Source):
 
     def _clinic(self, name: str, root: Path, labelled: bool) -> Cohort:
         path, level = self._table_of(root), plain(self.level_column)
-        if self._holds_traces(path):
+        if is_export(path) or is_table_of_times(path, self.columns, self.encoding):
             table = pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1])
         else:
             required = ["subject", "label"] if labelled else ["subject"]
@@ -143,12 +144,6 @@ class Abr(Source):
         if len(tables) != 1:
             raise UserError(f"{root} has no recordings.csv (subject,label,ear,path). Add one, or set data.table.")
         return tables[0]
-
-    def _holds_traces(self, path: Path) -> bool:
-        if is_export(path):
-            return True
-        table = read_table(path, [], self.columns, self.encoding, wanted=["subject", "path", "label", "time_ms"])
-        return not {"subject", "path", "label"} & set(table) and len(time_columns(table)) < len(table.columns) / 2
 
     def _at_level(self, table: pd.DataFrame, path: Path, keep_blank: bool) -> pd.DataFrame:
         if not self.level:
