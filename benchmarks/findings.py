@@ -34,12 +34,12 @@ def features() -> None:
 
 
 def importance() -> None:
-    for model in ("tangent", "svm"):
+    for model, changes in {"tangent": {}, "svm": {"model.samples": 400}}.items():
         found = 0
         for seed in range(_RUNS):
             settings = settings_of("epilepsy") | {"model": model, "shuffle_labels": True, "split.seed": seed}
             with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-                found += tl.train(settings, out=folder).table("importance")["stands_out"].any()
+                found += tl.train(settings | changes, out=folder).table("importance")["stands_out"].any()
         print(f"{model}: something stands out in {found} of {_RUNS} runs")
 
 
