@@ -11,7 +11,7 @@ hydra:
 
         train.py                                  a demo on simulated EEG
         train.py model=mecrl_plus data=cohort data.root=DIR data.positive=LABEL
-        train.py model=dsuda data=abr data.source=DIR data.target=DIR
+        train.py model=dsuda_plus data=abr data.source=DIR data.target=DIR
         train.py model=outcome_cnn data=outcome data.root=DIR
         train.py -m model=mecrl_small,tangent seed=0,1,2      a sweep
         train.py resume=RUN                       continue an unfinished run
@@ -21,7 +21,7 @@ hydra:
       RUN is the folder that a run writes.
 
       model=      EEG: mecrl_plus (start here), tangent, mecrl, mecrl_small, custom
-                  ABR: dsuda    therapy outcome: outcome_cnn, outcome_mlp
+                  ABR: dsuda_plus, dsuda    therapy outcome: outcome_cnn, outcome_mlp
                   and the baselines in conf/model/
       data=       cohort, abr, outcome, pooled
                   public: sysu, torres, raeisi, acoustic_therapies

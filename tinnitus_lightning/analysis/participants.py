@@ -31,7 +31,7 @@ def participants_table(covariates: pd.DataFrame, classes: tuple[str, str]) -> pd
     rows: list[tuple[object, ...]] = [("subjects", *(str((labels == label).sum()) for label in (1, 0)), np.nan, 0)]
     for name, values in subjects.items():
         if is_quantity(values):
-            if values.nunique() > 1 if name in CAUSES else not _is_date(table[name]):
+            if values.round(9).nunique() > 1 if name in CAUSES else not _is_date(table[name]):
                 unit = _UNITS.get(str(name), "")
                 rows.append(_row(f"{name}{unit}, mean (SD)", values, labels, share=False))
         elif 0 < values[values != ""].nunique() <= _MOST_CATEGORIES:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial, wraps
 from typing import Any, ParamSpec
@@ -106,7 +106,7 @@ def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:
 
 
 def scalp_map(axes: Axes, values: np.ndarray, channels: Sequence[str], named: int = 0, **colours: Any) -> Any:
-    """`named` is how many of the highest electrodes get their names; if negative, of those furthest from zero."""
+    """`named` is how many of the highest electrodes get their names."""
     points = head(axes, channels)
     radius = axes.get_xlim()[1] / 1.1
     line = np.linspace(-radius, radius, 64)
@@ -114,10 +114,14 @@ def scalp_map(axes: Axes, values: np.ndarray, channels: Sequence[str], named: in
     extent = (-radius, radius, -radius, radius)
     shown = axes.imshow(image, origin="lower", extent=extent, interpolation="bilinear", **colours)
     shown.set_clip_path(axes.patches[0])
-    for i in np.argsort(-(np.abs(values) if named < 0 else values))[: abs(named)]:
-        box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-        axes.annotate(channels[i], points[i], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
+    name_electrodes(axes, channels, np.argsort(-values)[:named])
     return shown
+
+
+def name_electrodes(axes: Axes, channels: Sequence[str], chosen: Iterable[int]) -> None:
+    points, box = flatten_scalp(channels), {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+    for i in chosen:
+        axes.annotate(channels[i], points[i], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
 
 
 def heads(axes: Axes, channels: Sequence[str], rows: Sequence[str], columns: Sequence[str]) -> np.ndarray:

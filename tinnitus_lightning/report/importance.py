@@ -8,7 +8,16 @@ from matplotlib.figure import Figure
 from tinnitus_lightning.analysis.importance import Importance
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.channels import has_position
-from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, heads, panels, scalp_map, scalp_maps
+from tinnitus_lightning.report.drawing import (
+    CLASS_COLOURS,
+    GREY,
+    drawn,
+    heads,
+    name_electrodes,
+    panels,
+    scalp_map,
+    scalp_maps,
+)
 from tinnitus_lightning.report.page import Section
 
 _KINDS = {"band": "bands", "channel": "channels", "time": "times"}
@@ -21,8 +30,8 @@ def importance_sentence(importance: Importance) -> str:
     found = ranked[ranked["stands_out"]]
     if found.empty:
         return "Nothing stands out: no part's importance is beyond chance, so do not interpret their order."
-    parts = [f"{_KINDS[kind]}: {listed(rows['name'], 6)}" for kind, rows in found.groupby("kind")]
-    return f"What stands out, from the most important, in {'; in '.join(parts)}."
+    parts = [f"{_KINDS[kind].capitalize()}: {listed(rows['name'], 6)}" for kind, rows in found.groupby("kind")]
+    return f"These stand out, the most important first. {'. '.join(parts)}."
 
 
 def importance_sections(importance: Importance) -> list[Section]:
@@ -50,8 +59,11 @@ def parts_figure(table: pd.DataFrame, column: str, label: str) -> Figure:
     for axes, (kind, rows) in zip(row, kinds, strict=True):
         if kind == "channel" and all(map(has_position, rows["name"])):
             values, limit = rows[column].to_numpy(), rows[column].abs().max() or 1
-            named = min(_NAMED, int(rows["stands_out"].sum())) if "stands_out" in rows else -_NAMED
-            image = scalp_map(axes, values, list(rows["name"]), named, cmap="RdBu_r", vmin=-limit, vmax=limit)
+            image = scalp_map(axes, values, channels := list(rows["name"]), cmap="RdBu_r", vmin=-limit, vmax=limit)
+            order = np.argsort(-np.abs(values))
+            if "stands_out" in rows:
+                order = order[rows["stands_out"].to_numpy()[order]]
+            name_electrodes(axes, channels, order[:_NAMED])
             figure.colorbar(image, shrink=0.7, label=label)
         else:
             _bars(axes, rows, column)
