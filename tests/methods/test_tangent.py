@@ -2,11 +2,15 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import torch
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import tangent_space
 
 from tests.helpers import load
 from tinnitus_lightning.methods.tangent import TangentRegression
+from tinnitus_lightning.nets.covariance import CovarianceNets
+from tinnitus_lightning.signal.bands import band_factors
+from tinnitus_lightning.signal.features import BandCoefficients
 from tinnitus_lightning.signal.riemann import as_vectors, mean_and_logs
 
 
@@ -43,3 +47,13 @@ def test_a_recordings_sum_is_computed_once_and_a_part_of_it_is_never_taken_for_i
     odd, even = (windows.where(windows.index["row"] % 2 == rest) for rest in (1, 0))
     parts = (odd, even, windows, windows, odd, windows.pick(["Cz", "O1"]), windows.pick(["O1", "Cz"]))
     assert list(map(check, parts)) == [16, 32, 48, 48, 64, 80, 96]
+
+
+def test_mecrl_pluss_networks_read_cached_coefficients_as_they_read_windows():
+    bands = {"theta": (4, 7.5), "beta": (13, 18)}
+    networks = CovarianceNets(list(bands.values()), 128, 5, 256, members=2, n_filters=3, hidden=4, dropout=0)
+    x = 1000 + np.random.default_rng(0).normal(size=(6, 5, 256)).astype(np.float32)
+    cached = networks.features(torch.from_numpy(BandCoefficients(bands=bands)(x, 128, [])))
+    torch.testing.assert_close(cached, networks.features(torch.from_numpy(x)))
+    filtered = networks.filters[1, 1].detach().numpy() @ (x[0] - 1000) @ np.matmul(*band_factors((13, 18), 128, 256))
+    np.testing.assert_allclose(cached[0, -3:].detach(), np.corrcoef(filtered)[np.triu_indices(3, 1)], atol=1e-4)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy.fft
 import scipy.signal
 import scipy.stats
 
@@ -118,8 +119,11 @@ def _measure(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]
 
 
 def _spectral_traits(x: np.ndarray, layout: Layout) -> dict[str, float]:
-    hz, power = scipy.signal.periodogram(x, layout.sfreq, "hann")
-    spectrum = np.median(np.log10(np.median(power, axis=0) + 1e-30), axis=0)
+    # Only the shape of the periodogram counts, and no contrast reaches past 45 Hz.
+    hz = np.fft.rfftfreq(layout.n_times, 1 / layout.sfreq)
+    sides = np.where(hz < layout.sfreq / 2, 2, 1)[hz <= 45]
+    hz, amplitudes = hz[hz <= 45], scipy.fft.rfft(x * scipy.signal.get_window("hann", layout.n_times))[..., hz <= 45]
+    spectrum = np.median(np.log10(sides * _median(amplitudes.real**2 + amplitudes.imag**2) + 1e-30), axis=0)
     contrasts = {"lowest": ((0.5, 1), (4, 7)), "slope": ((4, 7), (16, 24)), "highest": ((38, 45), (16, 24))}
     traits = {}
     for name, bands in contrasts.items():
@@ -133,12 +137,19 @@ def _pattern(x: np.ndarray, sfreq: float) -> np.ndarray:
     """The correlation of each pair of channels from 8 to 25 Hz, less what each shares with all, such as a reference."""
     _, n_chans, n_times = x.shape
     hz = np.fft.rfftfreq(n_times, 1 / sfreq)
-    band = np.fft.rfft(x * np.hanning(n_times))[..., (hz >= 8) & (hz < 25)]
+    band = scipy.fft.rfft(x * np.hanning(n_times))[..., (hz >= 8) & (hz < 25)]
+    band = np.concatenate([band.real, band.imag], axis=2)
     band /= np.linalg.norm(band, axis=2, keepdims=True) + 1e-30
-    pairs = np.median((band @ band.conj().transpose(0, 2, 1)).real, axis=0)
-    np.fill_diagonal(pairs, 0)
-    shared = pairs.sum(axis=1) / (n_chans - 2)
-    return (pairs - shared[:, None] - shared)[np.triu_indices(n_chans, 1)]
+    first, second = np.triu_indices(n_chans, 1)
+    pairs = _median((band @ band.mT)[:, first, second])
+    shared = (np.bincount(first, pairs, n_chans) + np.bincount(second, pairs, n_chans)) / (n_chans - 2)
+    return pairs - shared[first] - shared[second]
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Over the windows. For so few, sorting is several times quicker than `np.median`."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def _against(profiles: dict[str, np.ndarray], typical: dict[str, np.ndarray]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The windows of a cohort: a table that says whose each is, and samples that stay on disk."""
 
 import hashlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -33,7 +34,17 @@ class Layout(Settings):
         return len(self.channels)
 
 
-@lru_cache(maxsize=128)  # each map holds a file open, and macOS allows 256
+def _most_maps() -> int:
+    """Each map holds a file open, and macOS allows a process only 256."""
+    if sys.platform == "win32":
+        return 256
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return 512 if allowed == resource.RLIM_INFINITY else min(512, allowed // 2)
+
+
+@lru_cache(maxsize=_most_maps())
 def _mapped(path: Path) -> np.ndarray:
     return np.asarray(np.load(path, mmap_mode="r"))  # a plain view is quicker to index
 

@@ -47,6 +47,7 @@ class Method(LightningModule):
     takes: ClassVar[tuple[str, ...]] = ("eeg",)
     steps_by_hand: ClassVar[bool] = False  # Lightning's manual optimisation
     pools_windows: ClassVar[bool] = False  # whether a window's probability draws on the subject's other windows
+    training_feature: Feature | None = None  # a cached form of the windows that `losses` takes too, and sooner
 
     def __init__(self, settings: MethodSettings, layout: Layout) -> None:
         super().__init__()

@@ -27,6 +27,7 @@ from tinnitus_lightning.methods.tangent import (
 from tinnitus_lightning.nets.covariance import CovarianceNets
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.bands import band_factors
+from tinnitus_lightning.signal.features import BandCoefficients
 
 _WHITENING_SHRINKAGE = 0.01
 _VIEWS = 3
@@ -54,11 +55,13 @@ class MecrlPlusSettings(TangentSettings):
 
 class MecrlPlus(Tangent):
     settings: MecrlPlusSettings
+    training_feature: BandCoefficients
 
     def __init__(self, settings: MecrlPlusSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
         bands = list(settings.bands.values())
         self.networks = CovarianceNets(bands, layout.sfreq, layout.n_chans, layout.n_times, **dict(settings.networks))
+        self.training_feature = BandCoefficients(bands=settings.bands)
         self.lagged = TangentRegression()
         self.broadband = np.matmul(*band_factors(settings.lagged.band, layout.sfreq, layout.n_times))
 
@@ -100,7 +103,8 @@ class MecrlPlus(Tangent):
         return logit / _VIEWS, {part: term / _VIEWS for part, term in terms.items()}
 
     def other_logits(self, windows: Windows) -> np.ndarray:
-        each = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()]).cpu().numpy()
+        chunks = (self.training_feature(x, self.layout.sfreq, self.layout.channels) for x in windows.chunks())
+        each = torch.cat([self(self.tensor(chunk)) for chunk in chunks]).cpu().numpy()
         return (each.astype(float) + self.lagged.logit(self._lagged_covariances(windows)[0])) / _VIEWS
 
     def in_words(self) -> str:
@@ -114,7 +118,8 @@ class MecrlPlus(Tangent):
         length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
 
         def covariances(chunk: np.ndarray) -> np.ndarray:
-            x = self.lagged["mixing"] @ chunk @ self.broadband
+            x = self.lagged["mixing"] @ chunk
+            x = (x.reshape(-1, x.shape[2]) @ self.broadband).reshape(x.shape)
             stacked = np.concatenate([x[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)], axis=1)
             return (stacked @ stacked.transpose(0, 2, 1))[:, None]
 

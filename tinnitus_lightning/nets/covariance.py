@@ -10,7 +10,10 @@ from tinnitus_lightning.settings import Band
 
 
 class CovarianceNets(nn.Module):
-    """Several small networks side by side: (batch, n_chans, n_times) to logits (batch, members)."""
+    """Several small networks side by side: (batch, n_chans, n_times) to logits (batch, members).
+
+    They also take the windows as their flat `BandCoefficients`, which spares them most of their work.
+    """
 
     whitening: Tensor
     pairs: Tensor
@@ -52,16 +55,25 @@ class CovarianceNets(nn.Module):
 
     def features(self, x: Tensor) -> Tensor:
         """(batch, n_features): the log powers and the correlations of each member's filtered signals."""
+        members, n_filters = self.filters.shape[1:3]
         with torch.autocast(x.device.type, enabled=False):
-            parts = self.split(x)
+            parts = self._bands(x)
             # One scale for all bands of a window: the unit goes, and the bands' relative power stays.
-            sizes = torch.stack([torch.linalg.vector_norm(part, dim=(1, 2)) for part in parts])
+            sizes = torch.stack([torch.linalg.vector_norm(part.flatten(1), dim=1) for part in parts])
             scale = sizes.clamp_min(1e-20).log().mean(dim=0).exp()[:, None, None]
-            features = []
-            for part, filters in zip(parts, self.filters @ self.whitening[:, None], strict=True):
-                signals = (filters.flatten(0, 1) @ (part / scale)).unflatten(1, filters.shape[:2])
-                covariance = signals @ signals.mT
-                power = covariance.diagonal(dim1=2, dim2=3) + 1e-8
-                correlation = covariance * (power[..., None] * power[..., None, :]).rsqrt()
-                features += [power.log(), correlation[..., self.pairs[0], self.pairs[1]]]
-        return torch.cat(features, dim=2).flatten(1)
+            covariances = []
+            for part, filters in zip(parts, self.filters.flatten(1, 2) @ self.whitening, strict=True):
+                signals = (part.contiguous() @ filters.T / scale).unflatten(2, (members, n_filters)).transpose(1, 2)
+                covariances.append(signals.mT @ signals)
+            covariance = torch.stack(covariances, dim=2)
+            power = covariance.diagonal(dim1=3, dim2=4) + 1e-8
+            gains = power.rsqrt()
+            correlation = (covariance * gains[..., None] * gains[..., None, :]).flatten(3).flatten(0, 2)
+            upper = correlation.index_select(1, self.pairs[0] * n_filters + self.pairs[1])
+            return torch.cat([power.log(), upper.unflatten(0, power.shape[:3])], dim=3).flatten(1)
+
+    def _bands(self, x: Tensor) -> Sequence[Tensor]:
+        """(batch, rank, n_chans) for each band."""
+        if x.ndim == 3:
+            return [part.mT for part in self.split(x)]
+        return x.unflatten(1, (sum(self.split.ranks), -1)).split(self.split.ranks, dim=1)

@@ -50,5 +50,6 @@ def band_factors(band: Band, sfreq: float, n_times: int) -> tuple[np.ndarray, np
 def band_covariances(windows: np.ndarray, bands: list[Band], sfreq: float) -> np.ndarray:
     """(n_windows, n_chans, n_times) to (n_windows, n_bands, n_chans, n_chans)."""
     n_times = windows.shape[-1]
-    parts = [windows @ band_factors(band, sfreq, n_times)[0] for band in bands]
+    rows = windows.reshape(-1, n_times)  # one large product is quicker than one for each window
+    parts = [(rows @ band_factors(band, sfreq, n_times)[0]).reshape(*windows.shape[:2], -1) for band in bands]
     return np.stack([part @ part.transpose(0, 2, 1) for part in parts], axis=1) / n_times

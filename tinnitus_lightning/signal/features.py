@@ -12,7 +12,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.channels import positions
 from tinnitus_lightning.settings import Band, Settings
-from tinnitus_lightning.signal.bands import band_covariances, check_band
+from tinnitus_lightning.signal.bands import band_covariances, band_factors, check_band
 
 
 class Feature(Settings):
@@ -42,6 +42,15 @@ class BandPower(Feature):
     def __call__(self, windows: np.ndarray, sfreq: float, channels: Sequence[str]) -> np.ndarray:
         power = scipy.signal.periodogram(windows, sfreq, "hann")[1] @ self.band_means(windows.shape[2], sfreq)
         return np.log(power + 1e-30).transpose(0, 2, 1)
+
+
+class BandCoefficients(Feature):
+    """The bands on the bases of `band_factors`: (sum of their ranks, n_chans), made flat."""
+
+    def __call__(self, windows: np.ndarray, sfreq: float, channels: Sequence[str]) -> np.ndarray:
+        analysis = np.hstack([band_factors(band, sfreq, windows.shape[2])[0] for band in self.bands.values()])
+        # Taking off the first sample keeps an offset out of the rounding.
+        return (analysis.T @ (windows - windows[..., :1]).mT).reshape(len(windows), -1)
 
 
 class ScalpImages(Feature):
