@@ -33,6 +33,7 @@ trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.d
   max_time: null # DD:HH:MM:SS, after which the run stops at the epoch's end and can be resumed
   timeout_minutes: 30 # for which ranks wait for one that hangs
   workers: 0 # processes that load batches, for each device
+  jobs: auto # folds or permutations side by side; auto does so for models that fit in one go, such as tangent
 
 importance: # of bands and channels, or of stretches of an ABR trace, measured on held-out subjects
   enabled: true # false skips it, and changes no score

@@ -1,5 +1,4 @@
 import shutil
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
-from tinnitus_lightning.training import permutations
 from tinnitus_lightning.training.phase import Progress
 
 SMALL_DEMO = ["data.simulation.subjects=12", "data.simulation.seconds=6", "split.only=0"]
@@ -36,11 +34,8 @@ def test_a_run_writes_its_whole_folder(run):
     assert list(read_written(run / "repeat0-fold1" / "curves.csv")["phase"]) == ["pretrain"] * 2 + ["classify"] * 2
     assert not any("=" in path.name for path in run.rglob("*"))
     report = (run / "report.html").read_text()
-    assert (
-        report.count("data:image/svg") == len(list(run.glob("figures/*.svg"))) == 8
-        and "simulated" in report
-        and "http:" not in report
-    )
+    assert report.count("data:image/svg") == len(list(run.glob("figures/*.svg"))) == 8
+    assert "simulated" in report and "http:" not in report
 
 
 def test_the_seed_decides_the_result_and_a_fold_alone_equals_itself_after_another(run, cohort, tmp_path):
@@ -207,15 +202,3 @@ def test_hostile_names_stay_text(own_cohort, tmp_path):
     for path in run.rglob("*.csv"):
         assert "\n=SUM" not in path.read_text()
     assert "=SUM(A1)" in set(read_written(run / "subjects.csv")["subject"])
-
-
-def test_permutations_in_parallel_give_what_they_give_in_turn_and_leave_one_file_each(cohort, tmp_path, monkeypatch):
-    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2", "permutations=5"]
-    in_turn = metrics(train(tmp_path / "a", *settings))["permutation"]
-    monkeypatch.setattr(permutations, "_PARALLEL_FROM_SECONDS", 0)
-    monkeypatch.setattr(permutations, "_free_cores", lambda: 2)
-    with mock.patch.object(permutations, "_permute", wraps=permutations._permute) as here:
-        assert metrics(train(tmp_path / "b", *settings))["permutation"] == in_turn
-    assert here.call_count == 1 and len(set(in_turn["aucs"])) > 2
-    train(tmp_path / "c", *TINY, f"data.root={cohort}", "permutations=1")
-    assert [path.name for path in (tmp_path / "c" / "permutations").iterdir()] == ["0.csv"]

@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 # Runs that differ only in these are replicates of one model.
 _INCIDENTAL = (
     "seed logger trust resume pool permutations searching split.seed data.cache data.jobs data.adjust data.subgroups "
-    "importance data.prevalence trainer.accelerator trainer.workers trainer.max_time trainer.timeout_minutes"
+    "importance data.prevalence trainer.accelerator trainer.workers trainer.jobs trainer.max_time "
+    "trainer.timeout_minutes"
 ).split()
 _POOLED_IN_FORMAT_1 = (".Tangent", ".MecrlPlus")  # the first release did not store `pools_windows`
 

@@ -10,7 +10,7 @@ from tinnitus_lightning.settings import Config, flatten
 
 _MAY_CHANGE_ON_RESUME = (
     "trust logger data.root data.source data.target data.cache data.jobs split.path trainer.accelerator "
-    "trainer.devices trainer.num_nodes trainer.workers trainer.max_time trainer.timeout_minutes"
+    "trainer.devices trainer.num_nodes trainer.workers trainer.jobs trainer.max_time trainer.timeout_minutes"
 ).split()
 
 

@@ -39,7 +39,8 @@ _OUTPUTS = (
 ).split()
 # These decide nothing about a run's result.
 _INCIDENTAL = (
-    "resume pool trust logger importance data.cache data.jobs trainer.workers trainer.max_time trainer.timeout_minutes"
+    "resume pool trust logger importance data.cache data.jobs trainer.workers trainer.max_time trainer.timeout_minutes "
+    "trainer.jobs"
 ).split()
 # What a run from before these settings did.
 _UNSET = {

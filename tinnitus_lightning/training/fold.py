@@ -1,7 +1,7 @@
 """Training and scoring one fold. Whatever has finished before is skipped."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -70,8 +70,21 @@ class FoldJob:
             phase.name: min(phase.epochs * phase.draws.steps, settings.max_steps or sys.maxsize) for phase in phases
         }
 
+    @property
+    def is_light(self) -> bool:
+        """Whether the fold is one fit, with no phase to train."""
+        return not self.batches()
+
+    def is_finished(self) -> bool:
+        return (self.folder / PREDICTIONS).is_file()
+
+    def replay(self, devices: Devices, tracker: Tracker) -> None:
+        """Give the tracker the stored curves. It skips what it already has."""
+        if devices.is_leader and (self.folder / CURVES).is_file():
+            tracker.curve(self.fold.name, read_written(self.folder / CURVES).to_dict("records"))
+
     def has_done(self, phase: str) -> bool:
-        return (self.folder / PREDICTIONS).is_file() or (self.folder / f"{phase}.ckpt").is_file()
+        return self.is_finished() or (self.folder / f"{phase}.ckpt").is_file()
 
     def new_method(self) -> Method:
         torch.manual_seed(self.seed)
@@ -90,9 +103,8 @@ class FoldJob:
 
     def run(self, devices: Devices, tracker: Tracker, clock: Clock | None = None) -> bool:
         """Returns whether there was anything left to do."""
-        if devices.on_leader((self.folder / PREDICTIONS).is_file):
-            if devices.is_leader and (self.folder / CURVES).is_file():
-                tracker.curve(self.fold.name, read_written(self.folder / CURVES).to_dict("records"))
+        if devices.on_leader(self.is_finished):
+            self.replay(devices, tracker)
             return False
         method = self.new_method()
         devices.on_leader(lambda: len(self.inputs(method)), slow=True)  # one rank fills the cache
@@ -139,6 +151,7 @@ class FoldJob:
     def _fit(self, method: Method, seen: FoldWindows, devices: Devices, tracker: Tracker, clock: Clock) -> None:
         method.before_phases(seen)
         curve: Curve = []
+        drawn = self._for_batches(method, seen, devices)
 
         def report(so_far: Curve) -> None:
             write_table(self.folder / CURVES, pd.DataFrame(curve + so_far))
@@ -154,16 +167,27 @@ class FoldJob:
                 options = attachments(self.plan, self.folder / phase.name)
                 options["callbacks"].append(clock)
                 seed = derive_seed(self.seed, phase.name)
-                curve = curve + fit_phase(method, phase, seen, devices, seed, last, report, **options)
+                curve = curve + fit_phase(method, phase, drawn, devices, seed, last, report, **options)
                 devices.on_leader(partial(save_model, done, method, curve=curve))
             # With the optimiser's state it is four times the size of the weights.
             devices.on_leader(partial(last.unlink, missing_ok=True))
         if phases := method.phases():
             devices.on_leader(lambda: report([]))
-            settle_statistics(method, phases[-1], seen, devices, derive_seed(self.seed, "statistics"))
+            settle_statistics(method, phases[-1], drawn, devices, derive_seed(self.seed, "statistics"))
         torch.manual_seed(self.seed)
         with torch.no_grad():
             method.eval().after_phases(seen)
+
+    def _for_batches(self, method: Method, seen: FoldWindows, devices: Devices) -> FoldWindows:
+        if method.training_feature is None:
+            return seen
+
+        def convert() -> FoldWindows:
+            cache = Cache(self.plan.data.cache)
+            train, val = (part.as_features(method.training_feature, cache) for part in (seen.train, seen.val))
+            return replace(seen, train=train, val=val)
+
+        return devices.on_leader(convert, slow=True)
 
     def _save(self, method: Method, seen: FoldWindows, scored: dict[str, pd.DataFrame]) -> None:
         save_model(self.folder / MODEL, method)

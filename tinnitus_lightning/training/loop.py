@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
 from tinnitus_lightning.training.fold import PREDICTIONS, FoldJob
 from tinnitus_lightning.training.loggers import Tracker
+from tinnitus_lightning.training.parallel import share_out
 from tinnitus_lightning.training.phase import derive_seed
 from tinnitus_lightning.training.plan import Model, Plan
 from tinnitus_lightning.training.reuse import choose_starts
@@ -102,12 +104,20 @@ def permuted_jobs(prepared: Prepared, number: int, path: Path) -> list[FoldJob]:
 
 
 def run_folds(jobs: list[FoldJob], devices: Devices, tracker: Tracker, clock: Clock, quiet: bool = False) -> None:
-    for number, job in enumerate(jobs, start=1):
-        start = time.monotonic()
-        if job.run(devices, tracker, clock):
+    left = devices.on_leader(lambda: [number for number, job in enumerate(jobs) if not job.is_finished()])
+    for number, job in enumerate(jobs):
+        if number not in left:
+            job.replay(devices, tracker)
+    if not left:
+        return
+    last = time.monotonic()
+    with closing(share_out(FoldJob.run, [jobs[n] for n in left], devices, tracker, clock, jobs[0].is_light)) as done:
+        for count, job in enumerate(done, start=len(jobs) - len(left) + 1):
+            job.replay(devices, tracker)  # for a fold that another process has trained
             if not quiet:
-                log.info(f"Fold {number} of {len(jobs)} done ({time.monotonic() - start:.0f} s).")
-            if number < len(jobs) or job.plan.permutations:
+                log.info(f"Fold {count} of {len(jobs)} done ({time.monotonic() - last:.0f} s).")
+            last = time.monotonic()
+            if count < len(jobs) or job.plan.permutations:
                 clock.check()
 
 

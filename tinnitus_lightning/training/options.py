@@ -36,6 +36,7 @@ class TrainerSettings(Settings):
     limit_train_batches: PositiveInt | None
     limit_val_batches: PositiveInt | None
     workers: NonNegativeInt
+    jobs: PositiveInt | Literal["auto"] = "auto"
     max_time: timedelta | None = None
     timeout_minutes: PositiveFloat | None = None
 
@@ -55,6 +56,10 @@ class TrainerSettings(Settings):
     def extra(self) -> dict[str, Any]:
         return self.model_extra or {}
 
+    @property
+    def _has_one_device(self) -> bool:
+        return self.devices == 1 or (isinstance(self.devices, list) and len(self.devices) == 1)
+
     def check(self, method: type[Method], name: str) -> None:
         """Refuse what Lightning would refuse only in the first fold, or would follow to a wrong result."""
         problems = Problems(
@@ -62,6 +67,10 @@ class TrainerSettings(Settings):
             for key, mend in _REFUSED.items()
             if self.extra.get(key) or (key in self.extra and key in ("callbacks", "logger"))
         )
+        if self.jobs not in ("auto", 1) and (self.num_nodes > 1 or not self._has_one_device):
+            problems.append(
+                "trainer.jobs runs folds side by side on one device. Leave it out, or set trainer.devices=1."
+            )
         if method.steps_by_hand:
             if self.extra.get("gradient_clip_val"):
                 problems.append(f"model={name} steps its optimisers itself, so trainer.gradient_clip_val cannot work.")

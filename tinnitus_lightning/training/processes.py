@@ -75,7 +75,7 @@ def serve(work: Callable[[dict[str, Any]], None]) -> None:
     """The other end of `run_ranks`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and ends the ranks
     message = json.loads(sys.stdin.read())
-    threading.Thread(target=_exit_with, args=[message["parent"]], daemon=True).start()
+    threading.Thread(target=exit_with, args=[message["parent"]], daemon=True).start()
     try:
         with exiting_on_sigterm():
             work(message["job"])
@@ -156,7 +156,7 @@ def _environment(count: int, nodes: int) -> dict[str, str]:
     return {**defaults, **os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8"}
 
 
-def _exit_with(parent: int) -> None:
+def exit_with(parent: int) -> None:
     """However it was killed. Polled, because on Windows a thread that blocks on a pipe can hang an import."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
