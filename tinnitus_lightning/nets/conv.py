@@ -30,7 +30,8 @@ def library_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
     length = weight.shape[2]
     image = x[None].permute(0, 3, 1, 2)
     y = F.conv2d(image, weight[..., None], stride=(stride, 1), padding=(length // 2, 0))
-    return y.permute(0, 2, 3, 1).squeeze(0)[: -(-len(x) // stride)]
+    y, n_times = y.permute(0, 2, 3, 1).squeeze(0), -(-len(x) // stride)
+    return y if len(y) == n_times else y[:n_times]  # even a slice of everything costs a copy on the way back
 
 
 def dft_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
@@ -51,14 +52,15 @@ def _transforms(n_times: int, length: int, stride: int, dtype: torch.dtype) -> t
     Each complex product of the DFT takes three real ones: (a + ib)(c + id) has the real part
     (a + b)c - b(c + d) and the imaginary part (a + b)c + a(d - c).
     """
-    size = (max(n_times + length // 2, length)) | 1  # long enough not to wrap; odd, to have no Nyquist bin
+    size = max(n_times + length // 2, length)  # long enough not to wrap
     step = 2 * torch.pi / size * torch.arange(size // 2 + 1, dtype=torch.float64)[:, None]
     signal, kernel = step * torch.arange(n_times), step * (torch.arange(length) - length // 2)
     a, b, c, d = signal.cos(), -signal.sin(), kernel.cos(), kernel.sin()
-    weight = torch.where(step == 0, 1.0, 2.0).double() / size
+    paired = 2 * torch.arange(len(step)) % size != 0  # the first bin and a Nyquist bin are real, and take one product
+    weight = (1 + paired[:, None]).double() / size
     real, imaginary = weight * a[:, ::stride], weight * b[:, ::stride]
     return (
-        torch.cat([a + b, b, a]).to(dtype),
-        torch.cat([c, c + d, d - c]).to(dtype),
-        torch.cat([real + imaginary, -real, imaginary]).T.contiguous().to(dtype),
+        torch.cat([a + b, b[paired], a[paired]]).to(dtype),
+        torch.cat([c, (c + d)[paired], (d - c)[paired]]).to(dtype),
+        torch.cat([real + imaginary, -real[paired], imaginary[paired]]).T.contiguous().to(dtype),
     )
