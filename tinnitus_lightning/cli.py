@@ -23,6 +23,7 @@ from tinnitus_lightning.config.compose import CONF, plain
 from tinnitus_lightning.config.sweeps import as_job, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
 from tinnitus_lightning.forwards import forwarder
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import RunFolder
 
 __getattr__ = forwarder(__name__)
@@ -92,7 +93,8 @@ def _train(cfg: DictConfig) -> float | None:
 
 
 def _evaluate(cfg: DictConfig) -> None:
-    from tinnitus_lightning.config.evaluation import evaluate
+    with importing():
+        from tinnitus_lightning.config.evaluation import evaluate
 
     out = RunFolder(Path(HydraConfig.get().runtime.output_dir))
     try:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from tinnitus_lightning.errors import Problems, UserError
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.settings import Settings
 
 S = TypeVar("S", bound=BaseModel)
@@ -34,7 +35,8 @@ class Builder:
                 f'allow it with "trust=[{module}]".'
             )
         try:
-            found = getattr(importlib.import_module(module), name)
+            with importing():
+                found = getattr(importlib.import_module(module), name)
         except (ImportError, AttributeError, ValueError) as error:
             raise UserError(f"{where}._target_: {target} cannot be imported ({error}).") from error
         if not inspect.isclass(found):

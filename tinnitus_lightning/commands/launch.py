@@ -5,6 +5,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from tinnitus_lightning.errors import Stopped, Terminated, UserError, stopping_on_full_disk
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.sweep import mark_finished
 from tinnitus_lightning.settings import Config
@@ -22,7 +23,8 @@ def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming
                 job = {"config": config, "folder": str(folder.path), "sweep": sweep, "resuming": resuming}
                 run_ranks("tinnitus_lightning.commands.worker", job, devices, nodes)
             else:
-                from tinnitus_lightning.commands.train import train
+                with importing():
+                    from tinnitus_lightning.commands.train import train
 
                 train(config, folder, sweep, resuming)
     if not leader:

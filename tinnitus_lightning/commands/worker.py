@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.training.processes import serve
 
 
 def _train(job: dict[str, Any]) -> None:
-    from tinnitus_lightning.commands.train import train
+    with importing():
+        from tinnitus_lightning.commands.train import train
 
     train(job["config"], RunFolder(Path(job["folder"])), job["sweep"], job["resuming"])
 
