@@ -2,13 +2,16 @@
 
 import logging
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
 _LOG = logging.getLogger("tinnitus_lightning")
+_QUIET_SECONDS = 10
+T = TypeVar("T")
 
 
 class _Collector(logging.Handler):
@@ -31,6 +34,16 @@ class _Collector(logging.Handler):
 def progress(name: str, items: Iterable[Any] | None = None, total: int | None = None, show: bool = True) -> tqdm:
     """A bar on a terminal, for work that takes a while. A log file would get a line for each tick."""
     return tqdm(items, name, total, leave=False, delay=1, disable=None if show else True)
+
+
+def reported(name: str, items: Iterable[T], total: int) -> Iterator[T]:
+    """Like `progress`, and a log file gets a line now and then."""
+    bar, last = progress(name, items, total), time.monotonic()
+    for count, item in enumerate(bar, start=1):
+        if bar.disable and time.monotonic() - last > _QUIET_SECONDS * (1 + total // 100) and count < total:
+            _LOG.info(f"{name}: {count} of {total}")
+            last = time.monotonic()
+        yield item
 
 
 @contextmanager

@@ -27,7 +27,7 @@ from tinnitus_lightning.report.text import wrapped
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.settings import Map, Names
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.terminal import progress
+from tinnitus_lightning.terminal import reported
 
 log = logging.getLogger(__name__)
 
@@ -53,9 +53,11 @@ class Erds(Command, erds.Design):
         cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
         groups = self._groups(cohort)
         # A wrong event or channel should not wait for minutes of ICA, so look at the uncleaned files first.
+        log.info(f"Reading the events of {len(cohort.rows)} recordings.")
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
         events = self._find_events(recordings, entries, cohort.problems)
         if cleaning != Cleaning():
+            log.info("Cleaning them.")
             recordings, entries = data.entries(cohort, Recipe(cleaning, self.sfreq, None))
             cohort.problems.raise_any()
 
@@ -71,6 +73,7 @@ class Erds(Command, erds.Design):
         }
         for name, table in tables.items():
             write_table(out / name, table.assign(data="simulated") if cohort.simulated else table)
+        log.info("Drawing the maps.")
         self._save_maps(responses, out)
         sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
         title, alerts = f"ERD/ERS of {data.name}", data.all_caveats()
@@ -135,7 +138,8 @@ class Erds(Command, erds.Design):
         self, recordings: pd.DataFrame, entries: Sequence[Entry], events: dict[str, list[str]], reject: float | None
     ) -> erds.Responses:
         responses = {}
-        for (subject, visit), rows in progress("Trials", recordings.groupby(["subject", "visit"], sort=False)):
+        visits = recordings.groupby(["subject", "visit"], sort=False)
+        for (subject, visit), rows in reported("Trials", visits, len(visits)):
             trials: dict[str, list[erds.Trials]] = {event: [] for event in events}
             for number, row in rows.iterrows():
                 entry = entries[number]

@@ -24,7 +24,7 @@ from tinnitus_lightning.signal.eeg import Eeg, resample
 from tinnitus_lightning.signal.landmarks import landmarks
 from tinnitus_lightning.signal.provenance import provenance
 from tinnitus_lightning.signal.quality import ClippingWatch, describe
-from tinnitus_lightning.terminal import progress
+from tinnitus_lightning.terminal import progress, reported
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ def prepare(
         slow = size > _PARALLEL_FROM_BYTES or recipe.cleaning.ica or bool(recipe.cleaning.asr)
         workers = min(jobs or (joblib.cpu_count() if slow else 1), len(pending))
         tasks = [(folder, *file, recipe) for folder, file in pending.items()]
-        results = progress("Preparing", _run(_fill, tasks, workers), len(tasks))
+        results = reported("Preparing", _run(_fill, tasks, workers), len(tasks))
         failures = {folder: error for folder, error in zip(pending, results, strict=True) if error}
     return [folder if isinstance(folder, UserError) else failures.get(folder) or _open(folder) for folder in folders]
 

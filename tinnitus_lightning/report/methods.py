@@ -104,7 +104,9 @@ def _cleaning_steps(cleaning: Cleaning) -> Iterator[str]:
     if cleaning.asr:
         yield f"artefact subspace reconstruction with a cutoff of {cleaning.asr:g}"
     if cleaning.ica:
-        step = f"ICA, removing what ICLabel called {' or '.join(cleaning.ica_remove)} (from {cleaning.ica_threshold:g})"
+        kinds = " or ".join(cleaning.ica_remove)
+        step = f"extended Infomax ICA ({cleaning.ica_solver}), removing what ICLabel called {kinds}"
+        step += f" (from {cleaning.ica_threshold:g})"
         follows = cleaning.ica_frontal and "eye blink" in cleaning.ica_remove
         yield step + (", and the slow part of components that follow the frontal channels" if follows else "")
     if cleaning.reference:

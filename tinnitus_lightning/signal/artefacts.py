@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection
+from typing import Literal
 
 import mne
 import numpy as np
@@ -18,6 +19,10 @@ MAX_BAD_SHARE = 0.25
 _MAX_COMPONENTS = 30
 _ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more only costs time
 _HEAD_RADIUS = 0.095
+
+Solver = Literal["picard", "infomax"]
+# Both maximise the likelihood of extended Infomax.
+_SOLVERS = {"picard": {"extended": True, "ortho": False, "tol": 1e-4}, "infomax": {"extended": True}}
 
 
 def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
@@ -61,7 +66,12 @@ def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
 
 
 def remove_components(
-    eeg: Eeg, kinds: Collection[str], threshold: float, seed: int, frontal: float | None = None
+    eeg: Eeg,
+    kinds: Collection[str],
+    threshold: float,
+    seed: int,
+    frontal: float | None = None,
+    solver: Solver = "infomax",
 ) -> tuple[Eeg, str]:
     """Subtract the Infomax components that ICLabel takes for artefacts, or that follow the forehead by `frontal`."""
     from mne_icalabel import label_components
@@ -78,9 +88,8 @@ def remove_components(
         raw = mne.io.RawArray(training * 1e-6, mne.create_info(eeg.channels, eeg.sfreq, "eeg"))
         sites = dict(zip(eeg.channels, _HEAD_RADIUS * positions(eeg.channels), strict=True))
         raw.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
-        ica = mne.preprocessing.ICA(
-            n_components, method="infomax", fit_params={"extended": True}, random_state=seed
-        ).fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
+        ica = mne.preprocessing.ICA(n_components, method=solver, fit_params=dict(_SOLVERS[solver]), random_state=seed)
+        ica.fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
         verdict = label_components(raw, ica, method="iclabel")
     labels = np.array(verdict["labels"], dtype=object)
     chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)

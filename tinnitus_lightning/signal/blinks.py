@@ -14,7 +14,7 @@ _BAND = (1, 10)
 _FOREHEAD = 0.55  # towards the nose, on the unit sphere: F3 and F7 pass, and FC3 does not
 _FRONTAL_PATTERN = 0.8
 _LESSER_SHARE = 0.6  # of the threshold, for a component with such a pattern
-_BLINK_SIZE = 2.5  # in robust standard deviations
+_BLINK_SIZE = 1.5  # in robust standard deviations; low, as ASR has already shrunk the blinks
 _MARGIN_S = 0.1
 _DRIFT_HZ = 0.1
 

@@ -34,6 +34,7 @@ class Cleaning(Settings):
     seed: NonNegativeInt = 0
     gain: PositiveFloat | None = None
     ica_frontal: Share | None = None
+    ica_solver: artefacts.Solver = "infomax"
 
     @model_validator(mode="after")
     def _check_band(self) -> "Cleaning":
@@ -68,6 +69,7 @@ def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
                 threshold=settings.ica_threshold,
                 seed=settings.seed,
                 frontal=settings.ica_frontal if "eye blink" in settings.ica_remove else None,
+                solver=settings.ica_solver,
             ),
         ),
     ]

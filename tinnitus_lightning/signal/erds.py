@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-import scipy.signal
+import scipy.fft
 from pydantic import PositiveFloat, PositiveInt
 
 from tinnitus_lightning.settings import Settings
@@ -56,11 +56,14 @@ def trial_power(
     samples = np.add.outer(np.asarray(starts, dtype=int), np.arange(n_times))
     power = np.empty((len(samples), len(frequencies), n_times), dtype=np.float32)
     coefficients = np.empty(power.shape, dtype=np.complex64)
-    piece = piece - piece.mean(axis=1, keepdims=True)
-    for i, hz in enumerate(frequencies):
-        transformed = scipy.signal.oaconvolve(piece, wavelet.kernel(hz, sfreq)[None], "same", axes=1)
+    kernels = [wavelet.kernel(hz, sfreq) for hz in frequencies]
+    size = scipy.fft.next_fast_len(piece.shape[1] + max(map(len, kernels)))
+    spectrum = scipy.fft.fft(piece - piece.mean(axis=1, keepdims=True), size).astype(np.complex64)
+    for i, (hz, kernel) in enumerate(zip(frequencies, kernels, strict=True)):
+        whole = scipy.fft.ifft(spectrum * scipy.fft.fft(kernel, size).astype(np.complex64), overwrite_x=True)
+        transformed = whole[:, samples + (len(kernel) - 1) // 2]
         edge = round(_REACH * wavelet.deviation(hz) * sfreq)
         unresolved = (samples < edge) | (samples >= piece.shape[1] - edge)
-        power[:, i] = np.where(unresolved, np.nan, (np.abs(transformed) ** 2).mean(axis=0)[samples])
-        coefficients[:, i] = np.where(unresolved, np.nan, transformed.mean(axis=0)[samples])
+        power[:, i] = np.where(unresolved, np.nan, (transformed.real**2 + transformed.imag**2).mean(axis=0))
+        coefficients[:, i] = np.where(unresolved, np.nan, transformed.mean(axis=0))
     return power, coefficients
