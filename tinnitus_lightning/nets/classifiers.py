@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from tinnitus_lightning.nets.layers import mlp
 
@@ -51,6 +52,20 @@ class Cnn4d(nn.Module):
         return self.head(self.time(slices.mT).mean(dim=2))
 
 
+class SharedFilters(nn.Conv2d):
+    """On (batch, filters, depth, n_times): one temporal filter for each `depth` signals."""
+
+    def __init__(self, filters: int, length: int) -> None:
+        super().__init__(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        # As a channels-last depthwise convolution, which is four times as fast on a CPU.
+        image = x.flatten(1, 2)[:, :, None].contiguous(memory_format=torch.channels_last)
+        weight = self.weight.repeat_interleave(x.shape[2], dim=0)
+        y = F.conv2d(image, weight, padding=self.padding, groups=len(weight))
+        return y[:, :, 0].unflatten(1, x.shape[1:3])
+
+
 class EegNet(nn.Module):
     """After Lawhern et al. 2018."""
 
@@ -62,7 +77,7 @@ class EegNet(nn.Module):
         self.layers = nn.Sequential(
             nn.Conv1d(n_chans, width, 1, bias=False),
             nn.Unflatten(1, (filters, depth)),
-            nn.Conv2d(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False),
+            SharedFilters(filters, length),
             nn.Flatten(1, 2),
             *(nn.BatchNorm1d(width), nn.ELU(), nn.AvgPool1d(4), nn.Dropout(dropout)),
             nn.Conv1d(width, width, 16, padding=8, groups=width, bias=False),
