@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test bench bench-jobs bench-scale bench-validity
+.PHONY: install demo test bench bench-scale bench-validity
 
 install: .venv/installed
 
@@ -22,9 +22,7 @@ test: install
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
-
-bench-jobs: install
-	$(BIN)/python -m benchmarks.jobs
+	$(BIN)/python -m benchmarks.jobs $(JOBS)
 
 bench-scale: install
 	$(BIN)/python -m benchmarks.scale

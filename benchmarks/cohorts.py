@@ -21,11 +21,18 @@ COHORTS: dict[str, Config] = {
 }
 
 
+def _root(name: str) -> Path:
+    return Path(os.environ.get("TINNITUS_TEST_DATA", ""), name).absolute()
+
+
+def is_at_hand(name: str) -> bool:
+    return (_root(name) / "recordings.csv").is_file()
+
+
 def settings_of(name: str) -> Config:
-    root = Path(os.environ.get("TINNITUS_TEST_DATA", ""), name)
-    if not (root / "recordings.csv").is_file():
+    if not is_at_hand(name):
         sys.exit(f"This benchmark needs real EEG. Set TINNITUS_TEST_DATA to a folder with {', '.join(COHORTS)}.")
-    return {"model": "tangent", "data": "cohort", "data.root": root} | COHORTS[name]
+    return {"model": "tangent", "data": "cohort", "data.root": _root(name)} | COHORTS[name]
 
 
 def study_of(name: str, changes: Config | None = None) -> Study:

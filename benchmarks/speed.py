@@ -84,9 +84,9 @@ def main() -> None:
     logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
     seconds = mecrl_steps() | features()
     ratios = {key: slow / fast for key, (slow, fast) in seconds.items()}
-    print(f"{'':18}{'plain (s)':>11}{'tuned (s)':>11}{'ratio':>8}")
+    print(f"{'':28}{'other (s)':>11}{'tuned (s)':>11}{'ratio':>8}")
     for key, (slow, fast) in seconds.items():
-        print(f"{key:18}{slow:11.4f}{fast:11.4f}{ratios[key]:7.1f}x")
+        print(f"{key:28}{slow:11.4f}{fast:11.4f}{ratios[key]:7.1f}x")
     write_json(Path("outputs/bench.json"), {"format": 1, "ratios": ratios, "seconds": seconds, "hardware": hardware()})
 
 
