@@ -73,9 +73,8 @@ class Train(Command):
         with tracking(self.plan.logger if devices.is_leader else None, self.config, out, self.sweep) as tracker:
             run_folds(jobs, devices, tracker, clock)
             chance = permutation_aucs(prepared, out / PERMUTATIONS, devices, clock)
-            extra = {"hardware": hardware, "pools_windows": self.model.kind.pools_windows} | _test_against(
-                chance, prepared
-            )
+            extra = {"hardware": hardware, "pools_windows": self.model.kind.pools_windows}
+            extra |= _test_against(chance, prepared)
             devices.on_leader(lambda: tracker.finish(*self._outputs(prepared, out, extra, notes).write(out)), slow=True)
 
     def _is_finished(self, out: RunFolder) -> bool:

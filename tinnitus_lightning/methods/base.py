@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -30,6 +30,8 @@ from tinnitus_lightning.targets import Builder, as_config, target_of
 
 Terms = dict[tuple[str, str], float]
 """By kind and name, as ("band", "theta")."""
+Refit = Callable[[np.ndarray], np.ndarray]
+"""From the training subjects' labels to the held-out subjects' probabilities."""
 _EDGE = 1e-7  # float32 resolves no probability nearer to 1
 
 
@@ -109,6 +111,13 @@ class Method(LightningModule):
     def other_logits(self, windows: Windows) -> np.ndarray | None:
         """The rest of each window's logit, which is explained by changing the windows. None if there is no rest."""
         return scipy.special.logit(self.score(windows).astype(float).clip(_EDGE, 1 - _EDGE))
+
+    def refit(self, train: Windows, test: Windows) -> Refit:
+        """For a permutation test: fit what needs no label, and return the rest. Subjects follow `by_subject`.
+
+        It is not inherited, since a subclass may train in another way.
+        """
+        raise NotImplementedError
 
     def in_words(self) -> str:
         """For a paper's methods: the words that complete `The model was`."""

@@ -73,9 +73,9 @@ class MecrlPlus(Tangent):
 
     def before_phases(self, windows: FoldWindows) -> None:
         labels, (shapes, powers) = labels_of(windows.train), self.all_covariances(windows.train)
-        self.regression.fit(shapes * powers, labels, self.settings.c)
-
         typical, n_chans = shapes.mean(axis=0), self.layout.n_chans
+        self.regression.fit(np.multiply(shapes, powers, out=shapes), labels, self.settings.c)
+
         self.networks.whiten_by(torch.from_numpy(typical + _WHITENING_SHRINKAGE * np.eye(n_chans) / n_chans))
         # The lagged matrices grow with the square of the channels, so a dense cap keeps its main components.
         count = self.settings.lagged.components

@@ -1,6 +1,8 @@
 """Logistic regression on the tangent space of each subject's band covariances."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -11,7 +13,7 @@ from torch import Tensor
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Method, MethodSettings, Terms
+from tinnitus_lightning.methods.base import Method, MethodSettings, Refit, Terms
 from tinnitus_lightning.nets.fitted import Fitted
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.signal.bands import band_covariances
@@ -32,22 +34,31 @@ class TangentRegression(Fitted):
     _whitened: tuple[np.ndarray | None, np.ndarray] = (None, np.empty(0))  # the references, and their inverse roots
 
     def fit(self, subjects: np.ndarray, labels: np.ndarray, c: float) -> None:
-        from sklearn.linear_model import LogisticRegression
+        vectors, centre, spread = self._standardised(subjects)
+        regression = _regression(vectors, labels, c)
+        weights = regression.coef_[0] / spread
+        self.keep(weights=weights, bias=regression.intercept_ - weights @ centre)
 
-        references, parts = [], []
-        for band in subjects.swapaxes(0, 1):
-            mean, logs = mean_and_logs(band)
-            references.append(mean)
-            parts.append(as_vectors(logs))
+    def refit(self, train: np.ndarray, test: np.ndarray, c: float) -> Refit:
+        vectors, centre, spread = self._standardised(train)
+        # The penalty keeps the weights within the span of the training vectors, which is far smaller.
+        basis, reduced = np.linalg.qr(vectors.T)
+        return partial(_probabilities, reduced.T, (self.vectors(test) - centre) / spread @ basis, c)
+
+    def _standardised(self, subjects: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Finds the tangent space. Returns the subjects' vectors, and the mean and the deviation that they had."""
+        count, n_bands, size, _ = subjects.shape
+        references, by_band = np.empty(subjects.shape[1:]), np.empty((count, n_bands, size * (size + 1) // 2))
+        for band in range(n_bands):
+            references[band], logs = mean_and_logs(subjects[:, band])
+            by_band[:, band] = as_vectors(logs)
         self.keep(references=references)
-        vectors = np.hstack(parts)
+        vectors = by_band.reshape(count, -1)
         centre, spread = vectors.mean(axis=0), vectors.std(axis=0)
         spread[spread < _CONSTANT] = 1
         vectors -= centre
         vectors /= spread
-        regression = LogisticRegression(C=c, class_weight="balanced", max_iter=1000).fit(vectors, labels)
-        weights = regression.coef_[0] / spread
-        self.keep(weights=weights, bias=regression.intercept_ - weights @ centre)
+        return vectors, centre, spread
 
     def logit(self, subject: np.ndarray) -> float:
         return (self.vectors(subject[None]) @ self["weights"] + self["bias"]).item()
@@ -58,6 +69,17 @@ class TangentRegression(Fitted):
             self._whitened = (references, whitening(references))
         white = self._whitened[1]
         return as_vectors(of_eigenvalues(white @ subjects @ white, np.log)).reshape(len(subjects), -1)
+
+
+def _regression(vectors: np.ndarray, labels: np.ndarray, c: float) -> Any:
+    from sklearn.linear_model import LogisticRegression
+
+    return LogisticRegression(C=c, class_weight="balanced", max_iter=1000).fit(vectors, labels)
+
+
+def _probabilities(train: np.ndarray, test: np.ndarray, c: float, labels: np.ndarray) -> np.ndarray:
+    regression = _regression(train, labels, c)
+    return scipy.special.expit(test @ regression.coef_[0] + regression.intercept_)
 
 
 def subject_covariances(
@@ -75,8 +97,13 @@ def subject_covariances(
         log_traces = np.log(traces).sum(axis=0, dtype=float).repeat(matrices.shape[-1], axis=2)
         return np.concatenate([(matrices / traces).sum(axis=0, dtype=float), log_traces], axis=1)
 
-    means = np.array(list(windows.means_by_subject(summed, key)))
-    return _shrunk(means[:, :, :-1], shrinkage), np.exp(means[:, :, -1:, :1])
+    shapes, powers = np.empty(0), []
+    for number, mean in enumerate(windows.means_by_subject(summed, key)):
+        if not number:  # filled in place: a dense cohort's matrices are the largest thing in memory
+            shapes = np.empty((windows.index["subject"].nunique(), *mean[:, :-1].shape))
+        shapes[number] = _shrunk(mean[:, :-1], shrinkage)
+        powers.append(np.exp(mean[:, -1:, :1]))
+    return shapes, np.array(powers)
 
 
 def mean_covariances(
@@ -120,6 +147,9 @@ class Tangent(Method):
 
     def score(self, windows: Windows) -> np.ndarray:
         return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
+
+    def refit(self, train: Windows, test: Windows) -> Refit:
+        return self.regression.refit(self.all_covariances(train)[0], self.all_covariances(test)[0], self.settings.c)
 
     def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
         return self.terms_of(self.covariances(windows)[0])

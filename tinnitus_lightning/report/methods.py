@@ -165,7 +165,7 @@ def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) 
     if adjusted := metrics["adjusted"]:
         yield f"The adjusted AUC allowed for {', '.join(adjusted['covariates'])}, by overlap weights and regression."
     if test := metrics.get("permutation"):
-        yield f"The p-value came from {len(test['aucs'])} repeats of the whole procedure with permuted labels."
+        yield f"The p-value used {len(test['aucs'])} permutations of the labels, each with the model fitted anew."
     if "contributions" in tables:
         yield (
             "A part's importance was how much closer the held-out classes' mean logits lay once that part was made "

@@ -71,7 +71,7 @@ def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
     if study.windows.layout.kind == "abr" and not plan.split.transductive:
         raise UserError(f"split={plan.split.name} would train on the target clinic's labels. Use split=target.")
     questions = Questions.of(plan.data, covariates.of_study(study), confounded(findings))
-    prepared = Prepared(study, findings, questions, _jobs(plan, model, study, _folds(plan, model, study), path))
+    prepared = Prepared(study, findings, questions, _jobs(plan, model, study, folds_of(plan, model, study), path))
     if plan.searching:
         _check_searchable(prepared.splits)
     return prepared
@@ -94,7 +94,7 @@ def permuted_jobs(prepared: Prepared, number: int, path: Path) -> list[FoldJob]:
     seed = derive_seed(plan.seed, "permutation", number)
     permuted = study.with_shuffled_labels(seed)
     if not isinstance(plan.split, FromFile):
-        return _jobs(plan, model, permuted, _folds(plan, model, permuted), path)
+        return _jobs(plan, model, permuted, folds_of(plan, model, permuted), path)
     # A subject's place in the folds moves with the label, or fixed folds would lose their balance.
     subjects = study.windows.index["subject"]
     donors = subjects.map(study.label_donors(seed)).fillna(subjects)
@@ -135,7 +135,7 @@ def predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
     return with_sites(table[table.pop("role") == role], jobs[0].plan.split.name)
 
 
-def _folds(plan: Plan, model: Model, study: Study) -> list[Fold]:
+def folds_of(plan: Plan, model: Model, study: Study) -> list[Fold]:
     is_required = plan.searching or watches_validation(plan)
     validation = "required" if is_required else model.build(study.windows.layout).validation()
     return plan.split.make(study.windows.index, validation)

@@ -15,7 +15,9 @@ from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
 from tinnitus_lightning.training.loggers import Tracker
 from tinnitus_lightning.training.loop import Prepared, permuted_jobs, predictions, run_folds
-from tinnitus_lightning.training.parallel import share_out
+from tinnitus_lightning.training.parallel import Work, share_out
+from tinnitus_lightning.training.phase import derive_seed
+from tinnitus_lightning.training.refitting import Refitting, refitting
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +30,9 @@ def permutation_aucs(prepared: Prepared, folder: Path, devices: Devices, clock: 
     plan = prepared.jobs[0].plan
     paths = [folder / f"{number}.csv" for number in range(plan.permutations)]
     left = devices.on_leader(lambda: [number for number, path in enumerate(paths) if not path.is_file()])
-    work = partial(_permute, replace(prepared, study=replace(prepared.study, fingerprints=[])), folder)
+    work: Work[int] = partial(_permute, replace(prepared, study=replace(prepared.study, fingerprints=[])), folder)
+    if left and (quick := devices.on_leader(lambda: refitting(prepared), slow=True)):
+        work = partial(_refit, quick, plan.seed, folder)
     with closing(share_out(work, left, devices, Tracker(), clock, prepared.jobs[0].is_light)) as finished:
         for done, _ in enumerate(finished, start=len(paths) - len(left) + 1):
             if done % -(-len(paths) // _PROGRESS_LINES) == 0:
@@ -36,6 +40,11 @@ def permutation_aucs(prepared: Prepared, folder: Path, devices: Devices, clock: 
             if done < len(paths):
                 clock.check()
     return devices.on_leader(lambda: [subject_auc(with_sites(read_written(path), plan.split.name)) for path in paths])
+
+
+def _refit(quick: Refitting, seed: int, folder: Path, number: int, devices: Devices, *_: object) -> None:
+    labels = quick.shuffled(derive_seed(seed, "permutation", number))
+    devices.on_leader(lambda: write_table(folder / f"{number}.csv", quick.held_out(labels)))
 
 
 def _permute(prepared: Prepared, folder: Path, number: int, devices: Devices, tracker: Tracker, clock: Clock) -> None:

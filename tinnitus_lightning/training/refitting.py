@@ -1,0 +1,85 @@
+"""Permutations that leave the folds as they are, so that only what reads the labels is fitted again.
+
+Labels move among the subjects who have the same role in every fold. The folds were drawn from the labels alone, so
+without an effect each such order is as likely as the true one, and the test is exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from tinnitus_lightning.methods.base import Refit
+from tinnitus_lightning.training.loop import Prepared, folds_of
+
+_FEWEST_ORDERS = 1e6
+_LEAST_MIXING = 0.9  # of the labels that a free shuffle would change
+
+
+@dataclass(frozen=True)
+class _Fold:
+    repeat: int
+    number: int
+    train: np.ndarray  # positions among the subjects
+    test: np.ndarray
+    refit: Refit
+
+
+@dataclass(frozen=True)
+class Refitting:
+    labels: pd.Series  # by subject
+    strata: list[np.ndarray]
+    folds: list[_Fold]
+
+    def shuffled(self, seed: int) -> np.ndarray:
+        rng, labels = np.random.default_rng(seed), self.labels.to_numpy().copy()
+        for members in self.strata:
+            labels[members] = rng.permutation(labels[members])
+        return labels
+
+    def held_out(self, labels: np.ndarray) -> pd.DataFrame:
+        """subject, repeat, fold, label and probability."""
+        tested, sizes = np.concatenate([fold.test for fold in self.folds]), [len(fold.test) for fold in self.folds]
+        columns = {
+            "subject": self.labels.index[tested],
+            "repeat": np.repeat([fold.repeat for fold in self.folds], sizes),
+            "fold": np.repeat([fold.number for fold in self.folds], sizes),
+            "label": labels[tested],
+            "probability": np.concatenate([fold.refit(labels[fold.train]) for fold in self.folds]),
+        }
+        return pd.DataFrame(columns)
+
+
+def refitting(prepared: Prepared) -> Refitting | None:
+    """None where the whole procedure has to run again: for most models, and where the labels could hardly move."""
+    study, first = prepared.study, prepared.jobs[0]
+    plan, index = first.plan, study.windows.index
+    if "refit" not in vars(first.model.kind) or first.ranking is not None or plan.split.leaky:
+        return None
+    is_first = ~index["subject"].duplicated().to_numpy()
+    subjects = index[is_first].set_index("subject")
+    # Of all the folds, so that jobs which train one each agree.
+    whole = plan.model_copy(update={"split": plan.split.model_copy(update={"only": None})})
+    roles = [fold.roles[is_first] for fold in folds_of(whole, first.model, study)]
+    cohorts = study.recordings.groupby("subject").first().reindex(subjects.index).get("cohort")
+    sites = np.zeros(len(subjects)) if cohorts is None else cohorts.to_numpy()
+    labels = subjects["label"].astype(int)
+    if not _mixes_well(labels, [sites, *roles], sites):
+        return None
+    folds = []
+    for job in prepared.jobs:
+        train, test = (job.fold.roles == role for role in ("train", "test"))
+        refit = job.new_method().refit(study.windows.where(train), study.windows.where(test))
+        trained, tested = np.flatnonzero(train[is_first]), np.flatnonzero(test[is_first])
+        folds.append(_Fold(job.fold.repeat, job.fold.number, trained, tested, refit))
+    by_name = labels.index.argsort()  # so that the order of the table's rows changes nothing
+    strata = labels.iloc[by_name].groupby([own[by_name] for own in (sites, *roles)]).indices.values()
+    return Refitting(labels, [by_name[members] for members in strata], folds)
+
+
+def _mixes_well(labels: pd.Series, strata: list[np.ndarray], sites: np.ndarray) -> bool:
+    counts = labels.groupby(strata).agg(["size", "sum"])
+    orders = np.log(scipy.special.comb(counts["size"], counts["sum"])).sum()
+    within, free = (((labels - labels.groupby(by).transform("mean")) ** 2).sum() for by in (strata, sites))
+    return orders >= np.log(_FEWEST_ORDERS) and within >= _LEAST_MIXING * free
