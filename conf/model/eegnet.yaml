@@ -12,3 +12,4 @@ net:
   dropout: 0.25
 train:
   lr: 5.0e-3
+  steps: 160 # it still gains after the other baselines' 400 batches
