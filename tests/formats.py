@@ -69,3 +69,23 @@ def write_cnt(path, data, names, width, declared, pauses=()):
     events = b"".join(struct.pack("<3xBl11x", 0xE0, start + at * width * len(names)) for at in pauses)
     path.write_bytes(header + channels + samples + struct.pack("<Bll", 2, len(events), 0) + events)
     return path
+
+
+def write_gdf(path, signals, seconds, events, event_rate=1000):
+    """GDF 2 in microvolts. `signals` maps names to samples, and an event is (onset, duration, code)."""
+    n, counts = len(signals), [len(samples) // seconds for samples in signals.values()]
+    fixed = bytearray(b"GDF 2.20".ljust(256, b"\0"))
+    fixed[8:11] = b"X X"
+    struct.pack_into("<H", fixed, 184, 1 + n)
+    struct.pack_into("<qIIH", fixed, 236, seconds, 1, 1, n)
+    names = b"".join(name.encode().ljust(16) for name in signals)
+    ranges = np.repeat([-3276.8, 3276.7, -32768, 32767], n).tobytes()
+    variable = names + bytes(86 * n) + np.full(n, 4275, "<u2").tobytes() + ranges + bytes(80 * n)
+    variable += np.array([*counts, *[3] * n], "<u4").tobytes() + bytes(32 * n)
+    records = np.hstack([np.round(10 * samples).reshape(seconds, -1) for samples in signals.values()]).astype("<i2")
+    onsets, durations, codes = np.array(events).T
+    table = b"\3" + len(events).to_bytes(3, "little") + struct.pack("<f", event_rate)
+    columns = [(onsets * event_rate + 1, "<u4"), (codes, "<u2"), (0 * codes, "<u2"), (durations * event_rate, "<u4")]
+    table += b"".join(values.astype(kind).tobytes() for values, kind in columns)
+    path.write_bytes(fixed + variable + records.tobytes() + table)
+    return path

@@ -16,6 +16,7 @@ import scipy.signal
 
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.edf_header import Header, read_header
+from tinnitus_lightning.io.gdf import Gdf
 from tinnitus_lightning.io.marks import CUT, Annotation
 from tinnitus_lightning.io.raws import MICROVOLTS, of_raw, triggers
 from tinnitus_lightning.io.stream import Stream
@@ -25,7 +26,6 @@ EDF_SUFFIXES = (".edf", ".bdf", ".gdf")
 FindEeg = Callable[[list[str]], Collection[int]]
 
 _BIOSEMI_RESUMED = 1 << 16
-_GDF_MARKS = {"32766": CUT, "1023": "BAD_trial"} | {str(code): "BAD_artefact" for code in range(0x101, 0x10B)}
 
 
 def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
@@ -35,10 +35,12 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
     eeg = list(find_eeg(names)) or list(range(len(names)))
     count = mode(sorted((header.counts[i] for i in eeg), reverse=True))
     rows = {own: [i for i, other in enumerate(header.counts) if other == own] for own in {count, *header.counts}}
-    raws = {
-        own: _read_raw(path, [name for i, name in enumerate(names) if i not in kept]) if len(rows) > 1 else whole
-        for own, kept in rows.items()
-    }
+    gdf = Gdf(path, header, whole) if path.suffix.lower() == ".gdf" else None
+    raws = {count: whole}
+    if len(rows) > 1:
+        for own, kept in rows.items():
+            rest = [name for i, name in enumerate(names) if i not in kept]
+            raws[own] = gdf.signals(kept) if gdf else _read_raw(path, rest)
     corrections, others = _corrections(header, eeg)
     stream = of_raw(raws[count], corrections[rows[count]])
     stream.unusable |= {names[i] for i in others}
@@ -49,8 +51,8 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
 
     if header.annotations is not None:
         stream.annotations = list(header.annotations)
-    if path.suffix.lower() == ".gdf":
-        stream.annotations = [(*times, _GDF_MARKS.get(name, name)) for *times, name in stream.annotations]  # type: ignore[misc]
+    if gdf:
+        stream.annotations = gdf.annotations()
     resumed = [cut for raw in raws.values() for cut in _biosemi_cuts(raw)] if path.suffix.lower() == ".bdf" else []
     stream.annotations += resumed
     if pauses := header.pauses + len(resumed):
@@ -63,10 +65,10 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
 
 
 def _read_raw(path: Path, exclude: list[str]) -> mne.io.BaseRaw:
-    if path.suffix.lower() == ".gdf":
-        return mne.io.read_raw_gdf(path, exclude=exclude)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".*annotation\(s\)")  # the header's own are used
+        if path.suffix.lower() == ".gdf":
+            return mne.io.read_raw_gdf(path)
         return mne.io.read_raw(path, exclude=exclude, exclude_after_unique=bool(exclude), encoding="latin1")
 
 
