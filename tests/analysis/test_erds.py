@@ -154,3 +154,5 @@ def test_each_arm_is_tested_by_itself_and_against_the_other():
     assert between["shift_difference"].item() == pytest.approx(40, abs=6)
     text = " ".join(verdict(within, between))
     assert "of treated changed in alpha" in text and "of placebo show no change" in text and "differs between" in text
+    few = changes[changes["subject"].isin([f"s{i}" for i in range(6)])]
+    assert "too small" in verdict(*(test(few, groups, design) for test in (erds.tests_within, erds.tests_between)))[1]

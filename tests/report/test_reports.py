@@ -1,5 +1,6 @@
 import copy
 import html
+import os
 import shutil
 import subprocess
 import xml.etree.ElementTree as ET
@@ -133,7 +134,10 @@ def test_the_all_electrode_arm_keeps_every_channel_and_is_drawn_beside_the_other
 def test_in_a_browser_narrow_and_printed(paper, tmp_path):
     report = paper[0] / "report.html"
     (frame := tmp_path / "frame.html").write_text(FRAME.format(uri=report.as_uri()))
-    browser = [CHROMIUM, "--headless", "--no-sandbox", "--allow-file-access-from-files", f"--user-data-dir={tmp_path}"]
+    browser = [CHROMIUM, "--headless", "--allow-file-access-from-files", f"--user-data-dir={tmp_path}"]
+    browser += ["--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # Chromium has no sandbox for root
+        browser.append("--no-sandbox")
     shown = subprocess.run([*browser, "--dump-dom", frame.as_uri()], capture_output=True, text=True, timeout=120).stdout
     count = report.read_text().count("<img")
     assert f"<title>{count} {count} true true</title>" in shown

@@ -1,6 +1,7 @@
 """A comparison as the papers' tables, in Markdown and LaTeX, and as a figure."""
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -100,9 +101,12 @@ def _electrode_arms(table: pd.DataFrame) -> Figure:
 @drawn
 def forest(differences: pd.DataFrame) -> Figure:
     rows = differences[(differences["level"] == "subject") & (differences["measure"] == "auc")][::-1]
-    figure, [[axes]] = panels(1, 1, (7, 0.9 + 0.3 * len(rows)))
+    names = [textwrap.fill(name, 36) for name in rows["model"]]
+    label = textwrap.fill(f"Subject AUC minus that of {rows['reference'].iloc[0]}", 50)
+    lines = 1 + max(name.count("\n") for name in names)
+    figure, [[axes]] = panels(1, 1, (7, 1 + 0.15 * label.count("\n") + 0.15 * (1 + lines) * len(rows)))
     axes.axvline(0, color=GREY, linestyle=":")
-    axes.hlines(rows["model"], rows["low"], rows["high"], color=CLASS_COLOURS[0])
-    axes.plot(rows["difference"], rows["model"], "o", color=CLASS_COLOURS[0])
-    axes.set(xlabel=f"Subject AUC minus that of {rows['reference'].iloc[0]}", ylim=(-0.6, len(rows) - 0.4))
+    axes.hlines(names, rows["low"], rows["high"], color=CLASS_COLOURS[0])
+    axes.plot(rows["difference"], names, "o", color=CLASS_COLOURS[0])
+    axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4))
     return figure

@@ -1,5 +1,6 @@
 """The parts of the ERD/ERS report."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import matplotlib as mpl
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.erds import VISITS, Design, Responses, median_map
+from tinnitus_lightning.analysis.erds import NO_GROUP, VISITS, Design, Responses, median_map
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.report.drawing import GREY, drawn, panels
@@ -17,6 +18,7 @@ __getattr__ = forwarder(__name__)
 
 _LEVEL = 0.05
 _NO_DIFFERENCE = "No change differs between the groups beyond chance, whatever each group shows by itself."
+_TOO_FEW = "The groups are too small to show whether their changes differ."
 _Maps = Mapping[str, list[list[np.ndarray]]]
 """For each event: the subjects' maps before and after, and their differences."""
 
@@ -55,8 +57,17 @@ def verdict(within: pd.DataFrame, between: pd.DataFrame) -> list[str]:
         return [*sentences, "A change need not come from the therapy: compare with another arm (analysis.group_by)."]
     found = between[between["p_adjusted"] < _LEVEL]
     cases = [f"{row.band} after {row.event} ({row.group} against {row.other})" for row in found.itertuples()]
-    sentences.append(f"The change differs between groups in {listed(cases, 4)}." if cases else _NO_DIFFERENCE)
+    if cases:
+        sentences.append(f"The change differs between groups in {listed(cases, 4)}.")
+    else:
+        sentences.append(_TOO_FEW if _cannot_differ(within, between) else _NO_DIFFERENCE)
     return [*sentences, "Only a difference between arms that were assigned at random shows what a therapy did."]
+
+
+def _cannot_differ(within: pd.DataFrame, between: pd.DataFrame) -> bool:
+    """Whether even the two largest groups, if they did not overlap at all, would miss the adjusted level."""
+    sizes = within.groupby("group")["subjects"].max().drop(NO_GROUP, errors="ignore").nlargest(2)
+    return between["p"].isna().all() or 2 / math.comb(sizes.sum(), sizes.min()) * between["p"].count() >= _LEVEL
 
 
 def change_section(changes: pd.DataFrame, tests: pd.DataFrame, groups: Mapping[str, str]) -> Section:

@@ -86,7 +86,7 @@ def chance_sections(metrics: dict[str, Any]) -> list[Section]:
     if not test or test["p"] is None:
         return []
     text = (
-        f"The whole run was repeated {len(test['aucs'])} times with labels permuted between subjects: "
+        f"The model was fitted again {len(test['aucs'])} times with labels permuted between subjects: "
         f"p = {test['p']:.3g}. The smallest p that so many repeats can give is {1 / (1 + len(test['aucs'])):.3g}."
     )
     return [Section("Is it chance?", text, _chance(test["aucs"], metrics["subject"]["auc"]))]

@@ -17,14 +17,21 @@ def validity_sections(metrics: Mapping[str, Any], classes: tuple[str, str]) -> l
         text = " ".join(site_sentences(metrics)) if name == "cohort" else ""
         sections.append(Section(f"Scores by {name}", text, table=_group_table(name, groups, classes)))
     if calibration := metrics["calibration"]:
-        slope = "cannot be estimated" if calibration["slope"] is None else f"is {calibration['slope']:.2f}"
-        text = (
-            f"Both classes weigh alike here, as in training. The slope {slope}: below 1, the probabilities are too "
-            f"confident. The intercept is {calibration['intercept']:+.2f}: below 0, they lean to {classes[1]}."
-        )
+        text = _calibration_text(calibration["slope"], calibration["intercept"], classes)
         figure = _reliability(calibration["curve"], classes[1])
         sections.append(Section("Calibration", " ".join([text, *prevalence_sentences(metrics)]), figure))
     return sections
+
+
+def _calibration_text(slope: float | None, intercept: float, classes: tuple[str, str]) -> str:
+    steepness = "cannot be estimated"
+    if slope is not None:
+        steepness = f"is {slope:.2f} where 1 is ideal, so the probabilities are on the "
+        steepness += "bold side" if slope < 1 else "timid side"
+    return (
+        f"Both classes weigh alike here, as in training. The slope {steepness}. The intercept is {intercept:+.2f} "
+        f"where 0 is ideal, so they lean to {classes[intercept < 0]}."
+    )
 
 
 def balance_sections(balance: pd.DataFrame, classes: tuple[str, str]) -> list[Section]:
