@@ -121,7 +121,7 @@ def _epilepsy() -> list[str]:
 
 
 def _record(seconds: Seconds) -> None:
-    results = json.loads(RESULTS.read_text()) if RESULTS.is_file() else {"format": 1, "ratios": {}, "seconds": {}}
+    results = json.loads(RESULTS.read_text() if RESULTS.is_file() else '{"format": 1, "ratios": {}, "seconds": {}}')
     for key, (slow, fast) in seconds.items():
         results["seconds"][key], results["ratios"][key] = (slow, fast), slow / fast
         print(f"{key:28}{slow:11.4f}{fast:11.4f}{slow / fast:7.1f}x", flush=True)

@@ -22,7 +22,7 @@ _HEAD_RADIUS = 0.095
 
 Solver = Literal["picard", "infomax"]
 # Both maximise the likelihood of extended Infomax.
-_SOLVERS = {"picard": {"extended": True, "ortho": False, "tol": 1e-4}, "infomax": {"extended": True}}
+_SOLVERS: dict[Solver, dict[str, float]] = {"picard": {"ortho": False, "tol": 1e-4}, "infomax": {}}
 
 
 def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
@@ -88,7 +88,8 @@ def remove_components(
         raw = mne.io.RawArray(training * 1e-6, mne.create_info(eeg.channels, eeg.sfreq, "eeg"))
         sites = dict(zip(eeg.channels, _HEAD_RADIUS * positions(eeg.channels), strict=True))
         raw.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
-        ica = mne.preprocessing.ICA(n_components, method=solver, fit_params=dict(_SOLVERS[solver]), random_state=seed)
+        options = _SOLVERS[solver] | {"extended": True}
+        ica = mne.preprocessing.ICA(n_components, method=solver, fit_params=options, random_state=seed)
         ica.fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
         verdict = label_components(raw, ica, method="iclabel")
     labels = np.array(verdict["labels"], dtype=object)
