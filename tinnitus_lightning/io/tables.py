@@ -143,7 +143,7 @@ def _as_frame(path: Path, header: list[str], rows: Iterable[Row]) -> pd.DataFram
     if not body:
         raise UserError(f"{path} has a header and no rows.")
     table = pd.DataFrame(list(body.values()), index=list(body), columns=header, dtype=object)
-    return table.loc[:, table.columns != ""]
+    return table.loc[:, table.columns != ""] if "" in header else table
 
 
 def read_cells(path: Path, encoding: str | None = None) -> list[list[str]]:
@@ -193,16 +193,23 @@ def is_missing(column: pd.Series) -> pd.Series:
     return column.astype(str).str.casefold().isin(MISSING) | column.isna()
 
 
+def is_blank(cell: object) -> bool:
+    """`is_missing` for one cell."""
+    return pd.isna(cell) or str(cell).casefold() in MISSING
+
+
 def as_numbers(column: pd.Series) -> pd.Series:
     """Parse text with either decimal mark. What is not a number becomes NaN."""
-    text = column.astype(str).str.replace(",", ".").str.replace("\u2212", "-")
-    return pd.to_numeric(text, errors="coerce").astype(float)
+    text = np.array([str(cell).replace(",", ".").replace("\u2212", "-") for cell in column.tolist()], dtype=object)
+    return pd.Series(pd.to_numeric(text, errors="coerce"), column.index, float, column.name)
 
 
 def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     """A column of `read_table` as floats. Empty cells are NaN, and other text is an error."""
     column, path = table[name], table.attrs["path"]
     values = as_numbers(column)
+    if np.isfinite(values.to_numpy()).all() and "," not in "".join(map(str, column.tolist())):
+        return values  # the usual case, of which an ABR cohort has thousands
     if (wrong := ~np.isfinite(values) & ~is_missing(column)).any():
         row = wrong.idxmax()
         raise UserError(f"{path}, row {row}: {name} is {column[row]!r}, which is not a number.")

@@ -1,6 +1,7 @@
 """`data=abr`: a labelled source clinic, and a target clinic whose labels reach only the final score."""
 
 import logging
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Literal
@@ -17,7 +18,7 @@ from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.abr import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
 from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
-from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_missing, plain, read_table
+from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_blank, is_missing, plain, read_table
 from tinnitus_lightning.settings import Names
 from tinnitus_lightning.signal.cleaning import Cleaning
 
@@ -162,8 +163,8 @@ class Abr(Source):
 
 def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]:
     """A row for each trace of the file. Where both name an ear or a level, the row stands for those that agree."""
-    ear = "" if is_missing(pd.Series([row.get("ear")])).item() else EARS[parse_ear(row["ear"])]
-    given = {"ear": ear, "level": "" if is_missing(pd.Series([row.get(level)])).item() else row[level]}
+    ear = "" if is_blank(row.get("ear")) else EARS[parse_ear(row["ear"])]
+    given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
     rows = []
     for number, trace in enumerate(traces, start=1):
         if all(_same_level(value, trace.facts.get(name, value)) for name, value in given.items() if value):
@@ -180,8 +181,10 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
 
 
 def _same_level(first: str, second: str) -> bool:
-    values = as_numbers(pd.Series([first, second]).str.replace(r"(?i)\s*db.*", "", regex=True))
-    return plain(first) == plain(second) or bool(values[0] == values[1])
+    if plain(first) == plain(second):
+        return True
+    values = as_numbers(pd.Series([re.sub(r"(?i)\s*db.*", "", text) for text in (first, second)]))
+    return bool(values[0] == values[1])
 
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
