@@ -40,11 +40,18 @@ class Version:
         variables = dict.fromkeys(_THREADS, str(cores))
         variables |= {"PYTHONPATH": str(self.code), "TINNITUS_CACHE": str(self.work / "cache")}
         command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
-        subprocess.run(command, cwd=self.code, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL)
+        done = subprocess.run(command, cwd=self.code, env=os.environ | variables, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"A measured command failed:\n{done.stderr}")
         return time.perf_counter() - start
 
     def seconds(self, script: str, name: str, *arguments: str, cores: int = 1) -> float:
         return self.python(script, *arguments, f"hydra.run.dir={self.work / name}", cores=cores)
+
+    def prepare(self, name: str, *arguments: str) -> None:
+        """Train once, to fill the cache or to have a run."""
+        if not (self.work / name).exists():
+            self.seconds("train.py", name, *arguments)
 
 
 @dataclass
@@ -70,7 +77,7 @@ class Jobs:
 
     def permutation(self) -> Seconds:
         def one(version: Version, count: int) -> float:
-            version.seconds("train.py", "epilepsy", *_epilepsy())
+            version.prepare("epilepsy", *_epilepsy())
             without = version.seconds("train.py", "unpermuted", *_epilepsy())
             return (version.seconds("train.py", "permuted", *_epilepsy(), f"permutations={count}") - without) / count
 
@@ -90,7 +97,7 @@ class Jobs:
             return version.seconds("evaluate.py", f"scored{number}", *settings)
 
         for version in (self.then, self.now):
-            version.seconds("train.py", "epilepsy", *_epilepsy())
+            version.prepare("epilepsy", *_epilepsy())
         then, now = np.median([(once(self.then, number), once(self.now, number)) for number in range(5)], axis=0)
         return {"scoring": (then, now)}
 
@@ -105,7 +112,7 @@ class Jobs:
     def _warm(self, model: str) -> tuple[float, float]:
         seconds, probabilities = [], []
         for version in (self.then, self.now):
-            version.seconds("train.py", "warm", "model=tangent", *self._dense_data(), "split.only=0")
+            version.prepare("warm", "model=tangent", *self._dense_data(), "split.only=0")
             only = f"split.only=[{','.join(map(str, range(self.folds)))}]"
             seconds.append(version.seconds("train.py", model, f"model={model}", *self._dense_data(), only))
             probabilities.append(pd.read_csv(version.work / model / "subjects.csv")["probability"])
