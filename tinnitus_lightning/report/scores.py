@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from sklearn.metrics import roc_curve
 
 from tinnitus_lightning.analysis.metrics import THRESHOLD, labelled_unit, levels, per_subject, subjects_table
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, by_class, drawn, panels
@@ -48,6 +47,8 @@ def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
 
 @drawn
 def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], classes: tuple[str, str]) -> Figure:
+    from sklearn.metrics import roc_curve  # here, as the page of one patient need not wait for it
+
     counted = [level for level in ("subject", "window") if level in names]
     figure, [[roc, *matrices]] = panels(1, 1 + len(counted), (3.2, 3.1))
     roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")

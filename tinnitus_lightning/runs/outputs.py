@@ -50,7 +50,7 @@ class Outputs:
 
     def write(self, folder: RunFolder) -> tuple[dict[str, Any], dict[str, "Drawing"]]:
         """Returns the metrics, and those of the report's figures that may leave the machine."""
-        # Imported late: the first training step should not wait for matplotlib and scikit-learn.
+        # Imported late: the first training step should not wait for matplotlib.
         from tinnitus_lightning.report import models, patient, run
 
         unseen = self.windows[~self.windows["trained_on"]] if "trained_on" in self.windows else self.windows
