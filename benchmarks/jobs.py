@@ -112,7 +112,7 @@ class Jobs:
     def _warm(self, model: str) -> tuple[float, float]:
         seconds, probabilities = [], []
         for version in (self.then, self.now):
-            version.prepare("warm", "model=tangent", *self._dense_data(), "split.only=0")
+            version.prepare("warm", "model=tangent", *self._dense_data(), "split.only=[0]")
             only = f"split.only=[{','.join(map(str, range(self.folds)))}]"
             seconds.append(version.seconds("train.py", model, f"model={model}", *self._dense_data(), only))
             probabilities.append(pd.read_csv(version.work / model / "subjects.csv")["probability"])
