@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import plain_tangent
 from benchmarks.cohorts import is_at_hand, settings_of
+from tinnitus_lightning.data.prepare import THREAD_VARIABLES
 from tinnitus_lightning.data.simulate.cohorts import Diagnosis
 from tinnitus_lightning.io.atomic import write_json
 
@@ -26,7 +27,7 @@ RELEASE = "9b1b247"
 REPOSITORY = Path(__file__).parents[1]
 RESULTS = Path("outputs/bench.json")
 _N_CHANS = 118
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
+_THREADS = (*THREAD_VARIABLES, "LOKY_MAX_CPU_COUNT")
 Seconds = dict[str, tuple[float, float]]
 """For each key: the other form's and today's."""
 

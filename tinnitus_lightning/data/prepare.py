@@ -28,6 +28,7 @@ from tinnitus_lightning.terminal import progress, reported
 
 log = logging.getLogger(__name__)
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PARALLEL_FROM_BYTES = 16 * 2**20  # below this, starting workers costs more than it saves
 
 
@@ -119,7 +120,7 @@ def _run(work: Callable[..., UserError | None], tasks: list[Any], workers: int) 
     if workers == 1:
         yield from (work(*task) for task in tasks)
         return
-    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
     # The timeout ends idle workers whose parent was killed.
     with ProcessPoolExecutor(workers, env=one_thread, timeout=10) as pool:
         yield from pool.map(work, *zip(*tasks, strict=True))

@@ -14,6 +14,7 @@ import psutil
 import torch
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from tinnitus_lightning.data.prepare import THREAD_VARIABLES
 from tinnitus_lightning.errors import Stopped, stopping_on_full_disk
 from tinnitus_lightning.terminal import collecting
 from tinnitus_lightning.training.clock import Clock
@@ -30,7 +31,6 @@ Work = Callable[[T, Devices, Tracker, Clock], object]
 
 _PARALLEL_FROM_SECONDS = 30  # below this, starting workers costs more than it saves
 _BATCH_SECONDS = 2
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PEAK_MEMORY = 2  # of a worker, in sizes of this process at rest
 
 
@@ -63,7 +63,7 @@ def _side_by_side(
     work: Work[T], batches: Sequence[Sequence[T]], workers: int, settings: TrainerSettings, clock: Clock
 ) -> Iterator[T]:
     workers = min(workers, len(batches))
-    threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, _free_cores() // workers)))
+    threads = dict.fromkeys(THREAD_VARIABLES, str(max(1, _free_cores() // workers)))
     log.info(f"Going on in {workers} processes (trainer.jobs).")
     pool = ProcessPoolExecutor(workers, initializer=_become_worker, initargs=[os.getpid()], env=threads)
     try:
