@@ -9,6 +9,19 @@ from tinnitus_lightning.nets.bands import BandSplit
 from tinnitus_lightning.settings import Band
 
 
+class MemberDense(nn.Conv1d):
+    """A dense layer for each member, on (batch, members * n_in, 1). As a grouped convolution it is far slower."""
+
+    def __init__(self, members: int, n_in: int, n_out: int) -> None:
+        super().__init__(members * n_in, members * n_out, 1, groups=members)
+
+    def forward(self, x: Tensor) -> Tensor:
+        assert self.bias is not None
+        weight, bias = self.weight.view(self.groups, -1, self.weight.shape[1]), self.bias.view(self.groups, 1, -1)
+        y = torch.baddbmm(bias, x.view(len(x), self.groups, -1).transpose(0, 1), weight.mT)
+        return y.transpose(0, 1).reshape(len(x), -1, 1)
+
+
 class CovarianceNets(nn.Module):
     """Several small networks side by side: (batch, n_chans, n_times) to logits (batch, members).
 
@@ -34,14 +47,14 @@ class CovarianceNets(nn.Module):
         self.filters = nn.Parameter(torch.randn(len(bands), members, n_filters, n_chans) / n_chans**0.5)
         self.register_buffer("whitening", torch.eye(n_chans).repeat(len(bands), 1, 1))
         self.register_buffer("pairs", torch.triu_indices(n_filters, n_filters, 1), persistent=False)
-        n_features = members * len(bands) * (n_filters + self.pairs.shape[1])
+        n_features = len(bands) * (n_filters + self.pairs.shape[1])
         self.heads = nn.Sequential(
-            nn.BatchNorm1d(n_features),
+            nn.BatchNorm1d(members * n_features),
             nn.Dropout(dropout),
             nn.Unflatten(1, (-1, 1)),
-            nn.Conv1d(n_features, members * hidden, 1, groups=members),  # a dense layer for each member
+            MemberDense(members, n_features, hidden),
             nn.ReLU(),
-            nn.Conv1d(members * hidden, members, 1, groups=members),
+            MemberDense(members, hidden, 1),
             nn.Flatten(),
         )
 
@@ -60,17 +73,19 @@ class CovarianceNets(nn.Module):
             parts = self._bands(x)
             # One scale for all bands of a window: the unit goes, and the bands' relative power stays.
             sizes = torch.stack([torch.linalg.vector_norm(part.flatten(1), dim=1) for part in parts])
-            scale = sizes.clamp_min(1e-20).log().mean(dim=0).exp()[:, None, None]
+            scale = sizes.clamp_min(1e-12).log().mean(dim=0).exp()[:, None, None, None]
             covariances = []
             for part, filters in zip(parts, self.filters.flatten(1, 2) @ self.whitening, strict=True):
-                signals = (part.contiguous() @ filters.T / scale).unflatten(2, (members, n_filters)).transpose(1, 2)
-                covariances.append(signals.mT @ signals)
-            covariance = torch.stack(covariances, dim=2)
-            power = covariance.diagonal(dim1=3, dim2=4) + 1e-8
-            gains = power.rsqrt()
-            correlation = (covariance * gains[..., None] * gains[..., None, :]).flatten(3).flatten(0, 2)
-            upper = correlation.index_select(1, self.pairs[0] * n_filters + self.pairs[1])
-            return torch.cat([power.log(), upper.unflatten(0, power.shape[:3])], dim=3).flatten(1)
+                signals = (
+                    (part.contiguous() @ filters.T).unflatten(2, (members, n_filters)).transpose(1, 2).contiguous()
+                )
+                covariances.append((signals.mT @ signals).flatten(2))
+            covariance = torch.stack(covariances, dim=2) / scale**2
+            power = covariance[..., :: n_filters + 1] + 1e-8
+            gains, (rows, columns) = power.rsqrt().flatten(0, 2), self.pairs
+            upper = covariance.flatten(0, 2).index_select(1, rows * n_filters + columns)
+            correlation = upper * gains.index_select(1, rows) * gains.index_select(1, columns)
+            return torch.cat([power.log(), correlation.unflatten(0, power.shape[:3])], dim=3).flatten(1)
 
     def _bands(self, x: Tensor) -> Sequence[Tensor]:
         """(batch, rank, n_chans) for each band."""
