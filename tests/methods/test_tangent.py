@@ -3,12 +3,13 @@ from unittest import mock
 import numpy as np
 import pytest
 import torch
+from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import tangent_space
 
 from tests.helpers import load
 from tinnitus_lightning.methods.tangent import TangentRegression
-from tinnitus_lightning.nets.covariance import CovarianceNets
+from tinnitus_lightning.nets.covariance import CovarianceNets, MemberDense
 from tinnitus_lightning.signal.bands import band_factors
 from tinnitus_lightning.signal.features import BandCoefficients
 from tinnitus_lightning.signal.riemann import as_vectors, mean_and_logs
@@ -22,16 +23,16 @@ def test_the_larger_class_weighs_no_more_than_the_smaller():
     assert np.mean([regression.logit(subject) for subject in subjects]) == pytest.approx(0, abs=0.2)
 
 
-@pytest.mark.parametrize("referenced", [False, True])
-def test_the_mean_and_the_vectors_are_pyriemanns(referenced):
+@pytest.mark.parametrize(("size", "referenced"), [(8, False), (8, True), (64, False)])
+def test_the_mean_and_the_vectors_are_pyriemanns(size, referenced):
     rng = np.random.default_rng(0)
-    factors = rng.lognormal(0, 1, (30, 8, 1)) * rng.normal(size=(30, 8, 12))
+    factors = rng.lognormal(0, 1, (30, size, 1)) * rng.normal(size=(30, size, size * 3 // 2))
     if referenced:
         factors -= factors.mean(axis=1, keepdims=True)
-    matrices = factors @ factors.mT + 1e-3 * np.eye(8)
+    matrices = factors @ factors.mT + 1e-3 * np.eye(size)
     mean, logs = mean_and_logs(matrices)
     expected = mean_riemann(matrices, tol=1e-9, maxiter=500)
-    np.testing.assert_allclose(mean, expected, rtol=1e-3, atol=1e-4)
+    assert distance_riemann(mean, expected) < 1e-3
     np.testing.assert_allclose(as_vectors(logs), tangent_space(matrices, expected), atol=1e-3)
 
 
@@ -57,3 +58,16 @@ def test_mecrl_pluss_networks_read_cached_coefficients_as_they_read_windows():
     torch.testing.assert_close(cached, networks.features(torch.from_numpy(x)))
     filtered = networks.filters[1, 1].detach().numpy() @ (x[0] - 1000) @ np.matmul(*band_factors((13, 18), 128, 256))
     np.testing.assert_allclose(cached[0, -3:].detach(), np.corrcoef(filtered)[np.triu_indices(3, 1)], atol=1e-4)
+
+
+def test_the_members_dense_layers_are_the_grouped_convolution_whose_weights_runs_have_stored():
+    layer, x = MemberDense(members=3, n_in=5, n_out=4), torch.randn(6, 15, 1)
+    torch.testing.assert_close(layer(x), torch.nn.functional.conv1d(x, layer.weight, layer.bias, groups=3))
+
+
+def test_mecrl_pluss_networks_take_any_unit_and_a_flat_window():
+    networks = CovarianceNets([(4, 7.5), (13, 18)], 128, 5, 256, members=2, n_filters=3, hidden=4, dropout=0)
+    x = torch.randn(6, 5, 256) * torch.arange(6.0)[:, None, None]
+    torch.testing.assert_close(networks.features(1e-6 * x), networks.features(x), atol=1e-4, rtol=0)
+    networks(x).square().sum().backward()
+    assert networks.filters.grad.isfinite().all()
