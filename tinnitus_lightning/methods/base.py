@@ -49,6 +49,7 @@ class Method(LightningModule):
     takes: ClassVar[tuple[str, ...]] = ("eeg",)
     steps_by_hand: ClassVar[bool] = False  # Lightning's manual optimisation
     pools_windows: ClassVar[bool] = False  # whether a window's probability draws on the subject's other windows
+    is_additive: ClassVar[bool] = False  # whether `exact_terms` covers the whole logit
     training_feature: Feature | None = None  # a cached form of the windows that `losses` takes too, and sooner
 
     def __init__(self, settings: MethodSettings, layout: Layout) -> None:
@@ -108,8 +109,8 @@ class Method(LightningModule):
         """The part of one subject's logit that is a sum over bands or over channels, and the terms of both sums."""
         return 0.0, {}
 
-    def other_logits(self, windows: Windows) -> np.ndarray | None:
-        """The rest of each window's logit, which is explained by changing the windows. None if there is no rest."""
+    def other_logits(self, windows: Windows) -> np.ndarray:
+        """The rest of each window's logit, which is explained by changing the windows."""
         return scipy.special.logit(self.score(windows).astype(float).clip(_EDGE, 1 - _EDGE))
 
     def refit(self, train: Windows, test: Windows) -> Refit:

@@ -56,6 +56,7 @@ class MecrlPlusSettings(TangentSettings):
 class MecrlPlus(Tangent):
     settings: MecrlPlusSettings
     training_feature: BandCoefficients
+    is_additive = False
 
     def __init__(self, settings: MecrlPlusSettings, layout: Layout) -> None:
         super().__init__(settings, layout)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.special
@@ -133,6 +133,7 @@ class Tangent(Method):
     """It judges a subject's windows together, so each of them gets the subject's probability."""
 
     pools_windows = True
+    is_additive: ClassVar[bool] = True
 
     def __init__(self, settings: TangentSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -153,9 +154,6 @@ class Tangent(Method):
 
     def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
         return self.terms_of(self.covariances(windows)[0])
-
-    def other_logits(self, windows: Windows) -> np.ndarray | None:
-        return None
 
     def terms_of(self, matrices: np.ndarray) -> tuple[float, Terms]:
         """A coordinate belongs to a band and to a pair of channels, each of which gets half."""

@@ -68,17 +68,21 @@ def chosen_subjects(windows: Windows, most: int) -> list[Windows]:
 
 
 @torch.no_grad()
-def contributions(method: Method, windows: Windows, surrogate: np.ndarray, settings: Explaining) -> pd.DataFrame:
-    """Of one subject's raw windows: a row for each part, for the subject or for each labelled trace."""
+def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None, settings: Explaining) -> pd.DataFrame:
+    """Of one subject's raw windows: a row for each part, for the subject or for each labelled trace.
+
+    An additive method has no surrogate, and needs none.
+    """
     logit, terms = method.exact_terms(windows)
+    if surrogate is None:
+        return _as_table(windows.index, "", logit, terms)
     if windows.layout.kind == "abr":
         windows = _first_slices(windows)
     else:
         windows = windows.where(np.isin(np.arange(len(windows)), _spread(len(windows), settings.windows)))
     x = windows.read(np.arange(len(windows)))
     index = windows.index.assign(block=0, row=np.arange(len(x)))
-    if (whole := _logits(method, index, x)) is None:
-        return _as_table(windows.index, "", logit, terms)
+    whole = _logits(method, index, x)
     # At each window's own size and offset, which are thus no part's.
     typical = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True)
     is_averaged = x.shape[1] > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
@@ -87,9 +91,8 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray, setti
         variant = part.replaced(x, typical)
         if is_averaged:  # an average reference stays one
             variant -= variant.mean(axis=1, keepdims=True)
-        without = _logits(method, index, variant)
-        assert without is not None
-        changes |= {(part.kind, name): whole - without for name in part.names}
+        change = whole - _logits(method, index, variant)
+        changes |= {(part.kind, name): change for name in part.names}
     units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
     tables = []
     for unit, rows in windows.index.groupby(units):
@@ -104,7 +107,7 @@ def _as_table(index: pd.DataFrame, trace: str, logit: float, shares: Terms) -> p
     return pd.DataFrame(rows, columns=COLUMNS).astype({"label": "Int64"})
 
 
-def _logits(method: Method, index: pd.DataFrame, x: np.ndarray) -> np.ndarray | None:
+def _logits(method: Method, index: pd.DataFrame, x: np.ndarray) -> np.ndarray:
     layout = method.layout
     if method.feature:
         x = method.feature(x, layout.sfreq, layout.channels)

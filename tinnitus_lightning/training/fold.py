@@ -130,15 +130,16 @@ class FoldJob:
         if not (settings := self.plan.importance) or not settings.enabled:
             return
         windows = self._selected()
-        surrogate = surrogate_of(self.training_side(windows), settings.windows)
+        surrogate = None if method.is_additive else surrogate_of(self.training_side(windows), settings.windows)
         subjects = chosen_subjects(windows.where(self.fold.roles == "test"), settings.subjects)
         own = [contributions(method, one, surrogate, settings) for one in subjects[devices.rank :: devices.count]]
         tables = [table for share in devices.gather(own) for table in share]
 
         def save() -> None:
             write_table(self.folder / CONTRIBUTIONS, pd.concat(tables).sort_values("subject", kind="stable"))
-            with replacing(self.folder / SURROGATE) as scratch:
-                np.save(scratch, surrogate)
+            if surrogate is not None:
+                with replacing(self.folder / SURROGATE) as scratch:
+                    np.save(scratch, surrogate)
 
         devices.on_leader(save)
 

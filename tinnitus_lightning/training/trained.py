@@ -100,7 +100,8 @@ class Trained:
             return None
         tables = []
         for repeat, fold in held_out[["repeat", "fold"]].drop_duplicates().itertuples(index=False):
-            method, surrogate = self.method(repeat, fold), np.load(self.folder / fold_name(repeat, fold) / SURROGATE)
+            method = self.method(repeat, fold)
+            surrogate = None if method.is_additive else np.load(self.folder / fold_name(repeat, fold) / SURROGATE)
             own = contributions(
                 method.to(self.devices.device), windows.pick(method.layout.channels), surrogate, settings
             )
