@@ -113,7 +113,8 @@ class Jobs:
     def _warm(self, model: str) -> tuple[float, float]:
         seconds, probabilities = [], []
         for version in (self.then, self.now):
-            version.prepare("warm", "model=tangent", *self._dense_data(), "split.only=[0]")
+            brief = ["split.only=[0]", "trainer.max_steps=1"]
+            version.prepare(f"warm_{model}", f"model={model}", *self._dense_data(), *brief)
             only = f"split.only=[{','.join(map(str, range(self.folds)))}]"
             seconds.append(version.seconds("train.py", model, f"model={model}", *self._dense_data(), only))
             probabilities.append(pd.read_csv(version.work / model / "subjects.csv")["probability"])
