@@ -113,7 +113,7 @@ class Jobs:
     def _warm(self, model: str) -> tuple[float, float]:
         seconds, probabilities = [], []
         for version in (self.then, self.now):
-            brief = ["split.only=[0]", "trainer.max_steps=1"]
+            brief = ["split.only=[0,1]", "trainer.max_steps=1"]  # between them, two folds train on everyone
             version.prepare(f"warm_{model}", f"model={model}", *self._dense_data(), *brief)
             only = f"split.only=[{','.join(map(str, range(self.folds)))}]"
             seconds.append(version.seconds("train.py", model, f"model={model}", *self._dense_data(), only))
