@@ -1,4 +1,4 @@
-"""False findings on real EEG with labels by chance, for docs/features.md and docs/reports.md."""
+"""False findings on real EEG with labels by chance, for docs/features.md, reports.md and runs.md."""
 
 import contextlib
 import io
@@ -12,11 +12,16 @@ import tinnitus_lightning as tl
 from benchmarks.cohorts import COHORTS, settings_of, study_of
 from tinnitus_lightning.analysis.features import by_case, eeg_features
 from tinnitus_lightning.analysis.group_tests import permutation_tests
+from tinnitus_lightning.analysis.metrics import subject_auc
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.training.loop import prepare
+from tinnitus_lightning.training.plan import read_plan
+from tinnitus_lightning.training.refitting import refitting
 
 _SHUFFLES = 2000
 _RUNS = 40
+_TESTS = 300
 
 
 def features() -> None:
@@ -43,6 +48,20 @@ def importance() -> None:
         print(f"{model}: something stands out in {found} of {_RUNS} runs")
 
 
+def permutation() -> None:
+    """With 19 permutations, p is 0.05 where the run beats them all."""
+    found = 0
+    for seed in range(_TESTS):
+        settings = settings_of("epilepsy") | {"shuffle_labels": True, "split.seed": seed}
+        quick = refitting(prepare(*read_plan(configure("train", settings)[0] | {"trust": None}), Path("unused")))
+        assert quick is not None
+        orders = [quick.labels.to_numpy(), *(quick.shuffled(19 * seed + number) for number in range(19))]
+        observed, *chance = (subject_auc(quick.held_out(labels)) for labels in orders)
+        found += observed > max(chance)
+    print(f"tangent: p is 0.05 in {found} of {_TESTS} runs")
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["features", "importance"]:
-        {"features": features, "importance": importance}[part]()
+    parts = {"features": features, "importance": importance, "permutation": permutation}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
