@@ -6,10 +6,12 @@ import torch
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import tangent_space
+from scipy.linalg import expm, sqrtm
 
 from tests.helpers import load
 from tinnitus_lightning.methods.tangent import TangentRegression
 from tinnitus_lightning.nets.covariance import CovarianceNets, MemberDense
+from tinnitus_lightning.signal import riemann
 from tinnitus_lightning.signal.bands import band_factors
 from tinnitus_lightning.signal.features import BandCoefficients
 from tinnitus_lightning.signal.riemann import as_vectors, mean_and_logs
@@ -34,6 +36,17 @@ def test_the_mean_and_the_vectors_are_pyriemanns(size, referenced):
     expected = mean_riemann(matrices, tol=1e-9, maxiter=500)
     assert distance_riemann(mean, expected) < 1e-3
     np.testing.assert_allclose(as_vectors(logs), tangent_space(matrices, expected), atol=1e-3)
+
+
+def test_the_longest_last_step_still_leaves_the_logarithms_of_the_mean(monkeypatch):
+    rng = np.random.default_rng(0)
+    factors = np.geomspace(1, 30, 8)[:, None] * rng.normal(size=(30, 8, 12))
+    matrices = factors @ factors.mT
+    expected, away = mean_riemann(matrices, tol=1e-9, maxiter=500), rng.normal(size=(8, 8))
+    away += away.T
+    guess = sqrtm(expected) @ expm(0.045 * away / np.linalg.norm(away, 2)) @ sqrtm(expected)
+    monkeypatch.setattr(riemann, "_first_guess", lambda _: guess)
+    np.testing.assert_allclose(as_vectors(mean_and_logs(matrices)[1]), tangent_space(matrices, expected), atol=1e-3)
 
 
 def test_a_recordings_sum_is_computed_once_and_a_part_of_it_is_never_taken_for_it(own_cohort, tmp_path):

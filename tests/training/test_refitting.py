@@ -32,6 +32,13 @@ def test_with_the_true_labels_it_gives_the_runs_probabilities(thirty, tmp_path):
     assert metrics(run)["permutation"]["p"] == 0.05
 
 
+def test_the_regression_learns_the_labels_that_it_is_given(thirty):
+    found = quick(thirty)
+    true, swapped = (found.held_out(own.to_numpy())["probability"] for own in (found.labels, 1 - found.labels))
+    np.testing.assert_allclose(swapped, 1 - true, atol=2e-3)
+    assert true.std() > 0.1
+
+
 def test_every_order_within_a_fold_is_alike_and_chance_scores_a_half(thirty):
     found = quick(thirty)
     draws = np.array([found.shuffled(seed) for seed in range(2000)])
