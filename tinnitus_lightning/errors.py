@@ -96,6 +96,10 @@ def explained(error: Exception) -> str:
     return "\n".join(line for line in text.splitlines() if line.strip() and not line.strip().startswith(internal))
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]

@@ -12,7 +12,7 @@ from tinnitus_lightning.analysis.understood import what_was_understood
 from tinnitus_lightning.analysis.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.study import Source, Study, Windowing
-from tinnitus_lightning.errors import listed
+from tinnitus_lightning.errors import counted, listed
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.report.abr import wave_section
@@ -55,7 +55,7 @@ class Audit(Command):
             },
         )
 
-        read = f"Read {len(recordings)} recordings of {recordings['subject'].nunique()} subjects."
+        read = f"Read {counted(len(recordings), 'recording')} of {counted(recordings['subject'].nunique(), 'subject')}."
         table = pd.DataFrame([(finding.kind, finding.message) for finding in findings], columns=["Kind", "Finding"])
         sections = [
             Section("Findings", table=table) if findings else Section("Findings", " ".join(shortage) or "None.")
@@ -73,7 +73,7 @@ class Audit(Command):
         if len(imbalance):
             shown = imbalance.round(2).set_axis(["", *study.cohort.classes, "difference in SDs"], axis=1)
             log.info(f"\nHow the classes differ, whatever a test says:\n{shown.to_string(index=False)}\n")
-        ending = [f"{len(findings)} findings."] if findings or not shortage else []
+        ending = [f"{counted(len(findings), 'finding')}."] if findings or not shortage else []
         log.info("\n".join([*ending, *shortage, f"Report: {out / 'report.html'}"]))
 
     def _refusals(self, study: Study) -> list[str]:

@@ -10,7 +10,7 @@ from tinnitus_lightning.analysis import compare
 from tinnitus_lightning.analysis.doubts import Doubt, marks
 from tinnitus_lightning.analysis.metrics import FLAGS
 from tinnitus_lightning.commands.base import Command
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.report.compare import electrode_sections, forest, latex, markdown, paper_tables
@@ -74,7 +74,7 @@ class Compare(Command):
         write_text(out / "comparison.md", markdown(tables, alerts))
         write_text(out / "comparison.tex", latex(tables, alerts))
         sections = [Section(caption, table=table) for caption, table in tables.items()] + sections
-        subtitle = f"{len(groups)} models in {len(runs)} runs."
+        subtitle = f"{counted(len(groups), 'model')} in {counted(len(runs), 'run')}."
         Page("Comparison", subtitle, alerts, sections, notes).write(out / "report.html")
         for alert in alerts:
             log.warning(alert)

@@ -16,7 +16,7 @@ from tinnitus_lightning.data.prepare import Entry, Recipe
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort, Source
 from tinnitus_lightning.data.visits import before_or_after
-from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.errors import Problems, UserError, counted, listed
 from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.channels import find_channels
 from tinnitus_lightning.io.tables import is_missing, plain, write_table
@@ -53,7 +53,7 @@ class Erds(Command, erds.Design):
         cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
         groups = self._groups(cohort)
         # A wrong event or channel should not wait for minutes of ICA, so look at the uncleaned files first.
-        log.info(f"Reading the events of {len(cohort.rows)} recordings.")
+        log.info(f"Reading the events of {counted(len(cohort.rows), 'recording')}.")
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
         events = self._find_events(recordings, entries, cohort.problems)
         if cleaning != Cleaning():
@@ -80,7 +80,7 @@ class Erds(Command, erds.Design):
         if cohort.simulated:
             title, alerts = f"{title} (simulated)", [SIMULATED, *alerts]
         subtitle = (
-            f"{len(subjects)} subjects. Power at {listed(self.channels)} from {self.window[0]:g} to "
+            f"{counted(len(subjects), 'subject')}. Power at {listed(self.channels)} from {self.window[0]:g} to "
             f"{self.window[1]:g} s, against {self.baseline[0]:g} to {self.baseline[1]:g} s. Negative is ERD. "
             "Grey marks what an edge of the data reaches."
         )

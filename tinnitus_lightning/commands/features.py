@@ -18,7 +18,7 @@ from tinnitus_lightning.analysis.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Source, Study, Windowing
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.quantities import as_quantity
 from tinnitus_lightning.io.tables import write_table
@@ -72,7 +72,8 @@ class Features(Command):
         sections += [wave_section(study, tables["waves"]) if study.traces else signal_section(study)]
         sections += [recordings_section(study.recordings)]
         title = f"Classical measures of {self.data.name}" + (" (simulated)" if simulated else "")
-        subtitle = f"{study.recordings['subject'].nunique()} subjects and {len(study.recordings)} recordings."
+        subjects = counted(study.recordings["subject"].nunique(), "subject")
+        subtitle = f"{subjects} and {counted(len(study.recordings), 'recording')}."
         sentences = verdict(tests, question)
         notes = [note for note in notes if note not in alerts]
         Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")

@@ -16,7 +16,7 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.report.methods import Recipe
 from tinnitus_lightning.runs import stored
@@ -134,7 +134,7 @@ class Score(Command):
             doubts.insert(0, SIMULATED)
         if show:
             shown = subjects_table(windows).filter(["subject", "visit", "probability", "trained_on"])
-            log.info(f"Probability of {manifest.classes[1]}, as the mean of {len(tables)} models:")
+            log.info(f"Probability of {manifest.classes[1]}, as the mean of {counted(len(tables), 'model')}:")
             log.info(shown.to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
         study = replace(study, cohort=replace(study.cohort, classes=manifest.classes))
         outputs = self._outputs(trained, windows, questions, doubts, notes, study)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io import limits
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.headers import Row, probably_meant, split_footer, whole_header
@@ -98,7 +98,7 @@ def read_table(
         log.warning(f"{path.name}: left out as notes or totals below the table, row {listed(shown, 6)}.")
     table = _as_frame(path, header, body)
     place = f"sheet {reading.sheet}, " if reading.sheet else ""
-    origin = f"Table: {path.name}, {place}header in row {rows[at][0]}, {len(table)} rows."
+    origin = f"Table: {path.name}, {place}header in row {rows[at][0]}, {counted(len(table), 'row')}."
     if others := [own.sheet for own in readings if own.sheet != reading.sheet]:
         origin += f" Sheets not read: {listed(others)}."
     table.attrs = {"path": str(path), "delimiter": reading.delimiter, "origin": [origin]}

@@ -10,6 +10,7 @@ from tinnitus_lightning.analysis.doubts import Doubt
 from tinnitus_lightning.analysis.metrics import THRESHOLD
 from tinnitus_lightning.analysis.patient import Patient
 from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.errors import counted
 from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import recordings_section, signal_section
 from tinnitus_lightning.report.drawing import by_class, drawn, panels
@@ -44,7 +45,7 @@ def patient_page(
         recordings_section(study.recordings),
     ]
     title = f"{windows['subject'].iloc[0]}, scored by {model}" + (" (simulated)" if "simulated" in kinds else "")
-    subtitle = f"One person: {len(study.recordings)} recordings and {len(windows)} windows or traces."
+    subtitle = f"One person: {counted(len(study.recordings), 'recording')} and {len(windows)} windows or traces."
     subtitle = subtitle.replace(" 1 recordings", " one recording")
     return Page(
         title, subtitle, [doubt.message for doubt in doubts], sections, verdict=_verdict(patient, classes, kinds)
