@@ -1,8 +1,8 @@
 """The ABR models across clinics, for docs/dsuda.md: python -m benchmarks.abr [simulated|other|real DIR]"""
 
+import argparse
 import contextlib
 import io
-import sys
 import tempfile
 from collections.abc import Iterator
 from itertools import product
@@ -55,9 +55,13 @@ def real(root: str) -> Rows:
 
 
 def main() -> None:
-    name, *arguments = sys.argv[1:] or ["simulated"]
-    parts: dict[str, Any] = {"simulated": simulated, "other": other, "real": real}
-    table = pd.DataFrame(parts[name](*arguments))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", default="simulated", choices=["simulated", "other", "real"])
+    parser.add_argument("folder", nargs="?", help="for real: the folder with earndb and shanghai")
+    options = parser.parse_args()
+    if options.part == "real" and not options.folder:
+        parser.error("real needs the folder with earndb and shanghai")
+    table = pd.DataFrame({"simulated": simulated(), "other": other(), "real": real(options.folder)}[options.part])
     measures = ["auc", "accuracy", "balanced_accuracy"]
     cases = table.groupby(list(table.columns.drop(measures)), sort=False)
     print(cases.mean().assign(least_accuracy=cases["accuracy"].min()).round(3).to_string())

@@ -1,8 +1,8 @@
 """False findings on real EEG with labels by chance, for docs/features.md, reports.md and runs.md."""
 
+import argparse
 import contextlib
 import io
-import sys
 import tempfile
 from pathlib import Path
 
@@ -63,5 +63,8 @@ def permutation() -> None:
 
 if __name__ == "__main__":
     parts = {"features": features, "importance": importance, "permutation": permutation}
-    for part in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=parts, help="by default all")
+    chosen = parser.parse_args().part
+    for part in [chosen] if chosen else parts:
         parts[part]()

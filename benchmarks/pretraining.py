@@ -3,9 +3,9 @@
 Every arm trains for as many steps in all, on the same subjects. Started again, it goes on where it was.
 """
 
+import argparse
 import contextlib
 import io
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -74,5 +74,9 @@ def measure(cohort: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or ["adhd", "epilepsy"]:
-        measure(name, Path(sys.argv[1], name))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("cohorts", nargs="*", default=["adhd", "epilepsy"])
+    options = parser.parse_args()
+    for name in options.cohorts:
+        measure(name, options.folder / name)

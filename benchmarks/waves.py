@@ -1,6 +1,6 @@
 """How well waves are picked, for docs/abr.md: python -m benchmarks.waves [DIR with earndb and shanghai]"""
 
-import sys
+import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -46,6 +46,9 @@ def real(folder: Path) -> tuple[pd.Series, list[float]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*")
+    folders = parser.parse_args().folders
     cases = {
         "10 ms": errors(1000),
         "8 ms": errors(1000, duration=8, n_times=131),
@@ -57,7 +60,7 @@ def main() -> None:
     }
     for name, own in cases.items():
         print(f"{name:16} picked {np.isfinite(own).mean(axis=0)}, within 0.1 ms {(np.abs(own) <= 0.1).mean(axis=0)}")
-    for root in sys.argv[1:]:
+    for root in folders:
         for lab in ("earndb", "shanghai"):
             picked, trends = real(Path(root, lab))
             print(lab, picked.round(2).to_dict(), np.round(trends, 2))
