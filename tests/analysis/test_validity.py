@@ -14,7 +14,7 @@ from tests.helpers import edit_table, evaluate, index_of, metrics, simulate, tra
 from tinnitus_lightning.analysis import adjusted
 from tinnitus_lightning.analysis.calibration import calibration
 from tinnitus_lightning.analysis.confounds import find_confounds
-from tinnitus_lightning.analysis.doubts import doubts_about
+from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt, doubts_about, doubts_of_replicates
 from tinnitus_lightning.io.tables import read_written
 
 
@@ -85,6 +85,13 @@ def test_the_calibration_slope_and_intercept_equal_statsmodels():
 )
 def test_one_class_for_all_and_a_small_class_are_doubts(probability, subjects, kinds):
     assert [doubt.kind for doubt in doubts_about(scored(probability, subjects), ("no", "yes"), 0.5)] == kinds
+
+
+def test_replicates_that_give_one_class_share_one_doubt():
+    runs = [[SIMULATED, Doubt("one_class", "95%")], [SIMULATED], [Doubt("one_class", "100%")]]
+    [stuck] = set(doubts_of_replicates(runs)) - {SIMULATED}
+    assert stuck.kind == "one_class" and "2 of 3 runs" in stuck.message
+    assert doubts_of_replicates(runs[1:2]) == [SIMULATED]
 
 
 def test_one_class_for_a_clinic_without_labels_is_a_doubt_too():

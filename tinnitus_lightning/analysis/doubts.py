@@ -101,6 +101,15 @@ def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: flo
     return doubts
 
 
+def doubts_of_replicates(runs: list[list[Doubt]]) -> list[Doubt]:
+    """Of one model's runs. Each words its `one_class` with a share of its own, so those become one."""
+    doubts = [doubt for own in runs for doubt in own if doubt.kind != "one_class"]
+    if stuck := sum(any(doubt.kind == "one_class" for doubt in own) for own in runs):
+        where = "In its run" if len(runs) == 1 else f"In {stuck} of {len(runs)} runs"
+        doubts.append(_one_class_doubt(f"{where}, nearly all subjects of one fold or more get one class"))
+    return doubts
+
+
 def _doubts_without_labels(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:
     """Of a target clinic. New recordings, which belong to no fold, may well be of one class."""
     called = windows.dropna(subset="fold").groupby("subject")["probability"].mean() >= threshold

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from tinnitus_lightning.analysis import compare
-from tinnitus_lightning.analysis.doubts import Doubt, marks
+from tinnitus_lightning.analysis.doubts import Doubt, doubts_of_replicates, marks
 from tinnitus_lightning.analysis.metrics import FLAGS
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.errors import UserError, counted, listed
@@ -46,14 +46,15 @@ class Compare(Command):
         if self.paired:
             compare.check_paired(windows)
         groups: dict[str, list[pd.DataFrame]] = {}
-        doubts: dict[str, list[Doubt]] = {}
+        doubts_by_run: dict[str, list[list[Doubt]]] = {}
         pooling = set()
         for run, name, config, own in zip(runs, _names(configs), configs, metrics, strict=True):
             name += "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
             groups.setdefault(name, []).append(windows[str(run.path)])
-            doubts.setdefault(name, []).extend(stored_doubts(run))
+            doubts_by_run.setdefault(name, []).append(stored_doubts(run))
             if own.get("pools_windows", config["model"]["_target_"].endswith(_POOLED_IN_FORMAT_1)):
                 pooling.add(name)
+        doubts = {name: doubts_of_replicates(own) for name, own in doubts_by_run.items()}
 
         def marked(table: pd.DataFrame) -> pd.DataFrame:
             is_pooled = table.filter(["model", "reference"]).isin(pooling).any(axis=1) & (table["level"] != "subject")
