@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.stats import pearsonr
 
 from tests.helpers import edit_table, evaluate, refusal
 from tinnitus_lightning.analysis.group_tests import permutation_tests
@@ -49,6 +50,22 @@ def test_effects_and_p_values_are_those_of_a_regression():
     assert (found.p, found.n) == (pytest.approx(fit.pvalues[2], abs=0.01), 53)
     score = rng.normal(size=60)
     assert run_tests(age[:, None], score)["effect"].item() == pytest.approx(np.corrcoef(age, score)[0, 1])
+
+
+@pytest.mark.parametrize("overlap", [1, 0.05])
+@pytest.mark.parametrize("effect", [0, 1.5])
+def test_an_effects_interval_covers_it_even_where_a_covariate_nearly_parts_the_classes(overlap, effect):
+    rng, label = np.random.default_rng(0), np.arange(30) % 2.0
+    age = label + overlap * rng.normal(size=30)
+    values = (effect * label + age)[:, None] + rng.normal(size=(30, 4000))
+    found = run_tests(values, label, age, permutations=1)
+    assert 0.94 < ((found["low"] < effect) & (effect < found["high"])).mean() < 0.975
+
+
+def test_a_correlations_interval_is_scipys():
+    values, score = np.random.default_rng(0).normal(size=(2, 25))
+    found = run_tests((values + score)[:, None], score)
+    np.testing.assert_allclose(found[["low", "high"]].iloc[0], pearsonr(values + score, score).confidence_interval())
 
 
 def test_the_family_wise_error_holds_with_a_confound_and_missing_values():

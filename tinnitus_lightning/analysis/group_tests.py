@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import scipy.linalg
+import scipy.special
 
 _FEWEST_DEGREES = 3
 _BATCH = 500
@@ -11,11 +12,11 @@ _BATCH = 500
 def permutation_tests(
     measures: np.ndarray, predictor: np.ndarray, design: np.ndarray, blocks: np.ndarray, permutations: int, seed: int
 ) -> pd.DataFrame:
-    """A row for each column of `measures` (n_cases, n_measures), which may hold NaN: effect, p, p_adjusted and n.
+    """For each column of `measures` (n_cases, n_measures), which may hold NaN: effect, p, p_adjusted, n, low, high.
 
     `design` has the covariates and a constant. What they leave of the predictor is permuted within `blocks` (Smith's
     scheme), and each test is set against the largest statistic of each permutation. The effect is Hedges' g for a
-    predictor of 0 and 1, and else the partial correlation.
+    predictor of 0 and 1, and else the partial correlation. Its 95% interval holds for each measure alone.
     """
     rng = np.random.default_rng(seed)
     shuffled = np.tile(_residuals(predictor, design), (1 + permutations, 1))
@@ -25,7 +26,8 @@ def permutation_tests(
     is_binary = set(predictor) <= {0, 1}
 
     known = np.isfinite(measures)
-    observed, effects, exceeded = np.full((3, measures.shape[1]), np.nan)
+    observed, exceeded = np.full((2, measures.shape[1]), np.nan)
+    effects = np.full((3, measures.shape[1]), np.nan)
     largest = np.zeros(1 + permutations)
     patterns, pattern_of = np.unique(known.T, axis=0, return_inverse=True)
     for number, rows in enumerate(patterns):
@@ -47,11 +49,23 @@ def permutation_tests(
             z = np.sqrt(-(degrees - 0.5) * np.log1p(-(r**2)))
             observed[columns], exceeded[columns] = z[0], (z >= z[0] - 1e-9).mean(axis=0)
             largest = np.maximum(largest, z.max(axis=1, initial=0))
-            t = r[0] * np.sqrt(degrees / (1 - r[0] ** 2))
-            effects[columns] = t / sizes[0] * (1 - 3 / (4 * degrees - 1)) if is_binary else r[0]
+            effects[:, columns] = _hedges_g(r[0], degrees, sizes[0]) if is_binary else _correlation(r[0], degrees)
     adjusted = 1 - np.searchsorted(np.sort(largest), observed - 1e-9) / len(largest)
-    table = {"effect": effects, "p": exceeded, "p_adjusted": np.where(np.isnan(observed), np.nan, adjusted)}
-    return pd.DataFrame(table).assign(n=known.sum(axis=0))
+    table = {"effect": effects[0], "p": exceeded, "p_adjusted": np.where(np.isnan(observed), np.nan, adjusted)}
+    return pd.DataFrame(table).assign(n=known.sum(axis=0), low=effects[1], high=effects[2])
+
+
+def _hedges_g(r: np.ndarray, degrees: int, size: float) -> list[np.ndarray]:
+    """With its interval. `size` is the norm of what the covariates leave of the classes: little widens it."""
+    g = r * np.sqrt(degrees / (1 - r**2)) / size * (1 - 3 / (4 * degrees - 1))
+    reach = scipy.special.stdtrit(degrees, 0.975) * np.sqrt(1 / size**2 + g**2 / (2 * degrees))
+    return [g, g - reach, g + reach]
+
+
+def _correlation(r: np.ndarray, degrees: int) -> list[np.ndarray]:
+    """With its interval, by Fisher's z."""
+    reach = scipy.special.ndtri(0.975) / np.sqrt(degrees - 1)
+    return [r, np.tanh(np.arctanh(r) - reach), np.tanh(np.arctanh(r) + reach)]
 
 
 def _residuals(values: np.ndarray, design: np.ndarray) -> np.ndarray:

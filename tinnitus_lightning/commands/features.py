@@ -118,7 +118,7 @@ class Features(Command):
         used = predictor.notna().to_numpy()
         cases, names = cases[used].reset_index(drop=True), measures.columns.to_frame(index=False)
         if predictor.nunique() < 2:
-            return names[:0].assign(effect=np.nan, p=np.nan, p_adjusted=np.nan, n=0)
+            return names[:0].assign(effect=np.nan, p=np.nan, p_adjusted=np.nan, n=0, low=np.nan, high=np.nan)
         others = others.reindex(cases["subject"]).reset_index(drop=True)
         if "label" in question.adjust:
             others["the class"] = cases["label"].astype(str)

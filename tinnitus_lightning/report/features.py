@@ -64,11 +64,15 @@ def finding_sections(tests: pd.DataFrame, question: Question) -> list[Section]:
     text = f"{question.effect}{question.allowing}. "
     shown = f"Those with an adjusted p below {_LEVEL}" if len(found) else "There is none. These came nearest"
     table = found[:_LISTED] if len(found) else tests.sort_values("p", kind="stable")[:5]
-    sections = [Section("Findings", f"{text}{shown}; feature_tests.csv has all tests.", table=table)]
+    ends = "Low and high are each effect's own 95% interval."
+    sections = [Section("Findings", f"{text}{shown}; feature_tests.csv has all tests. {ends}", table=table)]
     if "wave" in tests:
-        return [*sections, Section("Effects", text + "Findings are in colour.", _wave_effects(tests, question.effect))]
+        text += "Findings are in colour, and a line is a 95% interval."
+        return [*sections, Section("Effects", text, _wave_effects(tests, question.effect))]
     if all(map(has_position, tests["channel"].unique())):
-        sections.append(Section("Effects on the scalp", text + "A dot marks a finding.", _maps(tests, question.effect)))
+        reach = (tests["high"] - tests["low"]).median() / 2
+        text += f"A dot marks a finding. A typical 95% interval is ±{reach:.2f}, so chance alone colours that much."
+        sections.append(Section("Effects on the scalp", text, _maps(tests, question.effect)))
     return sections
 
 
@@ -105,6 +109,7 @@ def _wave_effects(tests: pd.DataFrame, label: str) -> Figure:
     figure, [[axes]] = panels(1, 1, (6, 3.2))
     colours = np.where(tests["p_adjusted"] < _LEVEL, CLASS_COLOURS[1], GREY)
     axes.barh(_labels(tests), tests["effect"].fillna(0), color=colours)
+    axes.hlines(_labels(tests), tests["low"], tests["high"], color="k", linewidth=0.8)
     axes.axvline(0, color="k", linewidth=0.8)
     axes.invert_yaxis()
     axes.set_xlabel(label)
