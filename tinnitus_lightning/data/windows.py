@@ -56,7 +56,7 @@ class Block:
     store: Path | np.ndarray
     channels: np.ndarray | None = None  # indices to pick, or a matrix to mix with
 
-    def read(self, rows: np.ndarray) -> np.ndarray:
+    def read(self, rows: np.ndarray | slice) -> np.ndarray:
         data = (_mapped(self.store) if isinstance(self.store, Path) else self.store)[rows]
         if self.channels is None:
             return data
@@ -101,11 +101,11 @@ class Windows:
         """The windows at these positions of the index, in an array that starts with their shape."""
         blocks, rows = (self.index[name].to_numpy()[positions.ravel()] for name in ("block", "row"))
         data = np.empty(0, dtype=np.float32)
-        for block in np.unique(blocks):
-            part = self.blocks[block].read(rows[blocks == block])
-            if not data.size:
-                data = np.empty((len(rows), *part.shape[1:]), dtype=np.float32)
-            data[blocks == block] = part
+        for place, (block, row) in enumerate(zip(blocks.tolist(), rows.tolist(), strict=True)):
+            window = self.blocks[block].read(slice(row, row + 1))  # a slice is not copied on the way
+            if not place:
+                data = np.empty((len(rows), *window.shape[1:]), dtype=np.float32)
+            data[place] = window[0]
         return data.reshape(*positions.shape, *data.shape[1:])
 
     def chunks(self) -> Iterator[np.ndarray]:
