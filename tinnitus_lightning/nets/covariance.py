@@ -30,6 +30,7 @@ class CovarianceNets(nn.Module):
 
     whitening: Tensor
     pairs: Tensor
+    entries: Tensor  # of all filters' flat covariances: each member's diagonal, then its pairs
 
     def __init__(
         self,
@@ -47,6 +48,9 @@ class CovarianceNets(nn.Module):
         self.filters = nn.Parameter(torch.randn(len(bands), members, n_filters, n_chans) / n_chans**0.5)
         self.register_buffer("whitening", torch.eye(n_chans).repeat(len(bands), 1, 1))
         self.register_buffer("pairs", torch.triu_indices(n_filters, n_filters, 1), persistent=False)
+        own = torch.cat([torch.arange(n_filters).expand(2, -1), self.pairs], dim=1)
+        rows, columns = own[:, None] + n_filters * torch.arange(members)[:, None]
+        self.register_buffer("entries", (rows * members * n_filters + columns).flatten(), persistent=False)
         n_features = len(bands) * (n_filters + self.pairs.shape[1])
         self.heads = nn.Sequential(
             nn.BatchNorm1d(members * n_features),
@@ -74,18 +78,18 @@ class CovarianceNets(nn.Module):
             # One scale for all bands of a window: the unit goes, and the bands' relative power stays.
             sizes = torch.stack([torch.linalg.vector_norm(part.flatten(1), dim=1) for part in parts])
             scale = sizes.clamp_min(1e-12).log().mean(dim=0).exp()[:, None, None, None]
-            covariances = []
-            for part, filters in zip(parts, self.filters.flatten(1, 2) @ self.whitening, strict=True):
-                signals = (
-                    (part.contiguous() @ filters.T).unflatten(2, (members, n_filters)).transpose(1, 2).contiguous()
+            products = []
+            for part, filters in zip(parts, (self.whitening.mT @ self.filters.flatten(1, 2).mT), strict=True):
+                # Products across members are wasted, and still cheaper than the copies that would part them.
+                signals = torch.bmm(part, filters.expand(len(part), -1, -1))
+                products.append(
+                    (signals.mT @ signals).flatten(1).index_select(1, self.entries).view(len(x), members, -1)
                 )
-                covariances.append((signals.mT @ signals).flatten(2))
-            covariance = torch.stack(covariances, dim=2) / scale**2
-            power = covariance[..., :: n_filters + 1] + 1e-8
+            power, upper = (torch.stack(products, dim=2) / scale**2).tensor_split([n_filters], dim=3)
+            power = power + 1e-8
             gains, (rows, columns) = power.rsqrt().flatten(0, 2), self.pairs
-            upper = covariance.flatten(0, 2).index_select(1, rows * n_filters + columns)
-            correlation = upper * gains.index_select(1, rows) * gains.index_select(1, columns)
-            return torch.cat([power.log(), correlation.unflatten(0, power.shape[:3])], dim=3).flatten(1)
+            correlation = upper * (gains.index_select(1, rows) * gains.index_select(1, columns)).view_as(upper)
+            return torch.cat([power.log(), correlation], dim=3).flatten(1)
 
     def _bands(self, x: Tensor) -> Sequence[Tensor]:
         """(batch, rank, n_chans) for each band."""
