@@ -3,10 +3,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
+import torch
 
+import tinnitus_lightning as tl
 from tests.helpers import TINY, evaluate, metrics, probabilities, train
 from tinnitus_lightning.analysis.importance import importance_of
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.methods.base import Method
+from tinnitus_lightning.methods.changes import Change
+from tinnitus_lightning.methods.mecrl_plus import MecrlPlus
+from tinnitus_lightning.training import explaining
 
 
 def contributions(rng, effect):
@@ -74,3 +80,34 @@ def test_a_dense_cap_is_measured_in_regions(cohort, tmp_path):
     run = train(tmp_path, "model=svm", "data=cohort", f"data.root={cohort}", "split.folds=2", "importance.channels=12")
     channels = read_written(run / "importance.csv").query("kind == 'channel'").set_index("name")["importance"]
     assert (len(channels), channels.nunique()) == (19, 6) and channels["T7"] == channels.max()
+
+
+@pytest.mark.parametrize("is_averaged", [False, True])
+def test_a_parts_change_swaps_that_part_alone(is_averaged):
+    x, other = np.random.default_rng(0).normal(size=(2, 3, 5, 16)).astype(np.float32)
+    if is_averaged:
+        x -= x.mean(axis=1, keepdims=True)
+    bins, channels, times = np.array([0, 0, 1, 0.5, 0, 0, 0, 0, 1]), np.array([0, 1, 0, 1, 0]), np.linspace(0, 1, 16)
+    plain = {
+        "band": (bins, np.fft.irfft(np.fft.rfft(other) * bins + np.fft.rfft(x) * (1 - bins))),
+        "channel": (channels, np.where(channels[:, None], other, x)),
+        "time": (times, other * times + x * (1 - times)),
+    }
+    for kind, (weights, expected) in plain.items():
+        change = explaining._Part(kind, [], weights).change(other - x, explaining._reference_of(x))
+        expected = expected - expected.mean(axis=1, keepdims=True) if is_averaged else expected
+        np.testing.assert_allclose(change.added_to(x), expected, atol=1e-5)
+
+
+def test_mecrl_plus_follows_a_change_as_it_would_score_the_changed_windows(cohort):
+    method, data = tl.modules(
+        {"model": "mecrl_plus", "data": "cohort", "data.root": cohort, "model.lagged.components": 8}
+    )
+    _, own = next(data.held_out.by_subject())
+    x, rng = own.read(np.arange(len(own))), np.random.default_rng(0)
+    shapes = [((1, 19, 2), (len(x), 2, 256)), ((len(x), 19, 3), (1, 3, 256))]
+    changes = [Change.none(x), *(Change(*(3 * rng.standard_normal(n, np.float32) for n in pair)) for pair in shapes)]
+    with torch.no_grad():
+        quick, plain = (kind.changed_logits(method.eval(), own.index, x, changes) for kind in (MecrlPlus, Method))
+    np.testing.assert_allclose(quick, plain, atol=1e-4)
+    assert np.abs(plain[1:] - plain[0]).mean() > 0.01

@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -18,8 +18,9 @@ from torchmetrics.functional.classification import binary_accuracy, binary_auroc
 from tinnitus_lightning.data.module import Batch, FoldData, FoldWindows
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import Windowing
-from tinnitus_lightning.data.windows import Layout, Windows
+from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.methods.schedule import Phase as Phase
 from tinnitus_lightning.methods.schedule import Schedule as Schedule
 from tinnitus_lightning.methods.schedule import Training as Training
@@ -112,6 +113,16 @@ class Method(LightningModule):
     def other_logits(self, windows: Windows) -> np.ndarray:
         """The rest of each window's logit, which is explained by changing the windows."""
         return scipy.special.logit(self.score(windows).astype(float).clip(_EDGE, 1 - _EDGE))
+
+    def changed_logits(self, index: pd.DataFrame, x: np.ndarray, changes: Iterable[Change]) -> np.ndarray:
+        """(n_changes, n_windows): `other_logits` of one subject's raw windows `x` under each change."""
+        index, layout, logits = index.assign(block=0, row=np.arange(len(x))), self.layout, []
+        for change in changes:
+            variant = change.added_to(x)
+            if self.feature:
+                variant = self.feature(variant, layout.sfreq, layout.channels)
+            logits.append(self.other_logits(Windows(index, [Block(variant)], layout)))
+        return np.array(logits)
 
     def refit(self, train: Windows, test: Windows) -> Refit:
         """For a permutation test: fit what needs no label, and return the rest. Subjects follow `by_subject`.

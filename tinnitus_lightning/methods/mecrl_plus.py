@@ -5,9 +5,11 @@
 3. The tangent space of the subject's covariances across a few time lags, which see phase lags and peak frequencies.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.special
 import torch
 from pydantic import Field, PositiveInt
@@ -17,12 +19,13 @@ from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.methods.base import Phase, Terms, Training, classification
+from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.methods.tangent import (
     Tangent,
     TangentRegression,
     TangentSettings,
     labels_of,
-    subject_covariances,
+    shrunk,
 )
 from tinnitus_lightning.nets.covariance import CovarianceNets
 from tinnitus_lightning.settings import Band, Settings
@@ -108,6 +111,20 @@ class MecrlPlus(Tangent):
         each = torch.cat([self(self.tensor(chunk)) for chunk in chunks]).cpu().numpy()
         return (each.astype(float) + self.lagged.logit(self._lagged_covariances(windows)[0])) / _VIEWS
 
+    def changed_logits(self, index: pd.DataFrame, x: np.ndarray, changes: Iterable[Change]) -> np.ndarray:
+        """Both views begin with linear maps, so only a change's few time courses have to pass through those."""
+        analysis = self.networks.split.analysis.cpu().numpy()
+        coefficients = np.ascontiguousarray(_along_time(x - x[..., :1], analysis).mT)
+        components, logits = self._components(x), []
+        for change in changes:
+            bands = _along_time(change.courses, analysis).mT @ change.patterns.mT
+            bands += coefficients
+            each = self(self.tensor(bands.reshape(len(x), -1))).cpu().numpy()
+            mixed = components + self.lagged["mixing"] @ change.patterns @ _along_time(change.courses, self.broadband)
+            matrix = shrunk(self._lagged_sum(mixed) / len(x), self.settings.shrinkage)
+            logits.append((each.astype(float) + self.lagged.logit(matrix)) / _VIEWS)
+        return np.array(logits)
+
     def in_words(self) -> str:
         return (
             f"the mean logit of three classifiers: {self.settings.networks.members} networks on spatially filtered "
@@ -116,14 +133,25 @@ class MecrlPlus(Tangent):
 
     def _lagged_covariances(self, windows: Windows) -> np.ndarray:
         lagged = self.settings.lagged
-        length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
-
-        def covariances(chunk: np.ndarray) -> np.ndarray:
-            x = self.lagged["mixing"] @ chunk
-            x = (x.reshape(-1, x.shape[2]) @ self.broadband).reshape(x.shape)
-            stacked = np.concatenate([x[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)], axis=1)
-            return (stacked @ stacked.transpose(0, 2, 1))[:, None]
-
         is_fitted = self.layout.n_chans > lagged.components  # the mixing then differs from fold to fold
-        key = None if is_fitted else key_of("lagged covariances", lagged.model_dump())
-        return subject_covariances(windows, covariances, self.settings.shrinkage, key)[0]
+        key = None if is_fitted else key_of("lagged shapes", lagged.model_dump())
+        means = windows.means_by_subject(lambda chunk: self._lagged_sum(self._components(chunk)), key)
+        return np.array([shrunk(mean, self.settings.shrinkage) for mean in means])
+
+    def _components(self, x: np.ndarray) -> np.ndarray:
+        return _along_time(self.lagged["mixing"] @ x, self.broadband)
+
+    def _lagged_sum(self, components: np.ndarray) -> np.ndarray:
+        """(1, size, size): the sum of the windows' trace-normalised covariances, as one product."""
+        lagged = self.settings.lagged
+        length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
+        by_component = components.swapaxes(0, 1)
+        stacked = np.concatenate([by_component[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)])
+        stacked /= np.sqrt(np.maximum(np.einsum("cwt,cwt->w", stacked, stacked), 1e-30))[:, None]
+        rows = stacked.reshape(len(stacked), -1)
+        return (rows @ rows.T)[None].astype(float)
+
+
+def _along_time(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """One large product is quicker than one for each window."""
+    return (x.reshape(-1, x.shape[2]) @ matrix).reshape(*x.shape[:2], matrix.shape[1])

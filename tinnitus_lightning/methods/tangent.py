@@ -101,7 +101,7 @@ def subject_covariances(
     for number, mean in enumerate(windows.means_by_subject(summed, key)):
         if not number:  # filled in place: a dense cohort's matrices are the largest thing in memory
             shapes = np.empty((windows.index["subject"].nunique(), *mean[:, :-1].shape))
-        shapes[number] = _shrunk(mean[:, :-1], shrinkage)
+        shapes[number] = shrunk(mean[:, :-1], shrinkage)
         powers.append(np.exp(mean[:, -1:, :1]))
     return shapes, np.array(powers)
 
@@ -114,10 +114,10 @@ def mean_covariances(
     return shapes[0], powers[0]
 
 
-def _shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
-    shrunk = np.multiply(matrices, 1 - shrinkage, dtype=float)
-    shrunk += shrinkage * np.eye(matrices.shape[-1]) / matrices.shape[-1]
-    return shrunk
+def shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
+    result = np.multiply(matrices, 1 - shrinkage, dtype=float)
+    result += shrinkage * np.eye(matrices.shape[-1]) / matrices.shape[-1]
+    return result
 
 
 def subjects_and_labels(windows: Windows) -> tuple[list[Windows], np.ndarray]:
@@ -171,7 +171,7 @@ class Tangent(Method):
         """The tangent vector of each window's own covariances."""
         matrices = band_covariances(x.cpu().numpy(), list(self.bands().values()), self.layout.sfreq)
         traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
-        return torch.from_numpy(self.regression.vectors(_shrunk(matrices / traces, self.settings.shrinkage))).float()
+        return torch.from_numpy(self.regression.vectors(shrunk(matrices / traces, self.settings.shrinkage))).float()
 
     def covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """Of one subject."""

@@ -5,6 +5,7 @@ A part is replaced by that of a surrogate, which is typical of the fold's traini
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,10 @@ import torch
 
 from tinnitus_lightning.analysis.importance import COLUMNS
 from tinnitus_lightning.data.module import FoldWindows
-from tinnitus_lightning.data.windows import Block, Layout, Windows
+from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.io.channels import has_position, positions
 from tinnitus_lightning.methods.base import Method, Terms
+from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.training.plan import Explaining
 
@@ -43,10 +45,18 @@ class _Part:
     names: list[str]
     weights: np.ndarray  # from 0 to 1, over frequencies, channels or times
 
-    def replaced(self, x: np.ndarray, surrogate: np.ndarray) -> np.ndarray:
-        if self.kind == "band":
-            return x + scipy.fft.irfft(scipy.fft.rfft(surrogate - x) * self.weights, x.shape[-1])
-        return x + (surrogate - x) * (self.weights[:, None] if self.kind == "channel" else self.weights)
+    def change(self, difference: np.ndarray, reference: np.ndarray) -> Change:
+        """This part of the windows' `difference` from the surrogate, through the matrix `reference`."""
+        if self.kind == "time":
+            return Change(reference[None], difference * self.weights)
+        inside = np.flatnonzero(self.weights)
+        if self.kind == "channel":
+            return Change(reference[None, :, inside], difference[:, inside])
+        # A band is a cosine and a sine for each of its frequencies.
+        amounts = scipy.fft.rfft(difference)[..., inside]
+        lines = (np.arange(len(self.weights)) == inside[:, None]) * self.weights
+        waves = scipy.fft.irfft(np.vstack([lines, 1j * lines]), difference.shape[-1])
+        return Change(reference @ np.dstack([amounts.real, amounts.imag]), waves[None])
 
 
 def surrogate_of(windows: FoldWindows, count: int) -> np.ndarray:
@@ -81,18 +91,12 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None
     else:
         windows = windows.where(np.isin(np.arange(len(windows)), _spread(len(windows), settings.windows)))
     x = windows.read(np.arange(len(windows)))
-    index = windows.index.assign(block=0, row=np.arange(len(x)))
-    whole = _logits(method, index, x)
     # At each window's own size and offset, which are thus no part's.
-    typical = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True)
-    is_averaged = x.shape[1] > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
-    changes: dict[tuple[str, str], np.ndarray] = {}
-    for part in _parts(method, settings.channels):
-        variant = part.replaced(x, typical)
-        if is_averaged:  # an average reference stays one
-            variant -= variant.mean(axis=1, keepdims=True)
-        change = whole - _logits(method, index, variant)
-        changes |= {(part.kind, name): change for name in part.names}
+    difference = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True) - x
+    reference, parts = _reference_of(x), list(_parts(method, settings.channels))
+    tried = chain([Change.none(x)], (part.change(difference, reference) for part in parts))
+    whole, *others = method.changed_logits(windows.index, x, tried)
+    changes = {(part.kind, name): whole - own for part, own in zip(parts, others, strict=True) for name in part.names}
     units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
     tables = []
     for unit, rows in windows.index.groupby(units):
@@ -107,11 +111,12 @@ def _as_table(index: pd.DataFrame, trace: str, logit: float, shares: Terms) -> p
     return pd.DataFrame(rows, columns=COLUMNS).astype({"label": "Int64"})
 
 
-def _logits(method: Method, index: pd.DataFrame, x: np.ndarray) -> np.ndarray:
-    layout = method.layout
-    if method.feature:
-        x = method.feature(x, layout.sfreq, layout.channels)
-    return method.other_logits(Windows(index, [Block(x)], layout))
+def _reference_of(x: np.ndarray) -> np.ndarray:
+    """The matrix that lets an average reference stay one."""
+    n_chans = x.shape[1]
+    identity = np.eye(n_chans, dtype=np.float32)
+    is_averaged = n_chans > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
+    return identity - 1 / n_chans if is_averaged else identity
 
 
 def _parts(method: Method, most_channels: int) -> Iterator[_Part]:
