@@ -39,6 +39,7 @@ class Version:
 
     def python(self, *arguments: object, cores: int = 1) -> float:
         variables = dict.fromkeys(_THREADS, str(cores))
+        variables["PYTHONDONTWRITEBYTECODE"] = ""  # as for a user, only the first command compiles the code
         variables |= {"PYTHONPATH": str(self.code), "TINNITUS_CACHE": str(self.work / "cache")}
         command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
         done = subprocess.run(command, cwd=self.code, env=os.environ | variables, capture_output=True, text=True)
