@@ -13,6 +13,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
+        defer_build=True,  # a command uses few of the classes that it imports
         allow_inf_nan=False,
         # The command line gives `data.positive=1` as a number.
         coerce_numbers_to_str=True,

@@ -65,8 +65,10 @@ def _scoring(config: Config, typed: Config) -> Config:
         if issubclass(source, Abr):
             preset = data_preset("abr")
             given = {"target" if key == "root" else key: value for key, value in given.items()}
-        else:
-            preset = data_preset("outcome" if issubclass(source, Outcome) else "cohort")
+        elif issubclass(source, Outcome):
+            preset = data_preset("outcome")
+        else:  # the default, which is slow to compose again
+            preset = config["data"] if config["data"].get("name") == "cohort" else data_preset("cohort")
         data = preset | {key: data[key] for key in _INHERITED if key in data and key in preset}
     return {
         "_target_": "tinnitus_lightning.commands.score.Score",
