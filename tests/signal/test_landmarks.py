@@ -28,6 +28,13 @@ def test_a_changed_copy_is_found_among_others(copy, sfreq):
     assert find_copies([marks(ORIGINAL), *others, marks(copy, sfreq)]) == {(0, 3)}
 
 
+def test_known_recordings_are_compared_with_new_ones_both_ways_and_not_with_each_other():
+    whole = eeg(sfreq=250, seconds=1800)
+    long, excerpt, other = marks(whole), marks(whole[:, 3000:8000]), marks(eeg(1, sfreq=250, seconds=60))
+    assert find_copies([long, other, other, excerpt], known=3) == {(0, 3)}
+    assert find_copies([excerpt, other, other, long], known=3) == {(0, 3)}
+
+
 def test_recordings_that_share_a_strong_rhythm_are_not_copies():
     rng, rhythm = np.random.default_rng(0), 20 * np.sin(2 * np.pi * 10 * np.arange(5000) / 250)
     pattern = rng.normal(size=(19, 1))

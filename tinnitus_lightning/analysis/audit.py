@@ -82,9 +82,9 @@ def confounded(findings: Sequence[Finding]) -> list[str]:
     return list(dict.fromkeys(finding.column for finding in findings if finding.kind == "confound" and finding.column))
 
 
-def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray]) -> np.ndarray:
-    """A number for each recording, which copies of one recording share."""
-    pairs = find_copies(fingerprints) if kind == "eeg" else set(_copied_traces(fingerprints))
+def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray], known: int = 0) -> np.ndarray:
+    """A number for each recording, which copies of one recording share. Those among the first `known` need not."""
+    pairs = find_copies(fingerprints, known) if kind == "eeg" else set(_copied_traces(fingerprints))
     first: dict[str, int] = {}
     pairs |= {(first.setdefault(digest, i), i) for i, digest in enumerate(digests)}
     rows, columns = np.array(list(pairs), dtype=int).reshape(-1, 2).T

@@ -28,8 +28,9 @@ class Seen:
     def knows(self, study: Study) -> np.ndarray:
         """For each of the study's recordings: is it one of these, or a copy of one?"""
         digests = [*self.fingerprints, *study.recordings["digest"]]
-        groups = copies(study.windows.layout.kind, digests, [*self.fingerprints.values(), *study.fingerprints])
-        return np.isin(groups[len(self.fingerprints) :], groups[: len(self.fingerprints)])
+        fingerprints, count = [*self.fingerprints.values(), *study.fingerprints], len(self.fingerprints)
+        groups = copies(study.windows.layout.kind, digests, fingerprints, known=count)
+        return np.isin(groups[count:], groups[:count])
 
     def write(self, path: Path) -> None:
         with replacing(path) as scratch:

@@ -44,15 +44,22 @@ def landmarks(eeg: Eeg) -> np.ndarray:
     return np.column_stack([times, shapes]).astype(np.float32)
 
 
-def find_copies(recordings: Sequence[np.ndarray]) -> set[tuple[int, int]]:
-    """The pairs of indices whose landmarks show the same stretch of EEG."""
-    owner = np.repeat(np.arange(len(recordings)), [len(marks) for marks in recordings])
-    if not len(owner):
+def find_copies(recordings: Sequence[np.ndarray], known: int = 0) -> set[tuple[int, int]]:
+    """The pairs of indices whose landmarks show the same stretch of EEG, but for those among the first `known`."""
+    old, new = range(known), range(known, len(recordings))
+    # Both ways, as the probes of a long recording may miss a short excerpt.
+    return _search(recordings, new, range(len(recordings))) | _search(recordings, old, new)
+
+
+def _search(recordings: Sequence[np.ndarray], sought: range, among: range) -> set[tuple[int, int]]:
+    owner = np.repeat(among, [len(recordings[j]) for j in among])
+    if not len(owner) or not sought:
         return set()
-    everything = np.concatenate(recordings)
+    everything = np.concatenate([recordings[j] for j in among])
     tree = scipy.spatial.KDTree(everything[:, 1:])
     pairs = set()
-    for i, marks in enumerate(recordings):
+    for i in sought:
+        marks = recordings[i]
         probes = marks[:: max(1, len(marks) // _PROBES)]
         _, neighbours = tree.query(probes[:, 1:], k=8, distance_upper_bound=_SAME_SHAPE)
         rows, columns = np.nonzero(neighbours < len(owner))
