@@ -10,6 +10,7 @@ from pydantic import PositiveFloat, PositiveInt
 from tinnitus_lightning.settings import Settings
 
 _REACH = 3  # standard deviations of a wavelet's envelope
+_SIZE_STEP = 128  # so that neighbouring frequencies share their trials' spectra
 
 
 class Wavelet(Settings):
@@ -48,7 +49,7 @@ def trial_power(
     frequencies: np.ndarray,
     wavelet: Wavelet,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Transform an unbroken piece (n_chans, n_samples), and only then cut the trials out of it.
+    """Transform the trials of an unbroken piece (n_chans, n_samples), each with all around it that a wavelet reaches.
 
     Returns each trial's power as a mean over channels, and the coefficients of the channels' mean,
     both (n_trials, n_frequencies, n_times). Points that the piece's edges reach are NaN.
@@ -56,12 +57,17 @@ def trial_power(
     samples = np.add.outer(np.asarray(starts, dtype=int), np.arange(n_times))
     power = np.empty((len(samples), len(frequencies), n_times), dtype=np.float32)
     coefficients = np.empty(power.shape, dtype=np.complex64)
-    kernels = [wavelet.kernel(hz, sfreq) for hz in frequencies]
-    size = scipy.fft.next_fast_len(piece.shape[1] + max(map(len, kernels)))
-    spectrum = scipy.fft.fft(piece - piece.mean(axis=1, keepdims=True), size).astype(np.complex64)
-    for i, (hz, kernel) in enumerate(zip(frequencies, kernels, strict=True)):
-        whole = scipy.fft.ifft(spectrum * scipy.fft.fft(kernel, size).astype(np.complex64), overwrite_x=True)
-        transformed = whole[:, samples + (len(kernel) - 1) // 2]
+    centred = (piece - piece.mean(axis=1, keepdims=True)).astype(np.float32)
+    spectra = np.empty(0)
+    for i, hz in enumerate(frequencies):
+        kernel = wavelet.kernel(hz, sfreq)
+        size = scipy.fft.next_fast_len(_SIZE_STEP * -(-(n_times + len(kernel)) // _SIZE_STEP))
+        margin = (size - n_times) // 2
+        if size != spectra.shape[-1]:
+            around = samples[:, :1] + np.arange(size)
+            spectra = scipy.fft.fft(np.pad(centred, [(0, 0), (margin, size)])[:, around])
+        whole = scipy.fft.ifft(spectra * scipy.fft.fft(kernel, size).astype(np.complex64), overwrite_x=True)
+        transformed = whole[..., margin + (len(kernel) - 1) // 2 :][..., :n_times]
         edge = round(_REACH * wavelet.deviation(hz) * sfreq)
         unresolved = (samples < edge) | (samples >= piece.shape[1] - edge)
         power[:, i] = np.where(unresolved, np.nan, (transformed.real**2 + transformed.imag**2).mean(axis=0))
