@@ -60,7 +60,8 @@ class Drawing:
             figure = self.draw()
             if self.stamp:
                 room = 0.18 / figure.get_figheight()
-                figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
+                if figure.get_layout_engine():  # or the figure has left that room itself
+                    figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
                 figure.text(0.995, 0.2 * room, self.stamp, ha="right", va="bottom", size=8, color=CLASS_COLOURS[1])
             figure.savefig(file, **options)
             return file.getvalue()

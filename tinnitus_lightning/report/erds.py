@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.erds import NO_GROUP, VISITS, Design, Responses, median_map
@@ -113,10 +114,10 @@ def _changes(table: pd.DataFrame) -> Figure:
 
 @drawn
 def _maps(rows: _Maps, design: Design, unit: str, limit: float) -> Figure:
-    figure, grid = panels(len(rows), 3, (3.0, 2.1), sharex=True, sharey=True)
+    bands = {"delta": (1.0, 4.0)} | design.bands
+    figure, grid, bar = _map_panels(len(rows), max(map(len, bands)))
     medians = {(i, j): median_map(maps) for i, row in enumerate(rows.values()) for j, maps in enumerate(row) if maps}
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad="0.7")
-    bands = {"delta": (1.0, 4.0)} | design.bands
     for (i, j), axes in np.ndenumerate(grid):
         event = list(rows)[i]
         axes.set_title(f"{event}: {('before', 'after', 'after - before')[j]} (n = {len(rows[event][j])})")
@@ -129,7 +130,20 @@ def _maps(rows: _Maps, design: Design, unit: str, limit: float) -> Figure:
             if j == 2:
                 axes.text(1.02, (low + high) / 2, name, transform=axes.get_yaxis_transform(), va="center", size=8)
         axes.set(xlim=design.span, ylim=design.frequencies)
-    figure.supxlabel("Time from the event (s)", size=9)
-    figure.supylabel("Frequency (Hz)", size=9)
-    figure.colorbar(image, ax=grid, shrink=0.8, label=unit, extend="both")
+    grid[-1, 1].set_xlabel("Time from the event (s)")
+    figure.supylabel("Frequency (Hz)", x=0.005, size=9)
+    figure.colorbar(image, cax=bar, label=unit, extend="both")
     return figure
+
+
+def _map_panels(rows: int, letters: int) -> tuple[Figure, np.ndarray, Axes]:
+    """Placed by hand, in inches: a report has dozens of these, and a layout engine would take most of their time.
+
+    `letters` are those of the longest band's name. Also returns the colour bar's axes.
+    """
+    left, names, bar, bottom, top = 0.55, 0.15 + 0.07 * letters, 0.95, 0.6, 0.3
+    width, height = left + 7.6 + names + bar, bottom + 1.9 * rows
+    figure = Figure(figsize=(width, height))
+    grid = figure.subplots(rows, 3, squeeze=False, sharex=True, sharey=True)
+    figure.subplots_adjust(left / width, bottom / height, 1 - (names + bar) / width, 1 - top / height, 0.12, 0.2)
+    return figure, grid, figure.add_axes((1 - bar / width, bottom / height, 0.14 / width, 1 - (bottom + top) / height))
