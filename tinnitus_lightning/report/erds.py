@@ -120,7 +120,7 @@ def _maps(rows: _Maps, design: Design, unit: str, limit: float) -> Figure:
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad="0.7")
     for (i, j), axes in np.ndenumerate(grid):
         event = list(rows)[i]
-        axes.set_title(f"{event}: {('before', 'after', 'after - before')[j]} (n = {len(rows[event][j])})")
+        axes.set_title(f"{('before', 'after', 'after - before')[j]} (n = {len(rows[event][j])})")
         if (i, j) in medians:
             image = axes.pcolormesh(design.map_times, design.hz, medians[i, j], cmap=colours, vmin=-limit, vmax=limit)
             image.set_rasterized(True)
@@ -131,7 +131,9 @@ def _maps(rows: _Maps, design: Design, unit: str, limit: float) -> Figure:
                 axes.text(1.02, (low + high) / 2, name, transform=axes.get_yaxis_transform(), va="center", size=8)
         axes.set(xlim=design.span, ylim=design.frequencies)
     grid[-1, 1].set_xlabel("Time from the event (s)")
-    figure.supylabel("Frequency (Hz)", x=0.005, size=9)
+    for event, axes in zip(rows, grid[:, 0], strict=True):
+        axes.set_ylabel(f"{event}\nFrequency (Hz)")
+        axes.locator_params(nbins=4)
     figure.colorbar(image, cax=bar, label=unit, extend="both")
     return figure
 
@@ -141,9 +143,9 @@ def _map_panels(rows: int, letters: int) -> tuple[Figure, np.ndarray, Axes]:
 
     `letters` are those of the longest band's name. Also returns the colour bar's axes.
     """
-    left, names, bar, bottom, top = 0.55, 0.15 + 0.07 * letters, 0.95, 0.6, 0.3
-    width, height = left + 7.6 + names + bar, bottom + 1.9 * rows
+    left, names, bar, bottom, top = 0.75, 0.15 + 0.07 * letters, 0.95, 0.6, 0.3
+    width, height = left + 7.3 + names + bar, bottom + 1.9 * rows
     figure = Figure(figsize=(width, height))
     grid = figure.subplots(rows, 3, squeeze=False, sharex=True, sharey=True)
-    figure.subplots_adjust(left / width, bottom / height, 1 - (names + bar) / width, 1 - top / height, 0.12, 0.2)
+    figure.subplots_adjust(left / width, bottom / height, 1 - (names + bar) / width, 1 - top / height, 0.17, 0.2)
     return figure, grid, figure.add_axes((1 - bar / width, bottom / height, 0.14 / width, 1 - (bottom + top) / height))
