@@ -1,6 +1,7 @@
 """Importing the large libraries without the garbage collector's share, which is a third of a short command."""
 
 import gc
+import importlib
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,3 +21,9 @@ def importing() -> Iterator[None]:
             gc.freeze()
         if was_enabled:
             gc.enable()
+
+
+def load(module: str) -> None:
+    """Ahead of the library or the worker process that would import it."""
+    with importing():
+        importlib.import_module(module)

@@ -14,6 +14,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from tinnitus_lightning.data.cache import Cache, key_of
 from tinnitus_lightning.errors import Stopped, UserError, listed, stopping_on_full_disk
+from tinnitus_lightning.imports import load
 from tinnitus_lightning.io import bids
 from tinnitus_lightning.io.atomic import creating_folder, write_json
 from tinnitus_lightning.io.marks import Span
@@ -122,7 +123,7 @@ def _run(work: Callable[..., UserError | None], tasks: list[Any], workers: int) 
         return
     one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
     # The timeout ends idle workers whose parent was killed.
-    with ProcessPoolExecutor(workers, env=one_thread, timeout=10) as pool:
+    with ProcessPoolExecutor(workers, initializer=load, initargs=[__name__], env=one_thread, timeout=10) as pool:
         yield from pool.map(work, *zip(*tasks, strict=True))
 
 

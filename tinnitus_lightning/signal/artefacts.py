@@ -9,8 +9,9 @@ import numpy as np
 import scipy.stats
 
 from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.io.channels import positions
-from tinnitus_lightning.signal import blinks
+from tinnitus_lightning.signal import blinks, iclabel
 from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels
 from tinnitus_lightning.signal.interpolation import spline_matrix
 
@@ -18,7 +19,6 @@ MIN_SECONDS = 20  # ASR and ICA estimate statistics of the recording itself
 MAX_BAD_SHARE = 0.25
 _MAX_COMPONENTS = 30
 _ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more only costs time
-_HEAD_RADIUS = 0.095
 
 Solver = Literal["picard", "infomax"]
 # Both maximise the likelihood of extended Infomax.
@@ -49,7 +49,8 @@ def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
 
 def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
     """Artefact subspace reconstruction."""
-    from mne_denoise.asr import ASR
+    with importing():
+        from mne_denoise.asr import ASR
 
     data = _long_enough(eeg, "clean.asr=null")
     live = ~flat_channels(data)
@@ -59,7 +60,8 @@ def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
             asr = ASR(sfreq=eeg.sfreq, cutoff=cutoff, verbose=False).fit(data[live])
         except ValueError as error:
             raise UserError(f"ASR cannot calibrate on it ({error}). Set clean.asr=null.") from error
-        cleaned = asr.transform(data[live])
+        # With little memory it keeps one running covariance, which is quicker than one for every sample.
+        cleaned = asr.set_params(max_mem_mb=1).transform(data[live])
     changed = (np.abs(cleaned - data[live]) > 0.1 * data[live].std(axis=1, keepdims=True)).any(axis=0)
     data[live] = cleaned
     return eeg.with_joined(data), f"ASR rebuilt {changed.mean():.1%} of the samples"
@@ -74,9 +76,7 @@ def remove_components(
     solver: Solver = "infomax",
 ) -> tuple[Eeg, str]:
     """Subtract the Infomax components that ICLabel takes for artefacts, or that follow the forehead by `frontal`."""
-    from mne_icalabel import label_components
-
-    data = _long_enough(eeg, "clean.ica=false")
+    data, sites = _long_enough(eeg, "clean.ica=false"), positions(eeg.channels)
     # ICLabel was trained on extended Infomax of average-referenced data above 1 Hz.
     training = eeg.map(lambda piece: butterworth(piece - piece.mean(axis=0), eeg.sfreq, 1, None, 4)).joined()
     variances = np.linalg.eigvalsh(np.cov(training))
@@ -86,16 +86,13 @@ def remove_components(
     with warnings.catch_warnings(), mne.use_log_level("ERROR"):
         warnings.simplefilter("ignore")
         raw = mne.io.RawArray(training * 1e-6, mne.create_info(eeg.channels, eeg.sfreq, "eeg"))
-        sites = dict(zip(eeg.channels, _HEAD_RADIUS * positions(eeg.channels), strict=True))
-        raw.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
         options = _SOLVERS[solver] | {"extended": True}
         ica = mne.preprocessing.ICA(n_components, method=solver, fit_params=options, random_state=seed)
         ica.fit(raw, decim=max(1, training.shape[1] // _ICA_SAMPLES))
-        verdict = label_components(raw, ica, method="iclabel")
-    labels = np.array(verdict["labels"], dtype=object)
-    chosen = np.isin(labels, list(kinds)) & (verdict["y_pred_proba"] >= threshold)
     unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components]
     sources = unmixing @ training
+    labels, probabilities = iclabel.label(np.linalg.pinv(unmixing), sources, sites, eeg.sfreq)
+    chosen = np.isin(labels, list(kinds)) & (probabilities >= threshold)
     missed = np.zeros(n_components, bool)
     if frontal is not None:
         missed = ~chosen & blinks.are_blinks(training, sources, eeg.channels, eeg.sfreq, frontal)
