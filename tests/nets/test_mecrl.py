@@ -8,7 +8,7 @@ from benchmarks import plain
 from tests.helpers import SITES, config
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
-from tinnitus_lightning.nets.conv import dft_conv, library_conv
+from tinnitus_lightning.nets.conv import blocked_conv, dft_conv, library_conv
 from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.plan import Model
 
@@ -23,7 +23,7 @@ def test_the_papers_model_has_the_stated_size():
     assert sum(weight.numel() for weight in mecrl().parameters()) == pytest.approx(42e6, rel=0.02)
 
 
-@pytest.mark.parametrize("convolve", [dft_conv, library_conv])
+@pytest.mark.parametrize("convolve", [dft_conv, blocked_conv, library_conv])
 @pytest.mark.parametrize(
     ("n_times", "length", "stride"), [(125, 32, 1), (63, 32, 2), (32, 32, 1), (8, 32, 2), (50, 9, 2)]
 )
