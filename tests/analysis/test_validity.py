@@ -121,6 +121,16 @@ def test_a_finished_run_answers_new_questions_even_once_its_cohort_is_gone(tmp_p
     assert later["adjusted"] == found["adjusted"] and later["groups"] == found["groups"]
 
 
+def test_adjusting_for_age_alone_does_not_pass_over_the_confound_that_was_found(tmp_path):
+    root = simulate(tmp_path / "data", subjects=32, seconds=6)
+    edit_table(root, lambda table: table.assign(room=table["label"].map({"tinnitus": "A", "control": "B"})))
+    run = train(tmp_path / "run", "model=tangent", "data=cohort", f"data.root={root}", "data.adjust=[age]")
+    shutil.rmtree(root)
+    for found in (metrics(run), metrics(evaluate(tmp_path / "later", f"run={run}"))):
+        assert found["adjusted"]["covariates"] == ["age"] and "room" in found["adjusted"]["confounds"]
+        assert "still beyond chance, but the classes also differ in room" in found["verdict"][1]
+
+
 def test_held_out_sites_are_scored_each_and_as_their_mean(own_cohort, tmp_path):
     edit_table(own_cohort, lambda table: table.assign(cohort=np.repeat(["North", "South"], [7, 9])))
     found = metrics(train(tmp_path, "model=svm", "data=cohort", f"data.root={own_cohort}", "split=cohorts"))

@@ -64,6 +64,11 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
         ({"permutation": {"p": 0.2, "aucs": [0.5] * 99}}, [], "could be chance (permutation p = 0.2)"),
         ({"permutation": {"p": 0.25, "aucs": [0.5] * 3}}, [], "That is beyond chance;"),
         ({"adjusted": {"covariates": ["age"], "auc": 0.6, "interval": [0.4, 0.8]}}, [], "0.80), which could be chance"),
+        (
+            {"adjusted": {"covariates": ["age"], "confounds": ["age", "site"], "auc": 0.8, "interval": [0.6, 0.9]}},
+            [Doubt("confound", "")],
+            "add site to data.adjust",
+        ),
         ({"adjusted": {"covariates": ["age"], "auc": None}}, [], "hardly overlap in age"),
     ],
 )

@@ -26,6 +26,7 @@ class Questions:
     adjust: list[str]
     subgroups: list[str]
     prevalence: float | None
+    confounds: Sequence[str] = ()  # those found, which the user may have left out of `adjust`
 
     @classmethod
     def of(cls, data: Source, covariates: pd.DataFrame, confounds: Sequence[str]) -> "Questions":
@@ -37,7 +38,7 @@ class Questions:
             adjust = []
         subgroups = known.columns_named(data.subgroups, covariates, "data.subgroups")
         sites = [name for name in _SITES if name in covariates]
-        return cls(covariates, list(adjust), list(dict.fromkeys(sites + subgroups)), data.prevalence)
+        return cls(covariates, list(adjust), list(dict.fromkeys(sites + subgroups)), data.prevalence, confounds)
 
 
 def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questions) -> dict[str, Any]:
@@ -52,6 +53,8 @@ def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questi
     if questions.adjust and windows["label"].nunique() == 2:
         labels = questions.covariates.groupby("subject")["label"].first()
         metrics["adjusted"] = adjusted_scores(windows, subjects[questions.adjust].assign(label=labels), splits)
+        causes = (known.CAUSES.get(name, name) for name in questions.confounds)
+        metrics["adjusted"]["confounds"] = list(dict.fromkeys(causes))
     for name in questions.subgroups:
         groups = windows["subject"].map(_groups(questions.covariates, subjects[name]))
         if name not in _SITES or groups.nunique() > 1:

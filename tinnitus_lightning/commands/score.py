@@ -105,7 +105,8 @@ class Score(Command):
             table = table.assign(label=table["subject"].map(labels).fillna(table["label"].astype(float)))
         if absent := set(read_written(trained.folder / "splits.csv")["subject"]) - set(table["subject"]):
             raise UserError(f"The table no longer has the run's subjects {listed(sorted(absent))}. Restore their rows.")
-        before = (trained.folder.read_json("metrics.json").get("adjusted") or {}).get("covariates", [])
+        adjusted = trained.folder.read_json("metrics.json").get("adjusted") or {}
+        before = adjusted.get("confounds", adjusted.get("covariates", []))
         questions = Questions.of(self.data, table, covariates.columns_named(before, table, "The run"))
         return self._outputs(trained, windows, questions, stored.stored_doubts(trained.folder), notes, None)
 

@@ -72,7 +72,15 @@ def _how_sure(metrics: Mapping[str, Any], kinds: set[str]) -> str:
     low, high = adjusted["interval"]
     score = f"{adjusted['auc']:.2f} ({low:.2f} to {high:.2f})"
     left = "still beyond chance" if low > 0.5 else "which could be chance"
+    if others := _left_out(adjusted, kinds):
+        left += f", but the classes also differ in {', '.join(others)}"
     return f"{sentence}; among people alike in {names}, the AUC is {score}, {left}."
+
+
+def _left_out(adjusted: Mapping[str, Any], kinds: set[str]) -> list[str]:
+    """The confounds that data.adjust does not name."""
+    found = adjusted.get("confounds", []) if "confound" in kinds else []
+    return [name for name in found if name not in adjusted["covariates"]]
 
 
 def _what_next(metrics: Mapping[str, Any], kinds: set[str]) -> str:
@@ -85,4 +93,6 @@ def _what_next(metrics: Mapping[str, Any], kinds: set[str]) -> str:
     adjusted = metrics.get("adjusted")
     if (adjusted["auc"] is None or adjusted["interval"][0] <= 0.5) if adjusted else "confound" in kinds:
         return "Before you credit the condition, record patients and controls who are alike in the confounds."
+    if adjusted and (others := _left_out(adjusted, kinds)):
+        return f"Before you credit the condition, add {', '.join(others)} to data.adjust."
     return "Next, confirm it on a cohort from another site, with evaluate.py run=RUN data.root=DIR."
