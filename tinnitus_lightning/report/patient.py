@@ -46,7 +46,6 @@ def patient_page(
     ]
     title = f"{windows['subject'].iloc[0]}, scored by {model}" + (" (simulated)" if "simulated" in kinds else "")
     subtitle = f"One person: {counted(len(study.recordings), 'recording')} and {len(windows)} windows or traces."
-    subtitle = subtitle.replace(" 1 recordings", " one recording")
     return Page(
         title, subtitle, [doubt.message for doubt in doubts], sections, verdict=_verdict(patient, classes, kinds)
     )
