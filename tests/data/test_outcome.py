@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from tests.helpers import edit_table, evaluate, load, metrics, probabilities, refusal, train
+from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.simulate.cohorts import Therapy
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.report.therapy import therapy_sections
 from tinnitus_lightning.terminal import collecting
 
 FAST = ["data=outcome", "debug=fast", "split.folds=2"]
@@ -60,6 +62,17 @@ def test_eeg_after_treatment_enters_no_model_and_one_recording_can_be_scored(the
     assert all(text in report for text in ("Connectivity before and after", "Band power before", "uncertainty is wide"))
     scored = evaluate(tmp_path / "new", f"run={full}", f"data.root={therapy}/sim-001_post.edf")
     assert 0 < probabilities(scored, "subjects.csv").item() < 1
+
+
+def test_a_groups_maps_before_and_after_show_the_same_patients(therapy, tmp_path):
+    def first_responder_maps(rows):
+        (tmp_path / "t.csv").write_text("\n".join(["subject,visit,path,tfi", *rows]).replace("@", f"{therapy}/sim-00"))
+        sections = therapy_sections(load("data=outcome", f"data.table={tmp_path}/t.csv"), Cache(tmp_path / "cache"))
+        return next(iter(sections[0].figure.draw.args[0].values()))
+
+    rows = ["a,pre,@1_pre.edf,50", "a,post,@1_post.edf,10", "b,pre,@2_pre.edf,50", "b,post,,50"]
+    without_followup_eeg = ["c,pre,@3_pre.edf,50", "c,post,,10"]
+    np.testing.assert_array_equal(first_responder_maps(rows + without_followup_eeg), first_responder_maps(rows))
 
 
 @pytest.mark.parametrize("method", ["gccs", "f_regression", "random_forest", "extra_trees", "rfe"])

@@ -24,13 +24,15 @@ def therapy_sections(study: Study, cache: Cache) -> list[Section]:
     coherence = Coherence(bands=BANDS, segment=layout.n_times / layout.sfreq / 4)
     power = _patients(study, BandPower(bands=BANDS), cache)
     links = _patients(study, coherence, cache)
-    common = " A mean over each group's patients. This describes the cohort; it tests nothing."
+    common = " A mean over each group's patients with EEG at both visits, if any. It tests nothing."
     edges = f"An edge is a squared coherence above {EDGE_THRESHOLD}."
     labels = study.recordings.groupby("subject")["label"].first()
     groups = {
         name: list(labels.index[labels == label]) for label, name in reversed(list(enumerate(study.cohort.classes)))
     }
-    rows = {f"{name}\n(n = {len(members)})": members for name, members in groups.items() if members}
+    # With other people in the two means, a difference between them would pass for a change.
+    paired = {name: [s for s in members if s in power[1]] or members for name, members in groups.items()}
+    rows = {f"{name}\n(n = {len(members)})": members for name, members in paired.items() if members}
     each = {f"{subject}\n{name}": [subject] for name, members in groups.items() for subject in members[:_EACH]}
     shown = f" Of each group, the first {_EACH} by their IDs." if len(each) < len(labels) else ""
     scale, channels = "Each band has one colour scale.", layout.channels
