@@ -6,6 +6,8 @@ import torch
 from torch import nn
 
 from tests.helpers import REPO, config, evaluate, metrics, probabilities, refusal, simulate, train
+from tinnitus_lightning.analysis import waves
+from tinnitus_lightning.data.sources import abr
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.plan import Model
@@ -25,11 +27,31 @@ def data(tmp_path_factory):
     }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def traces_read_once():
+    """Every model gets the same files, and reading them and picking their waves takes longer than its training."""
+
+    def remembering(function, key):
+        results = {}
+
+        def remembered(first, *rest):
+            if key(first) not in results:
+                results[key(first)] = function(first, *rest)
+            return results[key(first)]
+
+        return remembered
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(abr, "read_traces", remembering(abr.read_traces, str))
+        patch.setattr(waves, "pick_waves", remembering(waves.pick_waves, np.ndarray.tobytes))
+        yield
+
+
 @pytest.mark.parametrize(("name", "kind"), CASES)
 def test_it_learns_a_planted_effect_and_scores_again_from_weights_alone(data, tmp_path, name, kind):
     settings = config(f"model={name}")["model"]
     short = ["model.site=T7"] if "site" in settings else ["trainer.max_steps=100"]
-    run = train(tmp_path / "run", f"model={name}", *data[kind], *short)
+    run = train(tmp_path / "run", f"model={name}", *data[kind], *short, "importance.subjects=4")
     assert metrics(run)["subject"]["auc"] > 0.85
     for path in run.rglob("*.ckpt"):
         assert torch.load(path, weights_only=True)["format"] == 1

@@ -11,6 +11,7 @@ from pytorch_lightning.plugins import MixedPrecision
 import tinnitus_lightning as tl
 from tests.helpers import REPO
 from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.report.drawing import Drawing
 from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training import devices
 from tinnitus_lightning.training.plan import Model
@@ -24,6 +25,7 @@ SMALLER |= {"model.encoder.widths": [4, 32], "model.classify.batch_size": 8, "mo
 def settings_of(name, folder):
     model = Model.of(configure("train", {"model": name})[0], Builder())
     settings = {"model": name, "debug": "fast", "trainer.max_epochs": 1, "data.cache": folder / "cache"}
+    settings |= {"importance.subjects": 2, "importance.channels": 4}
     if "eeg" not in model.kind.takes:
         clinics = REPO / "tests" / "released" / "format1"
         return settings | {"data": "abr", "data.source": clinics / "source", "data.target": clinics / "target"}
@@ -68,7 +70,7 @@ def use_float16():
 
 
 def main(kind, folder):
-    more = {}
+    more, Drawing.svg = {}, lambda self: b"<svg/>"  # figures touch no device, and would take most of the time
     if kind == "device":
         from tests.training import far_device
 
