@@ -145,10 +145,11 @@ class MecrlPlus(Tangent):
         """(1, size, size): the sum of the windows' trace-normalised covariances, as one product."""
         lagged = self.settings.lagged
         length = self.layout.n_times - (lagged.lags - 1) * lagged.delay
-        by_component = components.swapaxes(0, 1)
-        stacked = np.concatenate([by_component[..., lag * lagged.delay :][..., :length] for lag in range(lagged.lags)])
-        stacked /= np.sqrt(np.maximum(np.einsum("cwt,cwt->w", stacked, stacked), 1e-30))[:, None]
-        rows = stacked.reshape(len(stacked), -1)
+        spans = [slice(lag * lagged.delay, lag * lagged.delay + length) for lag in range(lagged.lags)]
+        energies = np.einsum("wct,wct->wt", components, components)
+        traces = np.sum([energies[:, span].sum(axis=1) for span in spans], axis=0)
+        scaled = np.ascontiguousarray(components.swapaxes(0, 1)) / np.sqrt(np.maximum(traces, 1e-30))[:, None]
+        rows = np.concatenate([scaled[..., span] for span in spans]).reshape(lagged.lags * len(scaled), -1)
         return (rows @ rows.T)[None].astype(float)
 
 
