@@ -47,6 +47,8 @@ def test_new_subjects_with_labels_are_scored(learned, tmp_path):
     table, warnings = score(learned, simulate(tmp_path / "new", seed=5, effect=1.2))
     assert metrics(tmp_path / "new-out")["subject"]["auc"] > 0.7
     assert len(table) == 16 and "had these IDs too" in warnings
+    assert "16 simulated people" in metrics(tmp_path / "new-out")["verdict"][0]
+    assert warnings.count("rest on simulated data") == 1
 
 
 def test_a_recording_that_was_trained_on_is_marked_even_as_a_trimmed_copy(learned, tmp_path):

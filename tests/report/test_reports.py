@@ -10,7 +10,7 @@ import pytest
 
 from tests.helpers import REPO, call, edit_table, evaluate, finish, metrics, simulate, start, train
 from tinnitus_lightning import cli
-from tinnitus_lightning.analysis.doubts import LEAKY, Doubt
+from tinnitus_lightning.analysis.doubts import LEAKY, SIMULATED, Doubt
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.report.compare import electrode_sections
 from tinnitus_lightning.report.verdict import verdict
@@ -59,6 +59,10 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
         ({}, [], "another site"),
         ({}, [LEAKY], "recognising the person"),
         ({"adjusted": None}, [Doubt("confound", "")], "alike in the confounds"),
+        ({"adjusted": None}, [Doubt("confound", "").inherited()], "from its own cohort. Next, confirm"),
+        ({}, [LEAKY.inherited()], "40 people whom it had not seen"),
+        ({}, [SIMULATED.inherited()], "On 40 people"),
+        ({}, [SIMULATED.inherited()], "The run learned from simulated data"),
         ({"intervals": {"subject": {"auc": [0.45, 0.9]}}}, [], "record more people"),
         ({"intervals": {"subject": {"auc": [0.35, 0.6]}}}, [], "negative result"),
         ({"permutation": {"p": 0.2, "aucs": [0.5] * 99}}, [], "could be chance (permutation p = 0.2)"),

@@ -23,6 +23,7 @@ MARKS = {
     "unfamiliar": "unfamiliar recordings",
     "unchecked": "familiarity unchecked",
 }
+_OF_THE_RUN = "The run: "
 _FEW_SUBJECTS = 30
 _FEW_IN_A_CLASS = 10
 _NEARLY_ALL = 0.9
@@ -33,6 +34,14 @@ _DEBUG_BATCHES = 2  # in an epoch, as conf/debug/fast.yaml sets
 class Doubt:
     kind: str  # a key of MARKS
     message: str
+
+    def inherited(self) -> "Doubt":
+        """A run's doubt, as it stands beside the scores of new recordings."""
+        return Doubt(self.kind, _OF_THE_RUN + self.message)
+
+    @property
+    def is_inherited(self) -> bool:
+        return self.message.startswith(_OF_THE_RUN)
 
 
 SIMULATED = Doubt(

@@ -130,9 +130,10 @@ class Score(Command):
         doubts += [Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
         doubts += [Doubt("caveat", text) for text in self.data.all_caveats()]
         doubts += [Doubt("caveat", text) for text in trained.model.build(manifest.layout).caveats_for_new()]
-        doubts += [Doubt(own.kind, f"The run: {own.message}") for own in stored.stored_doubts(trained.folder)]
-        if study.cohort.simulated and not manifest.simulated:
+        if study.cohort.simulated:
             doubts.insert(0, SIMULATED)
+        of_the_run = stored.stored_doubts(trained.folder)
+        doubts += [own.inherited() for own in of_the_run if not (own == SIMULATED and study.cohort.simulated)]
         if show:
             shown = subjects_table(windows).filter(["subject", "visit", "probability", "trained_on"])
             log.info(f"Probability of {manifest.classes[1]}, as the mean of {counted(len(tables), 'model')}:")

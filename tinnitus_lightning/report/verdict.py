@@ -19,14 +19,26 @@ _ADVICE = {
     "unfamiliar": "Check first why some recordings are unlike those that it learned from.",
     "simulated": "These data are simulated and say nothing about tinnitus, so try your own recordings next.",
 }
+# For new recordings: what is wrong with the run, and no cohort can mend.
+_ADVICE_ON_THE_RUN = {
+    "debug": "Train the run again without debug=fast, which trains for only a few steps.",
+    "shuffled_labels": "The run learned from shuffled labels, so this shows only what chance looks like.",
+    "simulated": "The run learned from simulated data, so train one on real recordings next.",
+}
 
 
 def verdict(metrics: Mapping[str, Any], doubts: Sequence[Doubt], classes: tuple[str, str]) -> list[str]:
-    kinds = {doubt.kind for doubt in doubts}
+    kinds = {doubt.kind for doubt in doubts if not doubt.is_inherited}
+    inherited = {doubt.kind for doubt in doubts if doubt.is_inherited}
     if not metrics["subject"] or pd.isna(metrics["subject"]["auc"]):
         lack = "are all of one class" if metrics["subject"] else "have no labels or were trained on"
         return [f"These subjects {lack}, so their probabilities do not tell how well {metrics['model']} does."]
-    return [_how_well(metrics, kinds, classes), _how_sure(metrics, kinds), _what_next(metrics, kinds)]
+    advice = [text for kind, text in _ADVICE_ON_THE_RUN.items() if kind in inherited]
+    return [
+        _how_well(metrics, kinds, classes),
+        _how_sure(metrics, kinds, inherited),
+        advice[0] if advice else _what_next(metrics, kinds),
+    ]
 
 
 def is_beyond_chance(metrics: Mapping[str, Any]) -> bool:
@@ -56,7 +68,7 @@ def _how_well(metrics: Mapping[str, Any], kinds: set[str], classes: tuple[str, s
     )
 
 
-def _how_sure(metrics: Mapping[str, Any], kinds: set[str]) -> str:
+def _how_sure(metrics: Mapping[str, Any], kinds: set[str], inherited: set[str]) -> str:
     if "leaky" in kinds:
         return "The split is leaky, so the score may come from recognising the person."
     p = _permutation_p(metrics)
@@ -65,7 +77,8 @@ def _how_sure(metrics: Mapping[str, Any], kinds: set[str]) -> str:
     if not (adjusted := metrics.get("adjusted")):
         if "confound" in kinds:
             return f"{sentence}; the classes also differ in a confound, which the score does not allow for."
-        return f"{sentence}; the audit found no confound among what it could check."
+        learned = ", but the run may have learned one from its own cohort" if "confound" in inherited else ""
+        return f"{sentence}; the audit found no confound among what it could check{learned}."
     names = ", ".join(adjusted["covariates"])
     if adjusted["auc"] is None:
         return f"{sentence}; the classes hardly overlap in {names}, so the score may reflect nothing else."
