@@ -30,6 +30,8 @@ def test_with_the_true_labels_it_gives_the_runs_probabilities(thirty, tmp_path):
     assert permuted[["subject", "fold"]].values.tolist() == table[["subject", "fold"]].values.tolist()
     assert list(permuted.groupby("fold")["label"].sum()) == [5, 5, 5] and (permuted["label"] != table["label"]).any()
     assert metrics(run)["permutation"]["p"] == 0.05
+    methods = (run / "methods.md").read_text()
+    assert "19 permutations of the labels among the subjects of each fold" in methods and "windows together" in methods
 
 
 def test_the_regression_learns_the_labels_that_it_is_given(thirty):

@@ -35,6 +35,7 @@ from tinnitus_lightning.training.loop import (
 from tinnitus_lightning.training.permutations import PERMUTATIONS, permutation_aucs
 from tinnitus_lightning.training.plan import Model, Plan, read_plan
 from tinnitus_lightning.training.processes import is_leader
+from tinnitus_lightning.training.refitting import strata_of
 
 log = logging.getLogger(__name__)
 
@@ -148,4 +149,4 @@ def _test_against(chance: list[float], prepared: Prepared) -> dict[str, Any]:
         return {}
     observed = subject_auc(predictions(prepared.jobs, "test"))
     p = (1 + sum(auc >= observed - 1e-12 for auc in chance)) / (1 + len(chance)) if np.isfinite(observed) else None
-    return {"permutation": {"p": p, "aucs": chance}}
+    return {"permutation": {"p": p, "aucs": chance, "within_folds": strata_of(prepared) is not None}}

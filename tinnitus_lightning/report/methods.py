@@ -152,12 +152,14 @@ def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
 
 
 def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    unit = (
-        "Each trace was scored"
-        if metrics["label_unit"] == "trace"
-        else "A subject's probability was a mean over windows"
-    )
-    yield f"{unit}, and the threshold was {THRESHOLD}. Scores pool a repeat's folds."
+    if metrics["label_unit"] == "trace":
+        yield "Each trace was scored."
+    elif metrics["pools_windows"]:
+        yield "A subject's probability came from all of the subject's windows together."
+    else:
+        yield "A subject's probability was a mean over windows."
+    yield f"The threshold was {THRESHOLD}."
+    yield "Each held-out cohort was scored apart." if metrics["mean_of_sites"] else "Scores pool a repeat's folds."
     yield (
         f"The 95% intervals are score intervals whose variance came from {RESAMPLES} resamples of subjects within "
         "classes, widened for subjects who both trained and were tested in different folds."
@@ -165,7 +167,9 @@ def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) 
     if adjusted := metrics["adjusted"]:
         yield f"The adjusted AUC allowed for {', '.join(adjusted['covariates'])}, by overlap weights and regression."
     if test := metrics.get("permutation"):
-        yield f"The p-value used {len(test['aucs'])} permutations of the labels, each with the model fitted anew."
+        among = " among the subjects of each fold" if test.get("within_folds") else ""
+        count = len(test["aucs"])
+        yield f"The p-value used {count} permutations of the labels{among}, each with the model fitted anew."
     if "contributions" in tables:
         yield (
             "A part's importance was how much closer the held-out classes' mean logits lay once that part was made "

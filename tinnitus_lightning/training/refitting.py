@@ -52,7 +52,21 @@ class Refitting:
 
 
 def refitting(prepared: Prepared) -> Refitting | None:
-    """None where the whole procedure has to run again: for most models, and where the labels could hardly move."""
+    """None where the whole procedure has to run again."""
+    if (strata := strata_of(prepared)) is None:
+        return None
+    windows, folds = prepared.study.windows, []
+    is_first = ~windows.index["subject"].duplicated().to_numpy()
+    for job in prepared.jobs:
+        train, test = (job.fold.roles == role for role in ("train", "test"))
+        refit = job.new_method().refit(windows.where(train), windows.where(test))
+        trained, tested = np.flatnonzero(train[is_first]), np.flatnonzero(test[is_first])
+        folds.append(_Fold(job.fold.repeat, job.fold.number, trained, tested, refit))
+    return Refitting(windows.index[is_first].set_index("subject")["label"].astype(int), strata, folds)
+
+
+def strata_of(prepared: Prepared) -> list[np.ndarray] | None:
+    """The groups of subjects within which labels move. None for most models, and where they could hardly move."""
     study, first = prepared.study, prepared.jobs[0]
     plan, index = first.plan, study.windows.index
     if "refit" not in vars(first.model.kind) or first.ranking is not None or plan.split.leaky:
@@ -67,15 +81,9 @@ def refitting(prepared: Prepared) -> Refitting | None:
     labels = subjects["label"].astype(int)
     if not _mixes_well(labels, [sites, *roles], sites):
         return None
-    folds = []
-    for job in prepared.jobs:
-        train, test = (job.fold.roles == role for role in ("train", "test"))
-        refit = job.new_method().refit(study.windows.where(train), study.windows.where(test))
-        trained, tested = np.flatnonzero(train[is_first]), np.flatnonzero(test[is_first])
-        folds.append(_Fold(job.fold.repeat, job.fold.number, trained, tested, refit))
     by_name = labels.index.argsort()  # so that the order of the table's rows changes nothing
     strata = labels.iloc[by_name].groupby([own[by_name] for own in (sites, *roles)]).indices.values()
-    return Refitting(labels, [by_name[members] for members in strata], folds)
+    return [by_name[members] for members in strata]
 
 
 def _mixes_well(labels: pd.Series, strata: list[np.ndarray], sites: np.ndarray) -> bool:
