@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from tests.helpers import metrics, simulate, train
+from tests.helpers import evaluate, metrics, simulate, train
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.training.loop import prepare
@@ -32,6 +32,7 @@ def test_with_the_true_labels_it_gives_the_runs_probabilities(thirty, tmp_path):
     assert metrics(run)["permutation"]["p"] == 0.05
     methods = (run / "methods.md").read_text()
     assert "19 permutations of the labels among the subjects of each fold" in methods and "windows together" in methods
+    assert "permutation p = 0.05" in metrics(evaluate(tmp_path / "again", f"run={run}"))["verdict"][1]
 
 
 def test_the_regression_learns_the_labels_that_it_is_given(thirty):

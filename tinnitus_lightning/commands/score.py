@@ -161,6 +161,11 @@ class Score(Command):
     ) -> Outputs:
         run, shares = trained.folder, None if self.is_new else trained.held_out_contributions()
         in_words = trained.model.build(trained.manifest.layout).in_words()
+        extra = {"pools_windows": trained.model.kind.pools_windows}
+        # The test holds for the run's own probabilities, which another cleaning would change.
+        is_same = not self.is_new and self.clean == trained.own_clean
+        if is_same and (test := run.read_json("metrics.json").get("permutation")):
+            extra["permutation"] = test
         return Outputs(
             fold_tables={} if shares is None else {"contributions": shares},
             recipe=None if self.is_new else Recipe(run.config(), run.versions(), in_words),
@@ -174,7 +179,7 @@ class Score(Command):
             notes=notes,
             study=study,
             cache=Cache(self.data.cache),
-            extra={"pools_windows": trained.model.kind.pools_windows},
+            extra=extra,
         )
 
 
