@@ -20,13 +20,13 @@ class Settings(BaseModel):
     )
 
 
-def _as_texts(value: object) -> list[str]:
+def as_texts(value: object) -> list[str]:
     if value is None:
         return []
     return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
 
 
-Names = Annotated[list[str], BeforeValidator(_as_texts)]
+Names = Annotated[list[str], BeforeValidator(as_texts)]
 """One name, a list of them, or null."""
 
 T = TypeVar("T")

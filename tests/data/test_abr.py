@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import load
+from tests.helpers import evaluate, load, metrics, train
+from tests.io.test_abr_exports import WAVE, tdt
 from tinnitus_lightning.analysis.audit import audit
 from tinnitus_lightning.errors import UserError
 
@@ -84,3 +85,26 @@ def test_sample_numbers_need_the_rate(tmp_path):
         load("data=abr", f"data.target={tmp_path}", labelled=False)
     layout = load("data=abr", f"data.target={tmp_path}", "data.sfreq=12800", labelled=False).windows.layout
     assert (layout.sfreq, layout.n_times) == (pytest.approx(12800), 128)
+
+
+def test_an_exports_traces_are_chosen_by_frequency(tmp_path, caplog):
+    (tmp_path / "a.txt").write_text(tdt().replace("8000", "4000", 1))
+    (tmp_path / "b.txt").write_text(tdt(values=WAVE * 2))
+    (tmp_path / "recordings.csv").write_text("subject,path\na,a.txt\nb,b.txt")
+    settings = ["data=abr", f"data.target={tmp_path}"]
+    assert len(load(*settings, labelled=False).recordings) == 4 and "data.frequency chooses" in caplog.text
+    study = load(*settings, "data.frequency=4000", labelled=False)
+    assert study.recordings["recording"].tolist() == ["a.txt #1"]
+    assert study.cohort.left_out == {"b": "no trace at data.frequency"}
+    with pytest.raises(UserError, match="no trace at the frequency 4; it has 4000, 8000"):
+        load(*settings, "data.frequency=4", labelled=False)
+
+
+def test_new_traces_of_another_level_than_the_runs_are_named(long, short, tmp_path):
+    clinics = ["data=abr", f"data.source={long}", f"data.target={short}"]
+    run = train(tmp_path / "run", *clinics, "data.level=100", "debug=fast", "split.val=0", "importance.enabled=false")
+    assert "levels were given as 100." in (run / "methods.md").read_text()
+    new = [f"run={run}", f"data.root={clinic(tmp_path / 'new', 131, 8, seed=2)}"]
+    warning = "the level 100, and 4 of these traces have another (90)"
+    assert warning in str(metrics(evaluate(tmp_path / "all", *new))["doubts"])
+    assert "learned from the level" not in str(metrics(evaluate(tmp_path / "one", *new, "data.level=100"))["doubts"])

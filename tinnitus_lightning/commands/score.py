@@ -128,8 +128,9 @@ class Score(Command):
 
         doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
         doubts += [Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
-        doubts += [Doubt("caveat", text) for text in self.data.all_caveats()]
-        doubts += [Doubt("caveat", text) for text in trained.model.build(manifest.layout).caveats_for_new()]
+        caveats = self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
+        caveats += trained.model.build(manifest.layout).caveats_for_new()
+        doubts += [Doubt("caveat", text) for text in caveats]
         if study.cohort.simulated:
             doubts.insert(0, SIMULATED)
         of_the_run = stored.stored_doubts(trained.folder)

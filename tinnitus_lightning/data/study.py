@@ -12,7 +12,7 @@ from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import Problems
 from tinnitus_lightning.io.abr import Trace
 from tinnitus_lightning.io.tables import ANY_SHEET
-from tinnitus_lightning.settings import Map, Names, Settings
+from tinnitus_lightning.settings import Config, Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 
@@ -121,6 +121,10 @@ class Source(Settings):
 
     def all_caveats(self) -> list[str]:
         return self.caveats
+
+    def caveats_against(self, trained: Config, study: Study) -> list[str]:
+        """How the new recordings in `study` depart from what a run's `data` settings chose."""
+        return []
 
     def labels_traces(self) -> bool:
         """Whether a label belongs to a recording, so that one subject may be in both classes."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tinnitus_lightning.analysis.metrics import RESAMPLES, THRESHOLD
 from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.io.tables import is_missing
 from tinnitus_lightning.settings import Config, flatten
 from tinnitus_lightning.signal.cleaning import Cleaning
 
@@ -76,6 +77,9 @@ def recordings(study: Study, cleaning: Cleaning) -> Iterator[str]:
     rates = ", ".join(f"{rate:g}" for rate in sorted(read["sfreq"].unique()))
     if layout.kind == "abr":
         yield f"Auditory brainstem responses were sampled at {rates} Hz."
+        for fact, name in (("level", "Stimulus levels"), ("frequency", "Stimulus frequencies")):
+            if fact in read and len(values := read[fact][~is_missing(read[fact])].unique()):
+                yield f"{name} were given as {', '.join(sorted(values, key=lambda text: (len(text), text)))}."
         yield f"The model read {1000 * layout.n_times / layout.sfreq:.3g} ms of each as {layout.n_times} points."
         return
     yield f"EEG was recorded at {rates} Hz for a median of {read['seconds'].median():.0f} s."

@@ -19,11 +19,12 @@ from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.abr import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
 from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
 from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_blank, is_missing, plain, read_table
-from tinnitus_lightning.settings import Names
+from tinnitus_lightning.settings import Config, Names, as_texts
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 log = logging.getLogger(__name__)
 
+_CHOSEN = ("level", "frequency", "channel")
 _UNITS = {1.0: "µV", 1e6: "V", 1e3: "mV", 1e-3: "nV", None: "unknown"}
 
 
@@ -33,12 +34,31 @@ class Abr(Source):
     table: Path | None
     level: Names
     level_column: str
+    frequency: Names = []
+    channel: Names = []
     step: PositiveInt
     sfreq: PositiveFloat | None = None
     label_unit: Literal["subject", "trace"] = "subject"
 
     def labels_traces(self) -> bool:
         return self.label_unit == "trace"
+
+    def choices(self) -> dict[str, list[str]]:
+        """The settings that choose among the traces, where they are set."""
+        wanted = {"level": self.level, "frequency": self.frequency, "channel": self.channel}
+        return {fact: values for fact, values in wanted.items() if values}
+
+    def caveats_against(self, trained: Config, study: Study) -> list[str]:
+        caveats = []
+        for fact in _CHOSEN:
+            if (wanted := as_texts(trained.get(fact))) and fact in study.recordings:
+                held = study.recordings[fact][~is_missing(study.recordings[fact])]
+                if len(others := held[~_is_among(held, wanted)]):
+                    caveats.append(
+                        f"The run learned from the {fact} {listed(wanted)}, and {len(others)} of these traces have "
+                        f"another ({listed(others.unique(), 8)}). data.{fact} chooses among them."
+                    )
+        return caveats
 
     def clinics(self) -> dict[str, Path | None]:
         return {"source": self.source, "target": self.target}
@@ -104,8 +124,8 @@ class Abr(Source):
         if "path" not in table and not times:
             raise UserError(f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ...")
         everyone = set(table["subject"])
-        if level in table:  # before the files are read, as those of other levels need not exist
-            table = self._at_level(table, path, keep_blank=not times)
+        if self.level and level in table:  # before the files are read, as those of other levels need not exist
+            table = self._chosen(table, "level", path, keep_blank=not times)
         cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level])
         if times:
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
@@ -124,15 +144,14 @@ class Abr(Source):
         cohort.problems += [f"{path}, row {listed(own, 5)}: {reason}" for reason, own in failures.items()]
         read = pd.DataFrame(rows) if rows else cohort.rows[:0].assign(trace=None, ear="")
         read = read.fillna({column: "" for column in (level, *FACTS) if column in read})
-        if rows and level in read:
-            read = self._at_level(read, path, keep_blank=False)
-        elif rows and self.level:
-            log.warning(f"{path.name} has no column {level} (data.level_column), so all its traces are used.")
+        for fact in self.choices() if rows else ():
+            read = self._chosen(read, fact, path, keep_blank=False)
         _tell_of_mixtures(read, path)
         # Clinics number their subjects independently.
         prefix = "source/" if name == "source" else ""
         gone = sorted(everyone - set(read["subject"]))
-        cohort.left_out = {prefix + subject: "no trace at data.level" for subject in gone}
+        reason = "no trace at " + " and ".join(f"data.{fact}" for fact in self.choices() or ["level"])
+        cohort.left_out = {prefix + subject: reason for subject in gone}
         cohort.rows = read.assign(cohort=name, subject=prefix + read["subject"], recording=prefix + read["recording"])
         return cohort
 
@@ -146,17 +165,19 @@ class Abr(Source):
             raise UserError(f"{root} has no recordings.csv (subject,label,ear,path). Add one, or set data.table.")
         return tables[0]
 
-    def _at_level(self, table: pd.DataFrame, path: Path, keep_blank: bool) -> pd.DataFrame:
-        if not self.level:
+    def _chosen(self, table: pd.DataFrame, fact: str, path: Path, keep_blank: bool) -> pd.DataFrame:
+        name, values = plain(self.level_column) if fact == "level" else fact, self.choices()[fact]
+        if name not in table:
+            setting = "level_column" if fact == "level" else fact
+            log.warning(f"{path.name} has no column {name} (data.{setting}), so all its traces are used.")
             return table
-        column = table[plain(self.level_column)]
-        wanted = pd.Series([any(_same_level(cell, level) for level in self.level) for cell in column], column.index)
+        wanted = _is_among(table[name], values)
         if keep_blank:
-            wanted |= is_missing(column)
+            wanted |= is_missing(table[name])
         if not wanted.any():
             raise UserError(
-                f"{path} has no trace at the level {listed(self.level)}; it has {listed(column.unique())}. "
-                "data.level takes a list, which may hold a level for each clinic."
+                f"{path} has no trace at the {fact} {listed(values)}; it has {listed(table[name].unique())}. "
+                f"data.{fact} takes a list, which may hold a {fact} for each clinic."
             )
         return table[wanted]
 
@@ -167,7 +188,7 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
     rows = []
     for number, trace in enumerate(traces, start=1):
-        if all(_same_level(value, trace.facts.get(name, value)) for name, value in given.items() if value):
+        if all(_is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
             own = {level if name == "level" else name: value for name, value in trace.facts.items()}
             recording = f"{row['recording']} #{number}" if len(traces) > 1 else row["recording"]
             rows.append(pd.Series({**row, "ear": ear, **own, "recording": recording, "trace": trace}, name=row.name))
@@ -180,7 +201,11 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     return rows
 
 
-def _same_level(first: str, second: str) -> bool:
+def _is_among(column: pd.Series, values: list[str]) -> pd.Series:
+    return pd.Series([any(_is_same(cell, value) for value in values) for cell in column], column.index, dtype=bool)
+
+
+def _is_same(first: str, second: str) -> bool:
     if plain(first) == plain(second):
         return True
     values = as_numbers(pd.Series([re.sub(r"(?i)\s*db.*", "", text) for text in (first, second)]))
@@ -189,7 +214,9 @@ def _same_level(first: str, second: str) -> bool:
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
     """An export holds all that was measured, which a user may not expect to be pooled."""
-    for fact in ("level", "frequency", "channel"):
+    for fact in _CHOSEN:
         if len(values := sorted({trace.facts[fact] for trace in rows["trace"] if fact in trace.facts})) > 1:
-            advice = " data.level chooses among them." if fact == "level" else ""
-            log.warning(f"The exports of {path} differ in {fact} ({listed(values, 8)}), and all are used.{advice}")
+            log.warning(
+                f"The exports of {path} differ in {fact} ({listed(values, 8)}), and all are used. "
+                f"data.{fact} chooses among them."
+            )
