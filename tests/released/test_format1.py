@@ -47,7 +47,8 @@ def test_a_run_is_adjusted_while_its_table_is_there():
     with_recordings = metrics(evaluate(Path("a"), "run=tangent", "data.adjust=[age]"))["adjusted"]
     for path in Path("eeg").glob("*.edf"):
         path.unlink()
-    assert metrics(evaluate(Path("b"), "run=tangent", "data.adjust=[age]"))["adjusted"] == with_recordings
+    without = metrics(evaluate(Path("b"), "run=tangent", "data.adjust=[age]"))["adjusted"]
+    assert without == with_recordings | {"confounds": []}  # only the recordings show that of their amplitude
     assert with_recordings["covariates"] == ["age"]
     shutil.rmtree("eeg")
     assert "needs its table" in refusal(evaluate, Path("c"), "run=tangent", "data.adjust=[age]")
