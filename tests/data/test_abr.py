@@ -107,4 +107,4 @@ def test_new_traces_of_another_level_than_the_runs_are_named(long, short, tmp_pa
     new = [f"run={run}", f"data.root={clinic(tmp_path / 'new', 131, 8, seed=2)}"]
     warning = "the level 100, and 4 of these traces have another (90)"
     assert warning in str(metrics(evaluate(tmp_path / "all", *new))["doubts"])
-    assert "learned from the level" not in str(metrics(evaluate(tmp_path / "one", *new, "data.level=100"))["doubts"])
+    assert "learned from the level" not in str(metrics(evaluate(tmp_path / "one", *new, "+data.level=100"))["doubts"])

@@ -56,7 +56,7 @@ class Abr(Source):
                 if len(others := held[~_is_among(held, wanted)]):
                     caveats.append(
                         f"The run learned from the {fact} {listed(wanted)}, and {len(others)} of these traces have "
-                        f"another ({listed(others.unique(), 8)}). data.{fact} chooses among them."
+                        f"another ({listed(others.unique(), 8)}). Choose among them with +data.{fact}=."
                     )
         return caveats
 
