@@ -123,7 +123,9 @@ def test_a_rank_that_hangs_ends_the_job(cohort, tmp_path):
         f"hydra.run.dir={tmp_path}/run",
         "trainer.timeout_minutes=0.2",
     ]
-    assert "Timed out" in finish(start(*settings, **probing(tmp_path, HANG="1")), code=1)
+    printed = finish(start(*settings, **probing(tmp_path, HANG="1")), code=1)
+    # Two collectives wait at once, and gloo words the end of the second differently.
+    assert "Timed out" in printed or "Application timeout" in printed
     assert not survivors(tmp_path)
 
 
