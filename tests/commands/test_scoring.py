@@ -68,6 +68,14 @@ def test_a_subject_that_was_trained_on_is_left_out_of_the_scores(learned, tmp_pa
     assert found["subject"]["brier"] == pytest.approx(((unseen["probability"] - unseen["label"]) ** 2).mean())
 
 
+def test_one_new_recording_under_two_ids_casts_doubt_on_the_scores(learned, tmp_path):
+    new = simulate(tmp_path / "new", seed=5, subjects=6)
+    shutil.copy(new / "sim-001.edf", new / "sim-003.edf")
+    score(learned, new)
+    [doubt] = [doubt for doubt in metrics(tmp_path / "new-out")["doubts"] if doubt["kind"] == "identity"]
+    assert "sim-001, sim-003" in doubt["message"]
+
+
 def test_each_visit_gets_its_own_probability(learned, tmp_path):
     new = simulate(tmp_path / "new", seed=5, subjects=2)
     apart = score(learned, new)[0]["probability"].tolist()

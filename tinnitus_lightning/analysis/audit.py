@@ -30,6 +30,10 @@ class Finding:
     cause: str | None = None  # of a confound: a column of the table, or a value of covariates.CAUSES
     column: str | None = None  # the same, as a column of covariates.of_study
 
+    @property
+    def is_shared_recording(self) -> bool:
+        return self.kind == "duplicate" and len(self.subjects) > 1
+
 
 def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
     cleaning = cleaning or Cleaning()
@@ -48,7 +52,7 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
 
 def raise_if_fatal(findings: Sequence[Finding]) -> None:
     """For what cannot be read, and for one recording under two subjects."""
-    if fatal := [f.message for f in findings if f.kind == "error" or (f.kind == "duplicate" and len(f.subjects) > 1)]:
+    if fatal := [f.message for f in findings if f.kind == "error" or f.is_shared_recording]:
         raise UserError(*fatal)
 
 

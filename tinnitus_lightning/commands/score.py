@@ -127,7 +127,9 @@ class Score(Command):
         windows["unfamiliar"] = windows["recording"].map(lambda name: unfamiliar.get(name, ""))
 
         doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
-        doubts += [Doubt("confound", finding.message) for finding in findings if finding.kind == "confound"]
+        doubts += [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
+        # Training refuses these. Here each still gets a probability, but the scores count one person twice.
+        doubts += [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
         caveats = self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
         caveats += trained.model.build(manifest.layout).caveats_for_new()
         doubts += [Doubt("caveat", text) for text in caveats]
