@@ -114,6 +114,13 @@ def test_another_cap_is_mapped_or_refused(learned, tmp_path):
     assert "at most 20%" in refusal(evaluate, tmp_path / "x", f"run={learned}", f"data.root={tmp_path}/few.edf")
 
 
+def test_many_recordings_that_lack_the_same_channels_are_refused_in_one_line(learned, tmp_path):
+    for number in range(21):
+        write_edf(tmp_path / f"s{number}.edf", eeg(number)[:4], 128, SITES[:4])
+    message = refusal(evaluate, tmp_path / "out", f"run={learned}", f"data.root={tmp_path}")
+    assert message.count("at most 20%") == 1 and "20 more" in message
+
+
 def test_a_new_recording_gets_the_mean_of_the_folds_models(cohort, tmp_path):
     settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2"]
     write_edf(tmp_path / "new.edf", eeg(42), 128, SITES)

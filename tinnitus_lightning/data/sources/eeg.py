@@ -105,15 +105,16 @@ class EegSource(Source):
             sfreq=windowing.sfreq,
             n_times=round(windowing.sfreq * windowing.seconds),
         )
-        blocks, counts = [], []
+        blocks, counts, unusable = [], [], defaultdict(list)
         for name, entry in zip(recordings["recording"], entries, strict=True):
             try:
                 blocks.append(self._block(name, entry, layout, cleaning))
                 counts.append(len(entry.facts["windows"]))
             except UserError as error:
-                cohort.problems.append(f"{name}: {error}")
+                unusable[str(error)].append(f"{name}: {error}")
                 blocks.append(Block(np.empty(0)))
                 counts.append(0)
+        cohort.problems += _condensed(unusable.values())
         recordings["windows"] = counts
 
         index = recordings.filter(["subject", "label", "recording", "cohort", "followup"])
@@ -173,14 +174,18 @@ class EegSource(Source):
 
 
 def _failures(rows: pd.DataFrame, results: Sequence[Entry | UserError]) -> Iterator[str]:
-    """A line for each file, or a single one for many that fail alike, as when a setting is missing."""
     by_reason = defaultdict(list)
     for (number, row), result in zip(rows.iterrows(), results, strict=True):
         if isinstance(result, UserError):
             by_reason[str(result).replace(str(row["path"]), "")].append(
                 f"Subject {row['subject']} (row {number}): {result}"
             )
-    for lines in by_reason.values():
+    return _condensed(by_reason.values())
+
+
+def _condensed(alike: Iterable[list[str]]) -> Iterator[str]:
+    """A line for each file, or a single one for many that fail alike, as when a setting is missing."""
+    for lines in alike:
         yield from (
             lines if len(lines) <= _SAME_FAILURES else [f"{lines[0]} The same holds for {len(lines) - 1} more rows."]
         )
