@@ -10,7 +10,7 @@ from pydantic import InstanceOf
 from tinnitus_lightning.analysis.metrics import subject_auc
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
-from tinnitus_lightning.errors import UserError, stopping_on_full_disk
+from tinnitus_lightning.errors import UserError, counted, stopping_on_full_disk
 from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.report.methods import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
@@ -106,7 +106,7 @@ class Train(Command):
             log.warning(finding.message)
         log.info(
             f"{self.model.settings.name}: {windows.index['subject'].nunique()} subjects, {len(windows)} windows, "
-            f"{windows.layout.n_chans} channels. Writing to {out.path}"
+            f"{counted(windows.layout.n_chans, 'channel')}. Writing to {out.path}"
         )
         return prepared
 

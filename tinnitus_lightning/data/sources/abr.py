@@ -169,7 +169,7 @@ class Abr(Source):
         name, values = plain(self.level_column) if fact == "level" else fact, self.choices()[fact]
         if name not in table:
             setting = "level_column" if fact == "level" else fact
-            log.warning(f"{path.name} has no column {name} (data.{setting}), so all its traces are used.")
+            log.warning(f"{path} has no column {name} (data.{setting}), so all its traces are used.")
             return table
         wanted = _is_among(table[name], values)
         if keep_blank:
