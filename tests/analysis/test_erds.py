@@ -1,3 +1,5 @@
+import shutil
+
 import mne
 import numpy as np
 import pandas as pd
@@ -136,6 +138,20 @@ def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_p
 def test_an_unknown_event_lists_the_files_own(monitored, tmp_path):
     message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.events={a:T9}")
     assert "T9" in message and "encoding (23)" in message
+
+
+@pytest.mark.parametrize("row", [1, 2], ids=["the other visit", "another subject"])
+def test_a_copied_recording_is_refused(monitored, tmp_path, row):
+    paths = pd.read_csv(monitored / "recordings.csv")["path"]
+    shutil.copy(monitored / paths[0], monitored / paths[row])
+    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    assert f"{paths[0]} (sim-001, pre), {paths[row]} (" in message and "copies of one recording" in message
+
+
+def test_one_person_under_two_ids_is_named(monitored, tmp_path):
+    edit_table(monitored, lambda table: table.replace({"subject": {"sim-002": "sim_1"}})[:4])
+    out = evaluate(tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    assert "look like one person" in (out / "report.html").read_text()
 
 
 def test_each_arm_is_tested_by_itself_and_against_the_other():

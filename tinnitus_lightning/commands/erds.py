@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -11,7 +11,9 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.analysis import erds
+from tinnitus_lightning.analysis.audit import copies
 from tinnitus_lightning.commands.base import Command
+from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.prepare import Entry, Recipe
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort, Source
@@ -52,9 +54,13 @@ class Erds(Command, erds.Design):
         cohort = data.cohort(labelled=False)
         cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
         groups = self._groups(cohort)
+        doubtful_ids = [message for _, message in doubtful_identities(cohort.rows)]
+        for message in doubtful_ids:
+            log.warning(message)
         # A wrong event or channel should not wait for minutes of ICA, so look at the uncleaned files first.
         log.info(f"Reading the events of {counted(len(cohort.rows), 'recording')}.")
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
+        cohort.problems += _copied(recordings, entries)
         events = self._find_events(recordings, entries, cohort.problems)
         if cleaning != Cleaning():
             log.info("Cleaning them.")
@@ -76,7 +82,7 @@ class Erds(Command, erds.Design):
         log.info("Drawing the maps.")
         self._save_maps(responses, out)
         sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
-        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats()
+        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats() + doubtful_ids
         if cohort.simulated:
             title, alerts = f"{title} (simulated)", [SIMULATED, *alerts]
         subtitle = (
@@ -85,6 +91,7 @@ class Erds(Command, erds.Design):
             "Grey marks what an edge of the data reaches."
         )
         sentences = verdict(tables["group_tests.csv"], tables["group_differences.csv"])
+        notes = [note for note in notes if note not in alerts]
         Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")
         medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
         shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
@@ -194,6 +201,16 @@ class Erds(Command, erds.Design):
         if len(groups) > _SUBJECT_MAPS:
             sections.append(Section("The other subjects' maps", "They are in maps.npz."))
         return sections
+
+
+def _copied(recordings: pd.DataFrame, entries: Sequence[Entry]) -> Iterator[str]:
+    """A copy at both visits would pass for no change, and any other would count its trials twice."""
+    if not entries:
+        return
+    for _, same in recordings.groupby(copies("eeg", recordings["digest"], [entry.landmarks() for entry in entries])):
+        if len(same) > 1:
+            names = (f"{row.recording} ({row.subject}, {row.visit})" for row in same.itertuples())
+            yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
 
 
 def _same_code(in_file: str, typed: str) -> bool:

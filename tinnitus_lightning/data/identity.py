@@ -38,7 +38,7 @@ def doubtful_identities(rows: pd.DataFrame) -> Iterator[tuple[list[str], str]]:
         yield (
             [name for names in alike for name in names],
             f"These IDs look like one person's, and count as several people: {listed(map(' and '.join, alike), 4)}. "
-            "If so, a model is tested on people it has seen: give each person one ID in a table.",
+            "If so, one person counts twice, or is both trained and tested on: give each person one ID in a table.",
         )
     for column in filter(_FIXED.fullmatch, rows):
         known = rows[~is_missing(rows[column])]
