@@ -16,18 +16,13 @@ from tinnitus_lightning.io.tables import read_written, write_table
 from tinnitus_lightning.report.compare import electrode_sections, forest, latex, markdown, paper_tables
 from tinnitus_lightning.report.page import Page, Section
 from tinnitus_lightning.report.text import narrow
-from tinnitus_lightning.runs.folder import RunFolder, is_within
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.names import run_names
 from tinnitus_lightning.runs.stored import stored_doubts, stored_windows
-from tinnitus_lightning.settings import Config, Names, flatten
+from tinnitus_lightning.settings import Names
 
 log = logging.getLogger(__name__)
 
-# Runs that differ only in these are replicates of one model.
-_INCIDENTAL = (
-    "seed logger trust resume pool permutations searching split.seed data.cache data.jobs data.adjust data.subgroups "
-    "importance data.prevalence trainer.accelerator trainer.workers trainer.jobs trainer.max_time "
-    "trainer.timeout_minutes"
-).split()
 _POOLED_IN_FORMAT_1 = (".Tangent", ".MecrlPlus")  # the first release did not store `pools_windows`
 
 
@@ -48,7 +43,7 @@ class Compare(Command):
         groups: dict[str, list[pd.DataFrame]] = {}
         doubts_by_run: dict[str, list[list[Doubt]]] = {}
         pooling = set()
-        for run, name, config, own in zip(runs, _names(configs), configs, metrics, strict=True):
+        for run, name, config, own in zip(runs, run_names(configs), configs, metrics, strict=True):
             name += "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
             groups.setdefault(name, []).append(windows[str(run.path)])
             doubts_by_run.setdefault(name, []).append(stored_doubts(run))
@@ -109,23 +104,3 @@ def _runs_in(path: Path) -> list[RunFolder]:
     if not (finished := [run for run in runs if run.finished]):
         raise UserError(f"{path} is neither a finished run nor a sweep that holds one.")
     return finished
-
-
-def _off(key: str, flat: dict[str, str]) -> str:
-    """What a missing setting stands for. Those of another data= or split= are told apart by that name alone."""
-    is_switch = key.startswith(("callbacks.", "trainer.")) or key.endswith((".init", ".gain", ".average"))
-    return "None" if is_switch else flat[key]
-
-
-def _names(configs: list[Config]) -> list[str]:
-    """The model's name, with the settings that set a run apart from the others."""
-    flats = [{k: str(v) for k, v in flatten(c).items() if not is_within(k, _INCIDENTAL)} for c in configs]
-    names = []
-    for flat in flats:
-        rivals = [other for other in flats if other["model.name"] == flat["model.name"]]
-        # A run of an earlier release lacks some settings, and a run without callbacks has none of theirs.
-        apart = [
-            key for key in flat if "_target_" not in key and len({r.get(key, _off(key, flat)) for r in rivals}) > 1
-        ]
-        names.append(" ".join([flat["model.name"], *(f"{key.removeprefix('model.')}={flat[key]}" for key in apart)]))
-    return names
