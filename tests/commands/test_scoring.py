@@ -1,12 +1,15 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.signal
 import torch
 
 from tests.helpers import SITES, edit_table, eeg, evaluate, metrics, probabilities, raw_of, refusal, simulate, train
+from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.simulate.eeg import write_edf
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.recordings import Reading, open_recording
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.signal.eeg import butterworth
@@ -74,6 +77,63 @@ def test_one_new_recording_under_two_ids_casts_doubt_on_the_scores(learned, tmp_
     score(learned, new)
     [doubt] = [doubt for doubt in metrics(tmp_path / "new-out")["doubts"] if doubt["kind"] == "identity"]
     assert "sim-001, sim-003" in doubt["message"]
+
+
+@pytest.fixture(scope="module")
+def coded(tmp_path_factory):
+    """A run whose classes stand in the column `group`, with 0 for tinnitus and 1 for controls."""
+    root = tmp_path_factory.mktemp("coded")
+    edit_table(simulate(root / "data"), with_codes)
+    settings = ["model=tangent", "split.folds=2", "importance.enabled=false", "data.label=group", "data.positive=0"]
+    return train(root / "run", "data=cohort", f"data.root={root}/data", *settings)
+
+
+def with_codes(table):
+    """The column `label` then holds something else."""
+    is_control = table["label"] == "control"
+    return table.assign(group=is_control.astype(int), label=np.where(is_control, "yes", "no"))
+
+
+def test_new_labels_come_from_the_column_that_the_run_used(coded, tmp_path):
+    edit_table(new := simulate(tmp_path / "new", seed=5, subjects=6), with_codes)
+    table, warnings = score(coded, new)
+    assert table["label"].tolist() == (1 - pd.read_csv(new / "recordings.csv")["group"]).tolist()
+    assert "is scored as" not in warnings
+    edit_table(new, lambda table: table.drop(columns=["group", "label"]))
+    assert score(coded, new)[0]["label"].isna().all()
+
+
+def test_new_controls_alone_do_not_pass_for_patients_by_their_code(coded, tmp_path):
+    edit_table(new := simulate(tmp_path / "new", seed=5, subjects=4), lambda table: table.assign(label="1"))
+    assert '"data.negative=1"' in refusal(evaluate, tmp_path / "out", f"run={coded}", f"data.root={new}")
+    assert (score(coded, new, "data.negative=1")[0]["label"] == 0).all()
+
+
+def test_another_condition_than_the_runs_is_named(learned, tmp_path):
+    edit_table(new := simulate(tmp_path / "new", seed=5, subjects=4), lambda table: table.replace("tinnitus", "MDD"))
+    assert "The label MDD is scored as the run's class tinnitus." in score(learned, new, "data.positive=MDD")[1]
+    message = refusal(evaluate, tmp_path / "out", f"run={learned}", f"data.root={new}", "data.positive=control")
+    assert "would be reversed" in message
+
+
+@pytest.mark.parametrize(
+    ("new", "trained", "outcome"),
+    [
+        (["Healthy", "1.0"], ("control", "tinnitus"), 0),
+        (["control", "adhd"], ("Control", "ADHD"), 0),
+        (["control", "patient"], ("Control", "ADHD"), 1),
+        (["1", "0"], ("0", "1"), 2),
+        (["control", "tinnitus"], ("1", "0"), 2),
+        (["healthy", "patient"], ("tinnitus", "control"), "reversed"),
+        (["left", "right"], ("right", "left"), "reversed"),
+    ],
+)
+def test_new_classes_are_compared_with_the_runs(new, trained, outcome):
+    if outcome == "reversed":
+        with pytest.raises(UserError, match=outcome):
+            compare_classes(dict(enumerate(new)), trained, [])
+    else:
+        assert len(compare_classes(dict(enumerate(new)), trained, [])) == outcome
 
 
 def test_each_visit_gets_its_own_probability(learned, tmp_path):

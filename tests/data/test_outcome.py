@@ -102,6 +102,14 @@ def test_a_selection_reports_its_stability_and_scores_again(therapy, tmp_path):
     )
 
 
+def test_new_patients_judged_by_another_threshold_than_the_runs_are_named(therapy, tmp_path):
+    settings = ["model=svm", "data.threshold=6", "importance.enabled=false"]
+    run = train(tmp_path / "run", *FAST, f"data.root={therapy}", *settings)
+    new = [f"run={run}", f"data.root={therapy}"]
+    assert "data.threshold=6" not in str(metrics(evaluate(tmp_path / "same", *new))["doubts"])
+    assert "data.threshold=6" in str(metrics(evaluate(tmp_path / "other", *new, "data=outcome"))["doubts"])
+
+
 def test_the_leaky_split_says_so_everywhere(therapy, tmp_path):
     run = train(tmp_path, "data=outcome", f"data.root={therapy}", "model=svm", "split=windows", "split.folds=5")
     assert metrics(run)["leaky"]

@@ -14,6 +14,7 @@ from tinnitus_lightning.analysis.patient import Patient
 from tinnitus_lightning.analysis.validity import Questions
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, counted, listed
@@ -112,6 +113,8 @@ class Score(Command):
 
     def _new(self, trained: Trained, notes: list[str], show: bool = True) -> Outputs:
         study, manifest = trained.read_new(), trained.manifest
+        present = {int(label): study.cohort.classes[int(label)] for label in study.recordings["label"].dropna()}
+        caveats = compare_classes(present, manifest.classes, self.data.positive + self.data.negative)
         findings = audit(study, self.clean)
         for finding in findings:
             log.warning(finding.message)
@@ -130,7 +133,7 @@ class Score(Command):
         doubts += [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
         # Training refuses these. Here each still gets a probability, but the scores count one person twice.
         doubts += [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
-        caveats = self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
+        caveats += self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
         caveats += trained.model.build(manifest.layout).caveats_for_new()
         doubts += [Doubt("caveat", text) for text in caveats]
         if study.cohort.simulated:

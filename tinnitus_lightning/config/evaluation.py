@@ -69,6 +69,8 @@ def _scoring(config: Config, typed: Config) -> Config:
             preset = data_preset("outcome")
         else:  # the default, which is slow to compose again
             preset = config["data"] if config["data"].get("name") == "cohort" else data_preset("cohort")
+        if data.get("label"):  # as a mapping, since new recordings need not have the column
+            data["columns"] = (data["columns"] or {}) | {"label": data["label"]}
         data = preset | {key: data[key] for key in _INHERITED if key in data and key in preset}
     return {
         "_target_": "tinnitus_lightning.commands.score.Score",

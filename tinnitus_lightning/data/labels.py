@@ -2,13 +2,13 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.data.identity import spelt_alike
-from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.headers import probably_meant
 from tinnitus_lightning.io.tables import is_missing, plain
 
@@ -17,6 +17,7 @@ NEGATIVES = {
     *("control", "controls", "healthy", "healthy_control", "healthy_controls"),
     *("non_responder", "non_responders", "nonresponder", "no", "false", "negative", "0"),
 }
+_CODES = {"0", "1", "yes", "no", "true", "false"}  # what these stand for is each table's own affair
 
 
 def parse_labels(
@@ -55,11 +56,40 @@ def parse_labels(
     return values.reindex(column.index).astype(float), (first[0] or "negative", first[1] or "positive")
 
 
+def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Sequence[str]) -> list[str]:
+    """Caveats for the classes of new recordings that are not the run's. Refuses the run's own, read the other way.
+
+    `new` names those of the classes 0 and 1 that are present, and `named` are data.positive and data.negative.
+    """
+    caveats = []
+    for label, written in new.items():
+        name, same, other = (_comparable(text) for text in (written, trained[label], trained[1 - label]))
+        if _are_synonyms(name, same):
+            continue
+        if name in _CODES or name.isdecimal():
+            # Another table may well use a code the other way, but a lone one shows nothing of that.
+            is_reversed = name == other and len(new) == 1 and name not in map(_comparable, named)
+        else:
+            is_reversed = other not in _CODES and _are_synonyms(name, other)
+        if is_reversed:
+            side, other_side = ("positive", "negative") if label else ("negative", "positive")
+            raise UserError(
+                f"The run gives the probability of {trained[1]} against {trained[0]}, and here {written} is read as "
+                f'the {side} class, so the scores would be reversed. Set "data.{other_side}={written}".'
+            )
+        caveats.append(f"The label {written} is scored as the run's class {trained[label]}.")
+    return caveats
+
+
+def _are_synonyms(first: str, second: str) -> bool:
+    return first == second or {first, second} <= POSITIVES or {first, second} <= NEGATIVES
+
+
 def probable_label_column(table: pd.DataFrame, typed: str | None = None) -> str | None:
     """By the name that was typed, by its values, or by a usual name."""
     if typed and (near := probably_meant(plain(typed), list(table))):
         return near
-    words = (POSITIVES | NEGATIVES) - {"0", "1", "yes", "no", "true", "false"}
+    words = (POSITIVES | NEGATIVES) - _CODES
     telling = (str(name) for name, column in table.items() if words & set(column.astype(str).map(plain)))
     return next(telling, None) or probably_meant("label", list(table))
 

@@ -8,10 +8,11 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from tinnitus_lightning.data.sources.folder import Folder
-from tinnitus_lightning.data.study import Cohort
+from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.data.visits import before_or_after
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import numbers, plain
+from tinnitus_lightning.settings import Config
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,15 @@ class Outcome(Folder):
     questionnaire: str
     threshold: PositiveFloat
     score_range: tuple[float, float]
+
+    def caveats_against(self, trained: Config, study: Study) -> list[str]:
+        then = (plain(trained.get("questionnaire", self.questionnaire)), trained.get("threshold", self.threshold))
+        if then == (plain(self.questionnaire), self.threshold) or study.recordings["label"].isna().all():
+            return []
+        return [
+            f"A responder here has a fall of {self.threshold:g} in {plain(self.questionnaire)}, and the run was "
+            f"trained with data.threshold={then[1]:g} and data.questionnaire={then[0]}."
+        ]
 
     def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
         # A label column is only one way to give the outcome.
