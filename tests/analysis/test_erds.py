@@ -148,6 +148,15 @@ def test_a_copied_recording_is_refused(monitored, tmp_path, row):
     assert f"{paths[0]} (sim-001, pre), {paths[row]} (" in message and "copies of one recording" in message
 
 
+def test_a_trimmed_copy_is_refused_too(monitored, tmp_path):
+    paths = pd.read_csv(monitored / "recordings.csv")["path"]
+    raw = mne.io.read_raw(monitored / paths[0], preload=True, verbose="ERROR")
+    raw.crop(3).save(monitored / "cut_raw.fif", verbose="ERROR")
+    edit_table(monitored, lambda table: table.replace(paths[1], "cut_raw.fif"))
+    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    assert "cut_raw.fif (sim-001, post) are copies" in message
+
+
 def test_one_person_under_two_ids_is_named(monitored, tmp_path):
     edit_table(monitored, lambda table: table.replace({"subject": {"sim-002": "sim_1"}})[:4])
     out = evaluate(tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")

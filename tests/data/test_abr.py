@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import evaluate, load, metrics, train
+from tests.helpers import edit_table, evaluate, load, metrics, train
 from tests.io.test_abr_exports import WAVE, tdt
 from tinnitus_lightning.analysis.audit import audit
 from tinnitus_lightning.errors import UserError
@@ -98,6 +98,12 @@ def test_an_exports_traces_are_chosen_by_frequency(tmp_path, caplog):
     assert study.cohort.left_out == {"b": "no trace at data.frequency"}
     with pytest.raises(UserError, match="no trace at the frequency 4; it has 4000, 8000"):
         load(*settings, "data.frequency=4", labelled=False)
+
+
+def test_traces_are_chosen_by_channel(long):
+    edit_table(long, lambda table: table.assign(channel=["ipsi", "contra"] * 4))
+    study = load("data=abr", f"data.target={long}", "data.channel=Ipsi", labelled=False)
+    assert study.recordings["recording"].tolist() == ["0.csv", "2.csv", "4.csv", "6.csv"]
 
 
 def test_new_traces_of_another_level_than_the_runs_are_named(long, short, tmp_path):
