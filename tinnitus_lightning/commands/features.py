@@ -75,7 +75,6 @@ class Features(Command):
         subjects = counted(study.recordings["subject"].nunique(), "subject")
         subtitle = f"{subjects} and {counted(len(study.recordings), 'recording')}."
         sentences = verdict(tests, question)
-        notes = [note for note in notes if note not in alerts]
         Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")
         log.info(f"\n{title}\n{wrapped(sentences)}\nFolder: {out.path}\nReport: {out / 'report.html'}")
 

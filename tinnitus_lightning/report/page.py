@@ -41,6 +41,10 @@ class Page:
     notes: list[str] = field(default_factory=list)
     verdict: list[str] = field(default_factory=list)
 
+    def other_notes(self) -> list[str]:
+        """An alert is logged too, and so is among the notes."""
+        return [note for note in self.notes if note not in self.alerts]
+
     def drawings(self) -> list[tuple[Section, Drawing]]:
         """A figure may travel without its page, so it says itself what kind of result it shows."""
         marks = [doubts.MARKS[own.kind] for own in _STAMPED if any(own.message in alert for alert in self.alerts)]

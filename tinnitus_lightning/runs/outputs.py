@@ -63,8 +63,7 @@ class Outputs:
         metrics |= assess(unseen, self.splits, self.questions) | self.extra
         importance = self._importance(metrics)
         tables = self._tables(importance)
-        notes = [note for note in self.notes if note not in alerts]
-        metrics |= {"stability": models.stability(self.fold_tables), "warnings": alerts + notes}
+        metrics["stability"] = models.stability(self.fold_tables)
         if importance:
             metrics["stability"]["importance"] = importance.agreement()
         metrics["doubts"] = [asdict(doubt) for doubt in doubts]
@@ -73,8 +72,8 @@ class Outputs:
         else:
             results = run.Results(self.windows, unseen, metrics, self.classes, self.fold_tables, tables, importance)
             page = run.run_page(results, doubts, self.questions.covariates, self.study, self.cache)
-        page = replace(page, notes=notes)
-        metrics["verdict"] = page.verdict
+        page = replace(page, notes=self.notes)
+        metrics |= {"warnings": alerts + page.other_notes(), "verdict": page.verdict}
 
         for name, table in tables.items():
             if metrics["leaky"] and name in ("windows", "subjects", "importance"):
