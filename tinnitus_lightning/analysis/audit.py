@@ -9,6 +9,7 @@ import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.confounds import confounds
+from tinnitus_lightning.analysis.doubts import Doubt
 from tinnitus_lightning.analysis.understood import doubtful_cells
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.study import Study
@@ -86,6 +87,12 @@ def confounded(findings: Sequence[Finding]) -> list[str]:
     return list(dict.fromkeys(finding.column for finding in findings if finding.kind == "confound" and finding.column))
 
 
+def doubts_of(findings: Sequence[Finding]) -> list[Doubt]:
+    """Those findings that bear on a score. One recording under two subjects would count a person twice."""
+    doubts = [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
+    return doubts + [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
+
+
 def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray], known: int = 0) -> np.ndarray:
     """A number for each recording, which copies of one recording share. Those among the first `known` need not."""
     pairs = find_copies(fingerprints, known) if kind == "eeg" else set(_copied_traces(fingerprints))
@@ -96,21 +103,24 @@ def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray]
     return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
-def _duplicates(study: Study) -> Iterator[Finding]:
-    recordings = study.recordings
+def sets_of_copies(kind: str, recordings: pd.DataFrame, fingerprints: Sequence[np.ndarray]) -> list[pd.DataFrame]:
+    """The rows of each recording that is there more than once."""
     if recordings.empty:
-        return
-    for _, same in recordings.groupby(copies(study.windows.layout.kind, recordings["digest"], study.fingerprints)):
-        if len(same) > 1:
-            subjects = list(same["subject"].unique())
-            message = f"{listed(same['recording'])} are duplicates of one recording"
-            if len(subjects) > 1:
-                quoted = ",".join(f'"{subject}"' for subject in subjects[1:])
-                message += (
-                    f", under the subjects {listed(subjects)}. Remove the copies' rows, give them one subject "
-                    f"ID, or leave them out: 'data.exclude=[{quoted}]'"
-                )
-            yield Finding("duplicate", subjects, message + ".")
+        return []
+    return [same for _, same in recordings.groupby(copies(kind, recordings["digest"], fingerprints)) if len(same) > 1]
+
+
+def _duplicates(study: Study) -> Iterator[Finding]:
+    for same in sets_of_copies(study.windows.layout.kind, study.recordings, study.fingerprints):
+        subjects = list(same["subject"].unique())
+        message = f"{listed(same['recording'])} are duplicates of one recording"
+        if len(subjects) > 1:
+            quoted = ",".join(f'"{subject}"' for subject in subjects[1:])
+            message += (
+                f", under the subjects {listed(subjects)}. Remove the copies' rows, give them one subject "
+                f"ID, or leave them out: 'data.exclude=[{quoted}]'"
+            )
+        yield Finding("duplicate", subjects, message + ".")
 
 
 def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:

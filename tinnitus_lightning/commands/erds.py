@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.analysis import erds
-from tinnitus_lightning.analysis.audit import copies
+from tinnitus_lightning.analysis.audit import sets_of_copies
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.prepare import Entry, Recipe
@@ -91,7 +91,6 @@ class Erds(Command, erds.Design):
             "Grey marks what an edge of the data reaches."
         )
         sentences = verdict(tables["group_tests.csv"], tables["group_differences.csv"])
-        notes = [note for note in notes if note not in alerts]
         Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")
         medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
         shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
@@ -205,12 +204,9 @@ class Erds(Command, erds.Design):
 
 def _copied(recordings: pd.DataFrame, entries: Sequence[Entry]) -> Iterator[str]:
     """A copy at both visits would pass for no change, and any other would count its trials twice."""
-    if not entries:
-        return
-    for _, same in recordings.groupby(copies("eeg", recordings["digest"], [entry.landmarks() for entry in entries])):
-        if len(same) > 1:
-            names = (f"{row.recording} ({row.subject}, {row.visit})" for row in same.itertuples())
-            yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
+    for same in sets_of_copies("eeg", recordings, [entry.landmarks() for entry in entries]):
+        names = (f"{row.recording} ({row.subject}, {row.visit})" for row in same.itertuples())
+        yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
 
 
 def _same_code(in_file: str, typed: str) -> bool:

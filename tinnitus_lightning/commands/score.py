@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in, identities_in
+from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in, doubts_of, identities_in
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
 from tinnitus_lightning.analysis.metrics import per_subject, subjects_table, with_sites
 from tinnitus_lightning.analysis.patient import Patient
@@ -130,9 +130,7 @@ class Score(Command):
         windows["unfamiliar"] = windows["recording"].map(lambda name: unfamiliar.get(name, ""))
 
         doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
-        doubts += [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
-        # Training refuses these. Here each still gets a probability, but the scores count one person twice.
-        doubts += [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
+        doubts += doubts_of(findings)
         caveats += self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
         caveats += trained.model.build(manifest.layout).caveats_for_new()
         doubts += [Doubt("caveat", text) for text in caveats]

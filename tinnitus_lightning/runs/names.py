@@ -3,11 +3,9 @@
 from tinnitus_lightning.runs.folder import differing, is_within
 from tinnitus_lightning.settings import Config, flatten
 
-# Runs that differ only in these are replicates of one model.
-_INCIDENTAL = (
-    "seed logger trust resume pool permutations searching split.seed data.cache data.jobs data.adjust data.subgroups "
-    "importance data.prevalence trainer.accelerator trainer.workers trainer.jobs trainer.max_time "
-    "trainer.timeout_minutes"
+# These change a run's results, and not its model.
+_OF_REPLICATES = (
+    "seed permutations searching split.seed data.adjust data.subgroups data.prevalence trainer.accelerator"
 ).split()
 # Always set today, so that they would part every run from those of the first release.
 _NOT_IN_FORMAT_1 = ("clean.ica_frontal", "clean.ica_solver", "data.drop_dead")
@@ -31,7 +29,7 @@ def _apart(one: Config, other: Config) -> list[str]:
     return [
         key
         for key in differing(one, other)
-        if not is_within(key, _INCIDENTAL)
+        if not is_within(key, _OF_REPLICATES)
         and key not in (f"{group}._target_" for group in replaced)
         and (key in shared or not is_within(key, [*replaced, *_NOT_IN_FORMAT_1]))
     ]

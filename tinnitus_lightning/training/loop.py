@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates, doubts
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded, raise_if_fatal
+from tinnitus_lightning.analysis.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
 from tinnitus_lightning.analysis.metrics import with_sites
 from tinnitus_lightning.analysis.validity import Questions
 from tinnitus_lightning.data.splits import Fold, FromFile, as_table
@@ -82,7 +82,7 @@ def run_doubts(plan: Plan, study: Study, findings: list[Finding]) -> list[doubts
     found = [doubts.SIMULATED] if study.cohort.simulated else []
     found += [doubts.LEAKY] if plan.split.leaky else []
     found += doubts.doubts_of_settings(as_config(plan))
-    found += [doubts.Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
+    found += doubts_of(findings)
     found += [doubts.Doubt("caveat", text) for text in plan.data.all_caveats()]
     return list(dict.fromkeys(found))
 

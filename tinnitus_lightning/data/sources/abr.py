@@ -45,8 +45,7 @@ class Abr(Source):
 
     def choices(self) -> dict[str, list[str]]:
         """The settings that choose among the traces, where they are set."""
-        wanted = {"level": self.level, "frequency": self.frequency, "channel": self.channel}
-        return {fact: values for fact, values in wanted.items() if values}
+        return {fact: values for fact in _CHOSEN if (values := getattr(self, fact))}
 
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
         caveats = []
