@@ -12,6 +12,7 @@ from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.imports import importing
 from tinnitus_lightning.io.channels import positions
 from tinnitus_lightning.signal import blinks, iclabel
+from tinnitus_lightning.signal.density import LogCosh
 from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels
 from tinnitus_lightning.signal.interpolation import spline_matrix
 
@@ -22,7 +23,7 @@ _ICA_SAMPLES = 20 * _MAX_COMPONENTS**2  # the usual rule for a stable fit; more 
 
 Solver = Literal["picard", "infomax"]
 # Both maximise the likelihood of extended Infomax.
-_SOLVERS: dict[Solver, dict[str, float]] = {"picard": {"ortho": False, "tol": 1e-4}, "infomax": {}}
+_SOLVERS: dict[Solver, dict[str, object]] = {"picard": {"ortho": False, "tol": 1e-4, "fun": LogCosh()}, "infomax": {}}
 
 
 def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
