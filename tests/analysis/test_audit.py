@@ -7,7 +7,10 @@ import pytest
 from tests import formats
 from tests.helpers import ADHD, SITES, TINY, edit_table, eeg, evaluate, load, metrics, raw_of, refusal, train
 from tinnitus_lightning.analysis.confounds import balance, find_confounds
+from tinnitus_lightning.analysis.covariates import by_subject, is_quantity
+from tinnitus_lightning.analysis.understood import doubtful_cells
 from tinnitus_lightning.data.simulate.eeg import write_edf
+from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.io.recordings import Reading, open_recording
 from tinnitus_lightning.signal.eeg import butterworth
 
@@ -156,6 +159,16 @@ def test_an_imbalance_is_shown_whatever_its_p():
     row = balance(table).iloc[0]
     assert row.tolist() == pytest.approx(["age", 45, 55, 10 / np.std(ages[:20], ddof=1)])
     assert not find_confounds(table)
+
+
+def test_signs_site_numbers_and_codes_among_categories():
+    columns = {"sign": ["+", "-"] * 6, "site": map(str, range(12)), "grade": ["1", "2", "3", "999"] * 3}
+    table = pd.DataFrame({"subject": list("abcdefghijkl"), "label": 0.0} | {k: list(v) for k, v in columns.items()})
+    found = by_subject(table)
+    assert set(found["sign"]) == {"+", "-"} and set(found["grade"]) == {"1", "2", "3", ""}
+    assert not is_quantity(found["site"])
+    [(subjects, message)] = doubtful_cells(Cohort(table))
+    assert subjects == ["d", "h", "l"] and "grade" in message
 
 
 def test_a_wrong_unit_names_its_mend_and_one_that_the_file_gives_is_not_applied_twice(tmp_path):

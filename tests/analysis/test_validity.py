@@ -15,6 +15,7 @@ from tinnitus_lightning.analysis import adjusted
 from tinnitus_lightning.analysis.calibration import calibration
 from tinnitus_lightning.analysis.confounds import find_confounds
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt, doubts_about, doubts_of_replicates
+from tinnitus_lightning.analysis.validity import Questions, assess
 from tinnitus_lightning.io.tables import read_written
 
 
@@ -119,6 +120,19 @@ def test_a_finished_run_answers_new_questions_even_once_its_cohort_is_gone(tmp_p
     shutil.rmtree(root)
     later = metrics(evaluate(tmp_path / "b", *asked))
     assert later["adjusted"] == found["adjusted"] and later["groups"] == found["groups"]
+
+
+def test_subgroups_part_a_capped_scale_and_dates_and_name_a_blank_site():
+    windows = index_of(10, windows=1).assign(repeat=0, fold=0, probability=np.linspace(0, 1, 20))
+    columns = {
+        "vas": [str(min(number, 6)) for number in range(20)],
+        "day": [f"2021-03-{number + 1:02}" for number in range(20)],
+        "site": [str(number % 10 or "") for number in range(20)],
+    }
+    table = windows[["subject", "label"]].assign(**columns)
+    groups = assess(windows, None, Questions(table, [], list(columns), None))["groups"]
+    assert {name: own["subjects"] for name, own in groups["vas"].items()} == {"up to 5": 6, "over 5": 14}
+    assert "over 2021-03-10" in groups["day"] and set(groups["site"]) == {*"123456789", "not given"}
 
 
 def test_adjusting_for_age_alone_does_not_pass_over_the_confound_that_was_found(tmp_path):

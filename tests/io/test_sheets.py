@@ -137,10 +137,24 @@ def test_an_endless_row_is_refused_before_it_is_parsed(tmp_path):
         (["4,000 Hz", "500 Hz", "6 kHz", "20 dB", "250", "n/a"], [4000, 500, 6000, np.nan, 250, np.nan]),
         (["1,007.5", "1.007,5", "4 000 Hz", "1.5"], [1007.5, 1007.5, 4000, 1.5]),
         (["34", "999", "51", "-99", "refused", "-5"], [34, np.nan, 51, np.nan, np.nan, -5]),
+        (["45", "75", "-99", "888", "999", "99", "-1"], [45, 75, np.nan, np.nan, np.nan, 99, np.nan]),
+        (["250", "8000", "999", "9999", "-99"], [250, 8000, 999, np.nan, np.nan]),
+        (["0", "10", "99", "-9"], [0, 10, np.nan, np.nan]),
+        (["-110", "-99", "-9", "-1", "20"], [-110, -99, -9, -1, 20]),
+        (["0", "60", "-1", "88"], [0, 60, -1, 88]),
+        (["4000", "6000", "8 kHz", "4.000", "500"], [4000, 6000, 8000, 4000, 500]),
+        (["4", "8", "6.125", "500 Hz"], [4, 8, 6.125, 0.5]),
     ],
 )
 def test_quantities_as_people_type_them(cells, values):
     np.testing.assert_allclose(as_quantity(pd.Series(cells)).values, values)
+
+
+def test_bare_numbers_have_the_unit_of_the_columns_name_or_a_doubt():
+    cells = ["12", "24", "36", "10 years", "18 months"]
+    named, guessed = (as_quantity(pd.Series(cells, name=name)) for name in ("duration_months", "duration"))
+    assert list(named.values) == [12, 24, 36, 120, 18] and not named.doubts
+    assert list(guessed.values) == [12, 24, 36, 10, 1.5] and "read as years" in guessed.doubts[0]
 
 
 @pytest.mark.parametrize(

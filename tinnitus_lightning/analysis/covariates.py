@@ -6,8 +6,8 @@ import pandas as pd
 
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.quantities import as_quantity
-from tinnitus_lightning.io.tables import is_missing, plain
+from tinnitus_lightning.io.quantities import as_quantity, is_absent
+from tinnitus_lightning.io.tables import plain
 
 # The columns that are measured, and the name by which a user and audit.json know each. A table's own columns have
 # no spaces, so the two never meet.
@@ -23,6 +23,8 @@ CAUSES = {
     "the reference": "reference",
     "the amplitude": "amplitude",
 }
+SITES = ("cohort", "site")
+_NOMINAL = (*SITES, "centre", "center", "clinic", "hospital", "room", "device", "amplifier", "batch", "operator")
 _FEW_VALUES = 5  # so many numbers are categories
 _BATCH_SHARE = 0.1
 
@@ -61,7 +63,7 @@ def by_subject(table: pd.DataFrame) -> pd.DataFrame:
         if (values := _as_quantity(column)) is not None:
             columns[name] = values.groupby(subjects).mean()
         else:
-            cells = column.astype(str).str.casefold().where(~is_missing(column), "")
+            cells = column.astype(str).str.casefold().where(~is_absent(column), "")
             columns[name] = cells.groupby(subjects).agg(lambda own: "|".join(sorted(set(own) - {""})))
     return pd.DataFrame(columns, index=sorted(set(subjects)))
 
@@ -98,7 +100,7 @@ def columns_named(names: Sequence[str], table: pd.DataFrame, setting: str) -> li
 
 def _as_quantity(column: pd.Series) -> pd.Series | None:
     """Numbers, or dates as numbers. None for a column of categories."""
-    if (quantity := as_quantity(column)) is None:
+    if column.name in _NOMINAL or (quantity := as_quantity(column)) is None:
         return None
     is_varied = quantity.values.nunique() > _FEW_VALUES or (column.name in CAUSES and quantity.values.count() > 0)
     return quantity.values if is_varied else None

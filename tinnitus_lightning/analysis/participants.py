@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.analysis.confounds import SIGNALS, standardised_difference, subjects_and_labels
-from tinnitus_lightning.analysis.covariates import CAUSES, is_quantity, worth_storing
+from tinnitus_lightning.analysis.covariates import CAUSES, SITES, is_quantity, worth_storing
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.quantities import as_quantity
+from tinnitus_lightning.io.quantities import is_date
 
 _MOST_CATEGORIES = 8
 _UNITS = {"recording length": " (s)", "trace length": " (s)", "sampling rate": " (Hz)"}
@@ -31,10 +31,11 @@ def participants_table(covariates: pd.DataFrame, classes: tuple[str, str]) -> pd
     rows: list[tuple[object, ...]] = [("subjects", *(str((labels == label).sum()) for label in (1, 0)), np.nan, 0)]
     for name, values in subjects.items():
         if is_quantity(values):
-            if values.round(9).nunique() > 1 if name in CAUSES else not _is_date(table[name]):
+            # A mean date tells a reader nothing.
+            if values.round(9).nunique() > 1 if name in CAUSES else not is_date(table[name]):
                 unit = _UNITS.get(str(name), "")
                 rows.append(_row(f"{name}{unit}, mean (SD)", values, labels, share=False))
-        elif 0 < values[values != ""].nunique() <= _MOST_CATEGORIES:
+        elif name in SITES or values[values != ""].nunique() <= _MOST_CATEGORIES:
             rows += _category_rows(str(name), values, _spellings(table[name]), labels)
     names = ["characteristic", classes[1], classes[0], "standardised_difference", "missing"]
     return pd.DataFrame(rows, columns=names)
@@ -64,9 +65,3 @@ def _row(name: str, values: pd.Series, labels: np.ndarray, share: bool) -> tuple
 
 def _spellings(column: pd.Series) -> dict[str, str]:
     return {cell.casefold(): cell for cell in reversed(column.dropna().astype(str).tolist())}
-
-
-def _is_date(column: pd.Series) -> bool:
-    """A mean date tells a reader nothing."""
-    quantity = as_quantity(column)
-    return quantity is not None and quantity.is_date

@@ -9,7 +9,7 @@ from tinnitus_lightning.analysis.confounds import describes_patients
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.channels import natural_key
-from tinnitus_lightning.io.quantities import as_quantity
+from tinnitus_lightning.io.quantities import as_quantity, is_absent
 from tinnitus_lightning.io.tables import is_missing
 
 _ROLES = ((1, "positive"), (0, "negative"))
@@ -48,19 +48,22 @@ def what_was_understood(study: Study) -> list[str]:
 
 
 def doubtful_cells(cohort: Cohort) -> Iterator[tuple[list[str], str]]:
-    """Cells of a covariate that hold no number, and dates that can be read two ways: the subjects, and a message."""
+    """Cells of a covariate that hold no number, and those that can be read two ways: the subjects, and a message."""
     table = covariates.of_cohort(cohort)
     for name, own in covariates.by_subject(table).items():
-        if not covariates.is_quantity(own) or (quantity := as_quantity(table[name])) is None:
-            continue
         cells = table[name]
-        is_word = cells.astype(str).str.contains(r"\w{4}") & cells.notna()  # n/a and its like speak for themselves
-        if len(unread := table[quantity.values.isna() & (is_word | ~is_missing(cells))]):
+        quantity = as_quantity(cells) if covariates.is_quantity(own) else None
+        if quantity:
+            is_word = cells.astype(str).str.contains(r"\w{4}") & cells.notna()  # n/a and its like speak for themselves
+            is_unread = quantity.values.isna() & (is_word | ~is_missing(cells))
+        else:
+            is_unread = is_absent(cells) & ~is_missing(cells)
+        if len(unread := table[is_unread]):
             shown = listed(
                 (f"{cell!r} of {subject}" for subject, cell in zip(unread["subject"], unread[name], strict=True)), 6
             )
             yield list(unread["subject"].unique()), f"In the column {name}, these count as missing: {shown}."
-        for doubt in quantity.doubts:
+        for doubt in quantity.doubts if quantity else []:
             yield [], f"The column {name}: {doubt}."
 
 

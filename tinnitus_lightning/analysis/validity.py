@@ -12,10 +12,9 @@ from tinnitus_lightning.analysis.calibration import calibration, predictive_valu
 from tinnitus_lightning.analysis.metrics import levels, summarise
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.quantities import date_of, is_date
 
-_SITES = ("cohort", "site")
 _GROUP_MEASURES = ("auc", "balanced_accuracy", "recall", "specificity")
-_MOST_CATEGORIES = 30
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Questions:
                 raise UserError("data.adjust compares subjects of two classes, so it needs data.label_unit=subject.")
             adjust = []
         subgroups = known.columns_named(data.subgroups, covariates, "data.subgroups")
-        sites = [name for name in _SITES if name in covariates]
+        sites = [name for name in known.SITES if name in covariates]
         return cls(covariates, list(adjust), list(dict.fromkeys(sites + subgroups)), data.prevalence, confounds)
 
 
@@ -57,7 +56,7 @@ def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questi
         metrics["adjusted"]["confounds"] = list(dict.fromkeys(causes))
     for name in questions.subgroups:
         groups = windows["subject"].map(_groups(questions.covariates, subjects[name]))
-        if name not in _SITES or groups.nunique() > 1:
+        if name not in known.SITES or groups.nunique() > 1:
             parts = windows.dropna(subset="label").groupby(groups)
             metrics["groups"][name] = {str(group): _group_scores(rows, splits) for group, rows in parts}
     return metrics
@@ -65,19 +64,19 @@ def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questi
 
 def _groups(covariates: pd.DataFrame, values: pd.Series) -> pd.Series:
     """A quantity is split at its median. Categories keep the table's spelling."""
-    spelt = covariates.groupby("subject")[values.name].first().astype(str)
-    is_site_number = values.name in _SITES and spelt.nunique() <= _MOST_CATEGORIES
-    if known.is_quantity(values) and not is_site_number:
-        median = values.median()
-        return (
-            (values > median)
-            .map({False: f"up to {median:g}", True: f"over {median:g}"})
-            .where(values.notna(), "not given")
-        )
     if known.is_quantity(values):
-        return spelt
+        return _halves(values, is_date(covariates[values.name]))
+    spelt = covariates.groupby("subject")[values.name].first().astype(str)
     names = spelt.groupby(values).transform("first")
     return names.where(names.str.casefold() == values, values).replace("", "not given")
+
+
+def _halves(values: pd.Series, are_dates: bool) -> pd.Series:
+    limit = values.median()
+    if limit == values.max() and values.nunique() > 1:  # or nobody would be over it
+        limit = values[values < limit].max()
+    shown = date_of(limit) if are_dates else f"{limit:g}"
+    return (values > limit).map({False: f"up to {shown}", True: f"over {shown}"}).where(values.notna(), "not given")
 
 
 def _group_scores(windows: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:

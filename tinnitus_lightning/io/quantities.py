@@ -27,7 +27,9 @@ _UNITS = {
 }
 # Thousands whose mark cannot be a decimal one: 4 000, 4'000, 1,007.5 and 1.007,5.
 _GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?:([ '])\d{3}(?!\d)|([.,])\d{3}(?=(?!\2)[.,]\d))")
-_MISSING_CODES = (-9999, -999, -99, 999, 9999)
+_LONG_CODES = (-9999, -999, -888, -99, -88, 777, 888, 998, 999, 8888, 9999)  # for a missing value
+_SHORT_CODES = (-9, -1, 88, 99)  # the same, though many a measure can take them too
+_LOWEST_HZ = 50  # a lower pitch is in kHz
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d\d)(?!\d)(.*)")
 _MONTHS = {
     "feb": "f[eé]v",
@@ -41,6 +43,7 @@ _MONTHS = {
     "dec": "d(?:ez|éc|ic)",
     "jan": "jän|ene",
 }
+_DAY_ZERO = pd.Timestamp("1899-12-30", tz="UTC")  # of a spreadsheet
 _EXCEL_DAYS = (20_000, 60_000)  # 1954 to 2064
 _LEAST_SHARE = 0.5  # of a column's filled cells
 
@@ -58,11 +61,37 @@ def as_quantity(column: pd.Series) -> Quantity | None:
         return Quantity(column.where(np.isfinite(column)))
     cells = column[~is_missing(column)].astype(str).map(_normal)
     dates = _dates(cells)
-    readings = [reading for reading in (dates, _measures(cells)) if reading is not None]
+    readings = [reading for reading in (dates, _measures(cells, str(column.name))) if reading is not None]
     best = max(readings, key=lambda reading: reading.values.count())
     if best.values.count() < _LEAST_SHARE * len(cells):
         return None
-    return Quantity(best.values.reindex(column.index).astype(float), best.doubts, best is dates)
+    values = best.values.reindex(column.index).astype(float)
+    return Quantity(values.mask(_are_codes(values)), best.doubts, best is dates)
+
+
+def is_date(column: pd.Series) -> bool:
+    quantity = as_quantity(column)
+    return quantity is not None and quantity.is_date
+
+
+def date_of(days: float) -> str:
+    return f"{_DAY_ZERO + pd.Timedelta(days=days):%Y-%m-%d}"
+
+
+def is_absent(column: pd.Series) -> pd.Series:
+    """`is_missing` for a column of categories, in which 999 is a code, and a minus beside a plus is an answer."""
+    cells = column.map(lambda cell: _normal(str(cell)))
+    return (is_missing(column) & ~((cells == "-") & (cells == "+").any())) | _are_codes(as_numbers(column))
+
+
+def _are_codes(values: pd.Series) -> pd.Series:
+    """Which numbers stand for a missing value: the usual ones, where the others show that they are no measure."""
+    is_long, is_short = values.isin(_LONG_CODES), values.isin(_SHORT_CODES)
+    low, high = values[~is_long & ~is_short].agg(["min", "max"])
+    is_far_below = values < low - (high - low) / 4
+    is_impossible = (values < 0) & (low >= 0)
+    long = is_long & ((values > max(high, 0)) | is_far_below | is_impossible) & (values.abs() > -low)
+    return long | (is_short & ((values > 3 * max(high, -low)) | (is_far_below & is_impossible)))
 
 
 def _normal(text: str) -> str:
@@ -70,28 +99,42 @@ def _normal(text: str) -> str:
     return _GROUPED.sub(lambda found: found[0].replace(found[1] or found[2], ""), text)
 
 
-def _measures(cells: pd.Series) -> Quantity:
+def _measures(cells: pd.Series, header: str) -> Quantity:
     parts = cells.str.extract(f"^(?:{_MEASURE.pattern})$")
     values = pd.concat([_numbers(parts[0]), _numbers(parts[1])], axis=1).mean(axis=1).fillna(as_numbers(cells))
     clock = cells.str.extract(r"^(\d{1,2}):(\d\d)(?::\d\d)?$").astype(float)
     values = values.fillna(clock[0] + clock[1] / 60).replace([np.inf, -np.inf], np.nan)
+    doubts: list[str] = []
     if len(units := parts[2][parts[2].fillna("") != ""].map(_unit)):
-        # A bare number has the commonest unit, and a unit of another kind is not understood.
-        kind, size = units.value_counts().index[0]
-        if kind == "time" and 2 * len(units) < values.count():
-            size = 1.0  # "6 months" among plain years
-        values = values * units.map(lambda unit: unit[1] / size if unit[0] == kind else np.nan).reindex(
-            cells.index, fill_value=1.0
-        )
-    is_code = values.isin(_MISSING_CODES)
-    return Quantity(values.mask(is_code & (values.abs() > 1.5 * values[~is_code].abs().max())))
+        (kind, size), doubts = _column_unit(header, units, values.drop(units.index).dropna())
+        # A unit of another kind is not understood.
+        factors = units.map(lambda unit: unit[1] / size if unit[0] == kind else np.nan)
+        values = values * factors.reindex(cells.index, fill_value=1.0)
+    return Quantity(values, doubts)
+
+
+def _column_unit(header: str, units: pd.Series, bare: pd.Series) -> tuple[tuple[str, float], list[str]]:
+    """The unit of the result and of the `bare` numbers, with a doubt if it is a guess."""
+    kind, size = units.value_counts().index[0]
+    if (named := _unit(header.rpartition("_")[2]))[0] == kind:
+        return named, []
+    if len(bare) and kind == "pitch":
+        return (kind, 1.0 if bare.median() >= _LOWEST_HZ else 1000.0), []
+    if len(bare) and kind == "time":
+        size = 1.0 if len(units) < len(bare) else size  # "6 months" among plain years
+        if any(unit[1] != size for unit in units):
+            name = {1.0: "years", 1 / 12: "months", 7 / 365.25: "weeks"}.get(size, "days")
+            return (kind, size), [f"its numbers without a unit were read as {name}. End its name in their unit"]
+    return (kind, size), []
 
 
 def _numbers(texts: pd.Series) -> pd.Series:
-    with_comma = texts.str.contains(",", na=False)
-    are_thousands = texts[with_comma].str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all()
-    if are_thousands and as_numbers(texts[~with_comma]).abs().median() >= 100:
-        texts = texts.str.replace(",", "") if with_comma.any() else texts
+    """4,000 and 4.000 are thousands where the column's other numbers are in the hundreds."""
+    for mark in ",.":
+        is_marked = texts.str.contains(mark, na=False, regex=False)
+        are_thousands = is_marked.any() and texts[is_marked].str.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}").all()
+        if are_thousands and as_numbers(texts[~is_marked]).abs().median() >= 100:
+            texts = texts.str.replace(mark, "")
     return as_numbers(texts)
 
 
@@ -133,4 +176,4 @@ def _day(text: str, day_first: bool) -> float:
         )
     if pd.isna(date) or not 1900 <= date.year <= 2100:
         return np.nan
-    return (date - pd.Timestamp("1899-12-30", tz="UTC")).total_seconds() / 86400
+    return (date - _DAY_ZERO).total_seconds() / 86400
