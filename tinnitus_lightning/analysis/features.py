@@ -69,5 +69,6 @@ def _measure(block: Block, layout: Layout, bands: dict[str, Band], highest: floa
     absolute = measures.band_powers(hz, power, bands)
     exponents, peaks = measures.exponents_and_peaks(hz, power, highest)
     with np.errstate(invalid="ignore", divide="ignore"):  # a flat channel
-        rows = [absolute, absolute / absolute.sum(axis=0), measures.phase_lag_strengths(windows, layout.sfreq, bands)]
+        relative = absolute / measures.total_power(hz, power, bands)
+        rows = [absolute, relative, measures.phase_lag_strengths(windows, layout.sfreq, bands)]
     np.save(folder / "measures.npy", np.vstack([*rows, peaks, exponents]))

@@ -23,8 +23,18 @@ def spectra(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
 
 def band_powers(hz: np.ndarray, power: np.ndarray, bands: Mapping[str, Band]) -> np.ndarray:
     """(n_bands, n_chans) in µV². A frequency on the edge of two bands counts half in each."""
-    inside = np.array([(hz >= low) & (hz <= high) for low, high in bands.values()])
-    return (inside / inside.sum(axis=0).clip(1)) @ power.T * (hz[1] - hz[0])
+    return _shares(hz, bands) @ power.T * (hz[1] - hz[0])
+
+
+def total_power(hz: np.ndarray, power: np.ndarray, bands: Mapping[str, Band]) -> np.ndarray:
+    """(n_chans,): of all that the bands cover. Where they overlap, that is less than their sum."""
+    return _shares(hz, bands).any(axis=0) @ power.T * (hz[1] - hz[0])
+
+
+def _shares(hz: np.ndarray, bands: Mapping[str, Band]) -> np.ndarray:
+    lows, highs = np.array(list(bands.values())).T[..., None]
+    is_shared_edge = ((hz == lows) | (hz == highs)) & np.isin(hz, np.intersect1d(lows, highs))
+    return ((hz >= lows) & (hz <= highs)) / (1 + is_shared_edge)
 
 
 def exponents_and_peaks(hz: np.ndarray, power: np.ndarray, highest: float) -> tuple[np.ndarray, np.ndarray]:
