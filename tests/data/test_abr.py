@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import edit_table, evaluate, load, metrics, train
+from benchmarks.clinics import write_clinics
+from tests.helpers import edit_table, evaluate, load, metrics, refusal, train
 from tests.io.test_abr_exports import WAVE, tdt
 from tinnitus_lightning.analysis.audit import audit
 from tinnitus_lightning.errors import UserError
@@ -98,6 +99,23 @@ def test_an_exports_traces_are_chosen_by_frequency(tmp_path, caplog):
     assert study.cohort.left_out == {"b": "no trace at data.frequency"}
     with pytest.raises(UserError, match="no trace at the frequency 4; it has 4000, 8000"):
         load(*settings, "data.frequency=4", labelled=False)
+
+
+def test_a_level_is_one_however_it_is_spelt(long):
+    edit_table(long, lambda table: table.assign(level=["80", "80 dB", "80.0", "80 dB SPL"] * 2))
+    assert set(load("data=abr", f"data.target={long}", labelled=False).recordings["level"]) == {"80", "80 dB SPL"}
+
+
+def test_a_confound_of_the_target_clinic_is_found(tmp_path):
+    write_clinics(tmp_path, "wave V later", 0.5, seed=0)
+    edit_table(tmp_path / "target", lambda table: table.assign(room=table["label"]))
+    [finding] = [own for own in audit(read(tmp_path / "source", tmp_path / "target")) if own.kind == "confound"]
+    assert finding.cause == "room" and "in the target clinic" in finding.message
+
+
+def test_one_trace_under_both_ears_is_refused_by_the_classical_measures(long, tmp_path):
+    edit_table(long, lambda table: table.replace("1.csv", "0.csv"))
+    assert "several rows" in refusal(evaluate, tmp_path / "out", "analysis=features", "data=abr", f"data.source={long}")
 
 
 def test_traces_are_chosen_by_channel(long):

@@ -55,7 +55,9 @@ def test_batches_are_balanced_and_a_shuffle_stays_within_each_subject(one_sided)
 
 
 def test_the_waves_are_compared_within_subjects(one_sided, tmp_path):
-    tests = pd.read_csv(evaluate(tmp_path, "analysis=features", *one_sided) / "feature_tests.csv")
+    # Here every left ear is the patient's, so nothing is left once the ear is allowed for.
+    assert "No measure could be" in (evaluate(tmp_path, "analysis=features", *one_sided) / "report.html").read_text()
+    tests = pd.read_csv(evaluate(tmp_path, "analysis=features", *one_sided, "data.adjust=[]") / "feature_tests.csv")
     found = tests[tests["p_adjusted"] < 0.05]
     assert "I-V" in set(found["wave"]) and set(found["wave"]) <= {"V", "I-V", "III-V", "V/I"}
 

@@ -8,7 +8,7 @@ import pandas as pd
 import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.confounds import confounds
+from tinnitus_lightning.analysis.confounds import Confound, confounds
 from tinnitus_lightning.analysis.doubts import Doubt
 from tinnitus_lightning.analysis.understood import doubtful_cells
 from tinnitus_lightning.data.identity import doubtful_identities
@@ -64,11 +64,9 @@ def identities_in(study: Study) -> list[Finding]:
 def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
     """A difference that the cleaning removes exactly is of the kind `mended`."""
     table = covariates.of_study(study)
-    if study.windows.layout.kind == "abr":  # the target's labels are for the final score alone
-        table = table[table["cohort"] == "source"]
     removed = {"reference": bool(cleaning.reference), "amplitude": bool(cleaning.gain)}
     findings = []
-    for confound in confounds(table):
+    for confound in _in_each_clinic(table) if study.windows.layout.kind == "abr" else confounds(table):
         column, message = confound.column, confound.message
         kind, cause = "confound", covariates.CAUSES.get(column, column)
         if column in covariates.CAUSES and removed.get(cause):
@@ -108,6 +106,15 @@ def sets_of_copies(kind: str, recordings: pd.DataFrame, fingerprints: Sequence[n
     if recordings.empty:
         return []
     return [same for _, same in recordings.groupby(copies(kind, recordings["digest"], fingerprints)) if len(same) > 1]
+
+
+def _in_each_clinic(table: pd.DataFrame) -> Iterator[Confound]:
+    """The target's confounds bear on its score, and reach no model."""
+    clinics = {name: rows for name, rows in table.groupby("cohort") if rows["label"].nunique() == 2}
+    for name, rows in clinics.items():
+        for confound in confounds(rows, len(clinics)):
+            where = f" That holds in the {name} clinic." if table["cohort"].nunique() > 1 else ""
+            yield Confound(confound.column, confound.message + where)
 
 
 def _duplicates(study: Study) -> Iterator[Finding]:

@@ -30,8 +30,8 @@ class Confound:
     message: str
 
 
-def confounds(table: pd.DataFrame) -> list[Confound]:
-    """`table` has subject, label and covariates. Each subject counts once."""
+def confounds(table: pd.DataFrame, n_tables: int = 1) -> list[Confound]:
+    """`table` has subject, label and covariates. Each subject counts once, and `n_tables` share the false alarms."""
     subjects, labels = subjects_and_labels(table)
     if len(set(labels)) < 2:
         return []
@@ -50,7 +50,7 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
     found: dict[str, Confound] = {}
     for column, name, p, strength, measure in sorted(tests, key=lambda test: -test[3]):  # a column's strongest speaks
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
-        limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests)
+        limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests) / n_tables
         if strength >= MIN_STRENGTH and p < limit:
             how, means = SIGNALS.get(name, ("", ""))
             message = (
@@ -63,10 +63,14 @@ def confounds(table: pd.DataFrame) -> list[Confound]:
     return [found[column] for column in subjects if column in found]
 
 
+def is_of_tinnitus(name: str) -> bool:
+    return bool(_OF_TINNITUS.search(name))
+
+
 def describes_patients(name: str, values: pd.Series, labels: np.ndarray) -> bool:
     """A measure of tinnitus that no control has follows from the label, and so cannot confound it."""
     controls = values[labels == 0]
-    return bool(_OF_TINNITUS.search(name)) and bool((controls.isna() | controls.isin([0, "", "0", "none"])).all())
+    return is_of_tinnitus(name) and bool((controls.isna() | controls.isin([0, "", "0", "none"])).all())
 
 
 def find_confounds(table: pd.DataFrame) -> list[str]:

@@ -59,8 +59,20 @@ def by_case(features: pd.DataFrame, recordings: pd.DataFrame) -> pd.DataFrame:
     wide = wide.reindex(columns=pd.MultiIndex.from_frame(features[parts].drop_duplicates()))
     known = recordings.drop_duplicates("recording").set_index("recording").reindex(wide.index)
     if "wave" in parts:
-        wide -= wide.groupby([known[name].fillna("") for name in _STIMULUS if name in known]).transform("mean")
+        wide -= wide.groupby(stimuli_of(known)).transform("mean")
+        wide.loc[are_alone(known)] = np.nan
     return wide.groupby([known["subject"], known["label"]], dropna=False).mean()
+
+
+def stimuli_of(recordings: pd.DataFrame) -> pd.Series:
+    """A number for each ABR trace, which those of one clinic, level and frequency share."""
+    return recordings.groupby(list(recordings.filter(_STIMULUS)), dropna=False).ngroup()
+
+
+def are_alone(recordings: pd.DataFrame) -> pd.Series:
+    """Which ABR traces have a stimulus that no other case has."""
+    cases = recordings.groupby(["subject", "label"], dropna=False).ngroup()
+    return cases.groupby(stimuli_of(recordings)).transform("nunique") == 1
 
 
 def _measure(block: Block, layout: Layout, bands: dict[str, Band], highest: float, folder: Path) -> None:

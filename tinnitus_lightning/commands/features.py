@@ -1,18 +1,17 @@
 """`evaluate.py analysis=features`."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.adjusted import design_matrix
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded, raise_if_fatal
+from tinnitus_lightning.analysis.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
+from tinnitus_lightning.analysis.cases import Cases, scores_of
 from tinnitus_lightning.analysis.confounds import SIGNALS
-from tinnitus_lightning.analysis.features import abr_features, by_case, eeg_features
-from tinnitus_lightning.analysis.group_tests import permutation_tests
+from tinnitus_lightning.analysis.features import abr_features, are_alone, by_case, eeg_features
 from tinnitus_lightning.analysis.participants import cohort_tables
 from tinnitus_lightning.analysis.waves import wave_table
 from tinnitus_lightning.commands.base import Command
@@ -20,7 +19,6 @@ from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.quantities import as_quantity
 from tinnitus_lightning.io.tables import write_table
 from tinnitus_lightning.report import methods
 from tinnitus_lightning.report.abr import wave_section
@@ -55,19 +53,19 @@ class Features(Command):
         question = self._question(study, known, findings)
         tables = cohort_tables(study, known, study.cohort.classes)
         if study.traces:
+            _check_traces(study.recordings)
             tables["waves"] = wave_table(study)
         tables["features"] = abr_features(tables["waves"]) if study.traces else self._of_eeg(study)
-        tests = self._tests(by_case(tables["features"], study.recordings), known, question)
+        cases = Cases(known, study.recordings, question.score, question.adjust)
+        tests = self._tests(by_case(tables["features"], study.recordings), cases)
         for name, table in (tables | {"feature_tests": tests}).items():
             write_table(out / f"{name}.csv", table.assign(data="simulated") if study.cohort.simulated else table)
 
         simulated = [SIMULATED] if study.cohort.simulated else []
-        alerts = [own.message for own in findings if own.kind in ("confound", "identity")]
-        alerts = [*simulated, *(text.replace("A model may be detecting", "A finding may reflect") for text in alerts)]
-        alerts += self.data.all_caveats()
+        alerts = list(self._alerts(study, findings, cases))
         for message in (*alerts, *(own.message for own in findings if own.kind not in ("confound", "identity"))):
             log.warning(message)
-        write_text(out / "methods.md", methods.as_markdown(self._methods(study, question, out), simulated))
+        write_text(out / "methods.md", methods.as_markdown(self._methods(study, question, cases, out), simulated))
         sections = [*finding_sections(tests, question), *participant_sections(tables)]
         sections += [wave_section(study, tables["waves"]) if study.traces else signal_section(study)]
         sections += [recordings_section(study.recordings)]
@@ -84,16 +82,20 @@ class Features(Command):
             check_band(band, slowest)
             if band[1] - band[0] < 1 / self.input.seconds:
                 raise UserError(f"The band {name} is narrower than windows of {self.input.seconds:g} s can resolve.")
-        highest = _BELOW_LOW_PASS * min(slowest / 2, self.cleaning.lowpass or np.inf)
+        low, high = self.cleaning.highpass or 0, self.cleaning.lowpass or np.inf
+        if damped := [name for name, band in self.bands.items() if band[0] < low or band[1] > high]:
+            log.warning(f"The cleaning's filters cut into these bands, whose power is too low: {listed(damped)}.")
+        highest = _BELOW_LOW_PASS * min(slowest / 2, high)
         return eeg_features(study, self.bands, highest, Cache(self.data.cache))
 
     def _question(self, study: Study, known: pd.DataFrame, findings: list[Finding]) -> Question:
-        score, always = None, ["cohort"] if "cohort" in known and known["cohort"].nunique() > 1 else []
+        sites = covariates.by_subject(known.filter(["subject", *covariates.SITES]))
+        score, always = None, [str(name) for name, column in sites.items() if column.nunique() > 1]
         if self.score:
             score = covariates.columns_named([self.score], known, "analysis.score")[0]
-            if (quantity := as_quantity(known[score])) is None or quantity.values.nunique() < 2:
+            if (scores := scores_of(known, score)).nunique() < 2:
                 raise UserError(f"analysis.score is {self.score}, and that column holds no varying numbers.")
-            if known["label"][quantity.values.notna()].nunique() > 1:
+            if known["label"][scores.notna()].nunique() > 1:
                 always.append("label")  # or any difference between the classes would pass for one of degree
         # What the audit estimates from the signal would take the signal's own differences with it.
         adjust = [] if score else [name for name in confounded(findings) if name not in SIGNALS]
@@ -103,34 +105,44 @@ class Features(Command):
             raise UserError(f"{score} is analysis.score, so it cannot be in data.adjust too.")
         return Question(study.cohort.classes, score, list(dict.fromkeys(adjust + always)))
 
-    def _tests(self, measures: pd.DataFrame, known: pd.DataFrame, question: Question) -> pd.DataFrame:
-        """`measures` has a row for each subject in each class."""
-        cases = measures.index.to_frame(index=False)
-        predictor, others = cases["label"].astype(float), covariates.by_subject(known).filter(question.adjust)
-        if question.score:
-            quantity = as_quantity(known[question.score])
-            assert quantity is not None
-            by_case = quantity.values.groupby([known["subject"], known["label"]], dropna=False).mean()
-            predictor = pd.Series(by_case.reindex(measures.index).to_numpy())
-        if len(lacking := cases["subject"][predictor.isna()]) and predictor.notna().any():
-            log.warning(f"Not tested, for want of a {question.score or 'label'}: {listed(lacking.unique(), 20)}.")
-        used = predictor.notna().to_numpy()
-        cases, names = cases[used].reset_index(drop=True), measures.columns.to_frame(index=False)
-        if predictor.nunique() < 2:
+    def _tests(self, measures: pd.DataFrame, cases: Cases) -> pd.DataFrame:
+        names = measures.columns.to_frame(index=False)
+        if cases.predictor.nunique() < 2:
             return names[:0].assign(effect=np.nan, p=np.nan, p_adjusted=np.nan, n=0, low=np.nan, high=np.nan)
-        others = others.reindex(cases["subject"]).reset_index(drop=True)
-        if "label" in question.adjust:
-            others["the class"] = cases["label"].astype(str)
-        # A subject in both classes is compared with no one else.
-        paired = cases["subject"].where(cases["subject"].duplicated(keep=False), "")
-        design = design_matrix(others.assign(label=0, **{"the pair": paired}), cases.index).to_numpy()
-        blocks = pd.factorize(paired)[0]
-        values, tested = measures.to_numpy()[used], predictor.to_numpy()[used]
-        return names.join(permutation_tests(values, tested, design, blocks, self.permutations, self.seed))
+        if cases.lacking:
+            what = f"a {cases.score} that varies in their class" if cases.score else "a label"
+            log.warning(f"Not tested, for want of {what}: {listed(cases.lacking, 20)}.")
+        return names.join(cases.test(measures, self.permutations, self.seed))
 
-    def _methods(self, study: Study, question: Question, out: RunFolder) -> dict[str, Iterator[str]]:
-        paragraphs = {"Participants": methods.participants(study)}
+    def _alerts(self, study: Study, findings: list[Finding], cases: Cases) -> Iterator[str]:
+        if study.cohort.simulated:
+            yield SIMULATED
+        for doubt in doubts_of(findings):
+            yield doubt.message.replace("A model may be detecting", "A finding may reflect")
+        if cases.score and (names := cases.going_with_the_score()):
+            yield (
+                f"Confound: {cases.score} varies with {listed(covariates.CAUSES.get(name, name) for name in names)}. "
+                "A finding may reflect that, unless data.adjust allows for it."
+            )
+        yield from self.data.all_caveats()
+
+    def _methods(self, study: Study, question: Question, cases: Cases, out: RunFolder) -> dict[str, Iterable[str]]:
+        people = list(methods.participants(study))
+        if cases.lacking and len(cases.predictor):
+            people.append(
+                f"{len(cases.lacking)} of them had no {question.score or 'label'} to test, and were left out."
+            )
+        paragraphs: dict[str, Iterable[str]] = {"Participants": people}
         if not study.traces:
             paragraphs["Recordings"] = methods.recordings(study, self.cleaning)
         paragraphs["Measures"] = method_sentences(question, None if study.traces else self.bands, self.permutations)
         return paragraphs | {"Software": methods.software(out.versions())}
+
+
+def _check_traces(recordings: pd.DataFrame) -> None:
+    if len(twice := recordings["recording"][recordings["recording"].duplicated()]):
+        raise UserError(f"{listed(twice.unique())}: one trace stands in several rows. Keep one row for each.")
+    if (alone := are_alone(recordings)).any() and recordings["subject"].nunique() > 1:
+        log.warning(
+            f"Not tested, as nobody else has their level and frequency: {listed(recordings['recording'][alone], 6)}."
+        )

@@ -89,6 +89,8 @@ def method_sentences(question: Question, bands: Mapping[str, Band] | None, permu
         yield "Connectivity was a channel's mean debiased squared weighted phase lag index, from MNE-Connectivity."
     predictor = question.score or "the class"
     yield f"Powers and ratios were taken as logarithms. Each measure was regressed on {predictor}{question.allowing}."
+    if not question.score:
+        yield "The statistic was Welch's t, in its regression form with HC2 standard errors."
     yield f"The family-wise error over all measures was held by the maximum statistic of {permutations} permutations."
 
 

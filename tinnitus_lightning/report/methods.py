@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +48,7 @@ def methods(
     return f"{as_markdown(paragraphs, warnings)}\n{table}\n"
 
 
-def as_markdown(paragraphs: Mapping[str, Iterator[str]], warnings: list[str]) -> str:
+def as_markdown(paragraphs: Mapping[str, Iterable[str]], warnings: list[str]) -> str:
     blocks = ["# Methods", *(f"> {warning}" for warning in warnings)]
     blocks += [f"**{name}.** {escaped(' '.join(sentences))}" for name, sentences in paragraphs.items()]
     return "\n\n".join(blocks) + "\n"

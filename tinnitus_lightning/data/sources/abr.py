@@ -99,6 +99,8 @@ class Abr(Source):
             check_trainable(cohort.rows[cohort.rows["cohort"] == "source"], str(clinics["source"]), cohort.problems)
         traces: list[Trace] = list(cohort.rows.pop("trace"))
         level = plain(self.level_column)
+        for name in {level, "frequency"} & set(cohort.rows):
+            cohort.rows[name] = _spelt_one_way(cohort.rows[name])
         stimuli = cohort.rows.filter([level, *FACTS[2:]]).rename(columns={level: "level"})
         recordings = cohort.rows.filter(["subject", "recording", "label", "cohort", "ear"]).reset_index(drop=True)
         index = recordings.assign(label_unit="trace") if self.labels_traces() else recordings
@@ -198,6 +200,13 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
             "Correct the row's ear and level, or leave them empty."
         )
     return rows
+
+
+def _spelt_one_way(column: pd.Series) -> pd.Series:
+    """80, 80.0 and 80 dB are one level. 80 dB SPL and 80 dB nHL are not."""
+    cells = column.dropna().astype(str)
+    keys = cells.str.replace(r"(?i)([.,]0+)?\s*(db|hz)?$", "", regex=True)
+    return cells.groupby(keys).transform("first").reindex(column.index)
 
 
 def _is_among(column: pd.Series, values: list[str]) -> pd.Series:
