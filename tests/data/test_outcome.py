@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 from tests.helpers import edit_table, evaluate, load, metrics, probabilities, refusal, train
+from tinnitus_lightning.analysis.audit import confounded, confounds_in
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.simulate.cohorts import Therapy
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.report.therapy import therapy_sections
+from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.terminal import collecting
 
 FAST = ["data=outcome", "debug=fast", "split.folds=2"]
@@ -34,6 +37,33 @@ def test_a_fall_of_exactly_the_threshold_responds_and_a_lost_patient_is_listed(t
     labels, said = outcome(therapy, tmp_path, text)
     assert labels == {"a": 1, "b": 0, "worse": 0}
     assert "follow-up: lost" in said
+
+
+@pytest.mark.parametrize(
+    ("column", "mend"), [("timepoint", '"data.columns={visit:timepoint}"'), ("", "Add a column visit")]
+)
+def test_later_eeg_is_not_taken_for_a_baseline_for_want_of_a_visit_column(therapy, tmp_path, column, mend):
+    text = f"subject,path,tfi_pre,tfi_post,{column}\n"
+    text += "a,@1_pre.edf,50,30,Baseline\na,@1_post.edf,50,30,Post-treatment\nb,@2_pre.edf,50,50,Baseline\n"
+    with pytest.raises(UserError, match=mend):
+        outcome(therapy, tmp_path, text)
+    assert (
+        "recordings of a count as before"
+        in outcome(therapy, tmp_path, text.replace("1_post", "3_pre").replace("Post-", ""))[1]
+    )
+
+
+def test_the_visits_choose_among_the_columns_of_a_wide_table(therapy, tmp_path):
+    text = "subject,path,tfi_pre,tfi_post,tfi_6m\na,@1_pre.edf,50,30,50\nb,@2_pre.edf,50,50,30\n"
+    assert outcome(therapy, tmp_path, text)[0] == {"a": 1, "b": 0}
+    assert outcome(therapy, tmp_path, text, "data.visits.post=6m")[0] == {"a": 0, "b": 1}
+
+
+def test_what_is_measured_after_treatment_is_no_confound(therapy):
+    study = load("data=outcome", f"data.root={therapy}")
+    same = study.cohort.rows["label"].astype(str)
+    study.cohort.rows = study.cohort.rows.assign(tfi_change=same, thi_post=same, vas_6m=same, duration_months=same)
+    assert confounded(confounds_in(study, Cleaning())) == ["duration_months"]
 
 
 def test_one_row_another_questionnaire_and_another_threshold(therapy, tmp_path):

@@ -63,7 +63,7 @@ def identities_in(study: Study) -> list[Finding]:
 
 def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
     """A difference that the cleaning removes exactly is of the kind `mended`."""
-    table = covariates.of_study(study)
+    table = covariates.of_study(study).drop(columns=covariates.after_treatment(study.cohort))
     removed = {"reference": bool(cleaning.reference), "amplitude": bool(cleaning.gain)}
     findings = []
     for confound in _in_each_clinic(table) if study.windows.layout.kind == "abr" else confounds(table):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tinnitus_lightning.data.study import Cohort, Study
+from tinnitus_lightning.data.visits import is_from_after_treatment
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.quantities import as_quantity, is_absent
 from tinnitus_lightning.io.tables import plain
@@ -54,6 +55,13 @@ def of_study(study: Study) -> pd.DataFrame:
         table["the named reference"], table["the reference"] = made["named_reference"], made["common_share"]
     table = of_cohort(Cohort(table))
     return table.assign(**{"recording length": table.groupby("subject")["recording length"].transform("sum")})
+
+
+def after_treatment(cohort: Cohort) -> list[str]:
+    """In a study of outcome these columns follow from the label. Allowing for them would take the result away."""
+    if "followup" not in cohort.rows:
+        return []
+    return [name for name in of_cohort(cohort) if is_from_after_treatment(name)]
 
 
 def by_subject(table: pd.DataFrame) -> pd.DataFrame:

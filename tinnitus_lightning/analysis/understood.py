@@ -31,6 +31,8 @@ def what_was_understood(study: Study) -> list[str]:
         reason = _why_skipped(column) or ("" if labels.nunique() == 2 else "not two classes")
         if not (reason or by_trace) and describes_patients(str(name), column, labels[column.index].to_numpy()):
             reason = "a measure of tinnitus that only patients have"
+        if name in covariates.after_treatment(cohort):
+            reason = "from after treatment"
         if reason:
             skipped.append(f"{name} ({reason})")
         elif covariates.is_quantity(column):

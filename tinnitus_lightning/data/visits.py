@@ -1,6 +1,7 @@
 """Which visits are before and after treatment."""
 
 import logging
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -10,12 +11,25 @@ from tinnitus_lightning.io.tables import plain
 
 log = logging.getLogger(__name__)
 
+_BEFORE = re.compile(r"(?<![a-z])(pre|before|baseline)(?![a-z])|pre(treat|therap|test)|治疗前")
+_AFTER = re.compile(r"(?<![a-z])(post|after|follow_?up)(?![a-z])|post(treat|therap|test)|治疗后")
+_LATER_COLUMN = re.compile(
+    r"(^|_)(change|improve(d|ment)|reduction|responder|outcome)(_|$)|^response$"
+    r"|(thi|tfi|tq|vas)_(diff|delta)|(diff(erence)?|delta)_(thi|tfi|tq|vas)"
+    r"|_[1-9]\d*_?(w|wks?|weeks?|m|mos?|months?)$"
+)
+
+
+def is_from_after_treatment(column: str) -> bool:
+    return bool(_AFTER.search(column) or _LATER_COLUMN.search(column))
+
 
 def before_or_after(rows: pd.DataFrame, visits: Mapping[str, str]) -> pd.Series:
     """`pre`, `post` or NaN for each row. Without a visit column every row is `pre`."""
     if set(visits) != {"pre", "post"}:
         raise UserError("data.visits needs exactly the keys pre and post.")
     if "visit" not in rows or (rows["visit"] == "").all():
+        _check_single_visit(rows, visits)
         return pd.Series("pre", index=rows.index, dtype=object)
     found = rows["visit"].map(plain).map({plain(theirs): ours for ours, theirs in visits.items()})
     others = rows["visit"][found.isna()].unique()
@@ -27,3 +41,23 @@ def before_or_after(rows: pd.DataFrame, visits: Mapping[str, str]) -> pd.Series:
     if len(others):
         log.warning(f"Rows of the visits {listed(map(repr, others))} are not used (data.visits).")
     return found.astype(object)
+
+
+def _check_single_visit(rows: pd.DataFrame, visits: Mapping[str, str]) -> None:
+    """EEG from after treatment must not pass for a baseline, from which it would predict what has happened."""
+    named = {plain(name) for name in visits.values()}
+    for name in [*rows.columns.drop(["subject", "label", "path", "recording"], errors="ignore"), "recording"]:
+        cells = rows[name].dropna().astype(str).map(plain)
+        kinds = {(bool(_BEFORE.search(cell)), bool(_AFTER.search(cell))) for cell in cells}
+        is_telling = {(True, False), (False, True)} <= kinds or named <= set(cells)
+        # A column that is the same in all of a subject's rows describes the subject, as "onset: after noise" does.
+        if is_telling and (cells.groupby(rows["subject"]).nunique() > 1).any():
+            where, mend = f"the cells of {name}", f'Name it: "data.columns={{visit:{name}}}".'
+            if name == "recording":
+                where, mend = "the files' names", "Add a column visit, with pre or post."
+            raise UserError(f"There is no column visit, and {where} tell before from after treatment. {mend}")
+    if len(several := rows["subject"][rows["subject"].duplicated()].unique()):
+        log.warning(
+            f"There is no column visit, so all recordings of {listed(several, 4)} count as before treatment. If they "
+            'are not, name the column that says so: "data.columns={visit:NAME}".'
+        )

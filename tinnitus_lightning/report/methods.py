@@ -65,6 +65,8 @@ def participants(study: Study) -> Iterator[str]:
         labels = f" ({counts[0]} {classes[1]}, {counts[1]} {classes[0]})" if any(counts) else ""
         cohort = f"The {'simulated ' if study.cohort.simulated else ''}cohort {name}".strip()
         yield f"{cohort} had {own['subject'].nunique()} subjects{labels} with {len(own)} recordings."
+    if "followup" in rows and rows["followup"].any():
+        yield f"{rows['followup'].sum()} of the recordings were made after treatment, and no model saw them."
     if "label_unit" in study.windows.index:
         yield "Labels belonged to traces, so a subject could be in both classes."
     reasons = Counter(study.cohort.left_out.values())

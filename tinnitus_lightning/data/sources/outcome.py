@@ -72,7 +72,7 @@ class Outcome(Folder):
                     f"{self.threshold:g} in {name}. Remove the label column, or set data.threshold."
                 )
             # The score after treatment defines the label, so it is no covariate.
-            rows = rows.drop(columns=[name, f"{name}_post"], errors="ignore").assign(
+            rows = rows.drop(columns=[name, *self._score_columns(rows, name).values()], errors="ignore").assign(
                 **{
                     "label": from_scores.fillna(rows["label"]),
                     f"{name}_pre": rows["subject"].map(scores["pre"]),
@@ -99,10 +99,15 @@ class Outcome(Folder):
         rows = rows[rows["subject"].isin(baseline)]
         cohort.rows = rows.assign(followup=rows["visit"] == "post").drop(columns="visit")
 
+    def _score_columns(self, rows: pd.DataFrame, name: str) -> dict[str, str]:
+        """Of a table with both scores on one row. They end in the names of data.visits, or else in pre and post."""
+        named = {ours: f"{name}_{plain(theirs)}" for ours, theirs in self.visits.items()}
+        return {visit: column if column in rows else f"{name}_{visit}" for visit, column in named.items()}
+
     def _scores(self, rows: pd.DataFrame, name: str, cohort: Cohort, where: str) -> pd.DataFrame | None:
         """Each subject's score before and after, or None if the table has no such columns."""
-        if {f"{name}_pre", f"{name}_post"} <= set(rows):
-            scores = {visit: numbers(rows, f"{name}_{visit}") for visit in ("pre", "post")}
+        if set((columns := self._score_columns(rows, name)).values()) <= set(rows):
+            scores = {visit: numbers(rows, column) for visit, column in columns.items()}
         elif name in rows:
             scores = {visit: numbers(rows, name).where(rows["visit"] == visit) for visit in ("pre", "post")}
         else:
