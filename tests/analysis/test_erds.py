@@ -9,7 +9,7 @@ import scipy.signal
 import scipy.stats
 
 from tests.helpers import config, edit_table, evaluate, refusal
-from tinnitus_lightning.analysis import erds
+from tinnitus_lightning.analysis import erds, erds_checks
 from tinnitus_lightning.data.simulate.cohorts import Monitoring
 from tinnitus_lightning.report.erds import verdict
 from tinnitus_lightning.signal.eeg import Eeg
@@ -133,6 +133,38 @@ def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_p
     report = (out / "report.html").read_text()
     assert set(pd.read_csv(out / "group_tests.csv")["group"]) == {"improved", "unchanged"} and "too few" in report
     assert "Median maps: improved" in report and "simulated" in report
+
+
+def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, tmp_path):
+    scores, arms = [50, 20, 50, 50, 50, 20], ["Sham"] * 2 + ["sham"] * 4
+    edit_table(monitored, lambda table: table.filter(["subject", "visit", "path"]).assign(tfi=scores, arm=arms))
+    settings = ["analysis=erds", f"data.root={monitored}", "analysis.clean=false", "data=outcome"]
+    for column, groups in (("label", {"responder", "non-responder"}), ("arm", {"Sham"})):
+        out = evaluate(tmp_path / column, *settings, f"analysis.group_by={column}")
+        assert set(pd.read_csv(out / "groups.csv")["group"]) == groups
+        assert set(pd.read_csv(out / "erds.csv").query("event == 'encoding'")["trials"]) == {23}
+
+
+def test_a_third_label_is_not_passed_over(monitored, tmp_path):
+    edit_table(monitored, lambda table: table.assign(label=np.repeat(["control", "tinnitus", "sham"], 2)))
+    settings = ["analysis=erds", f"data.root={monitored}", "analysis.clean=false"]
+    assert "group_by=arm" in refusal(evaluate, tmp_path / "out", *settings, "analysis.group_by=label")
+    out = evaluate(tmp_path / "out", *settings, "data.columns={arm:label}", "analysis.group_by=arm")
+    assert pd.read_csv(out / "groups.csv")["group"].nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("baseline", "said"), [((-0.4, -0.1), ""), ((-2, 0), ""), ((0.1, 0.4), "itself"), ((-2.9, -2.1), "In 90% of")]
+)
+def test_a_baseline_that_holds_a_response_is_named(baseline, said):
+    text = "".join(erds_checks.of_baseline(design(baseline=baseline), [3.0 * np.arange(10)]))
+    assert said in text and bool(text) == bool(said)
+
+
+def test_a_single_visit_and_a_group_for_each_score_are_named():
+    assert list(erds_checks.of_visits(pd.DataFrame({"subject": ["a", "b"], "visit": ["pre", "post"]})))
+    assert list(erds_checks.of_groups({f"s{n}": str(n) for n in range(6)}))
+    assert not list(erds_checks.of_groups({f"s{n}": str(n % 3) for n in range(6)}))
 
 
 def test_an_unknown_event_lists_the_files_own(monitored, tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from tinnitus_lightning.analysis import erds
+from tinnitus_lightning.analysis import erds, erds_checks
 from tinnitus_lightning.analysis.audit import sets_of_copies
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.identity import doubtful_identities
@@ -21,7 +21,8 @@ from tinnitus_lightning.data.visits import before_or_after
 from tinnitus_lightning.errors import Problems, UserError, counted, listed
 from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.channels import find_channels
-from tinnitus_lightning.io.tables import is_missing, plain, write_table
+from tinnitus_lightning.io.quantities import is_absent
+from tinnitus_lightning.io.tables import plain, write_table
 from tinnitus_lightning.report.cohort import recordings_section
 from tinnitus_lightning.report.erds import change_section, map_sections, verdict
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
@@ -54,14 +55,15 @@ class Erds(Command, erds.Design):
         cohort = data.cohort(labelled=False)
         cohort.rows = cohort.rows.assign(visit=before_or_after(cohort.rows, data.visits)).dropna(subset="visit")
         groups = self._groups(cohort)
-        doubtful_ids = [message for _, message in doubtful_identities(cohort.rows)]
-        for message in doubtful_ids:
-            log.warning(message)
+        data.warn_of_unused("analysis=erds", "adjust", "subgroups", "prevalence")
         # A wrong event or channel should not wait for minutes of ICA, so look at the uncleaned files first.
         log.info(f"Reading the events of {counted(len(cohort.rows), 'recording')}.")
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
         cohort.problems += _copied(recordings, entries)
         events = self._find_events(recordings, entries, cohort.problems)
+        doubts = list(self._doubts(cohort, entries, events, groups))
+        for message in doubts:
+            log.warning(message)
         if cleaning != Cleaning():
             log.info("Cleaning them.")
             recordings, entries = data.entries(cohort, Recipe(cleaning, self.sfreq, None))
@@ -82,7 +84,7 @@ class Erds(Command, erds.Design):
         log.info("Drawing the maps.")
         self._save_maps(responses, out)
         sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
-        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats() + doubtful_ids
+        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats() + doubts
         if cohort.simulated:
             title, alerts = f"{title} (simulated)", [SIMULATED, *alerts]
         subtitle = (
@@ -103,11 +105,29 @@ class Erds(Command, erds.Design):
             return dict.fromkeys(rows["subject"], "all")
         if (column := plain(self.group_by)) not in rows:
             raise UserError(f"analysis.group_by is {self.group_by}, and the table's columns are {listed(rows, 30)}.")
-        values = rows[column].map(dict(enumerate(cohort.classes))) if column == "label" else rows[column]
+        values = rows[column]
+        if column == "label":
+            if cohort.unknown_labels and values.isna().any():
+                raise UserError(
+                    'A label has two classes. For other groups, use "data.columns={arm:label}" analysis.group_by=arm.',
+                    *cohort.unknown_labels,
+                )
+            values = values.map(dict(enumerate(cohort.classes)))
         # Where the visits differ, as THI categories may, the one after treatment counts, as in the paper.
         order = np.argsort((rows["visit"] == "post").to_numpy(), kind="stable")
-        known = values.where(~is_missing(values)).iloc[order].groupby(rows["subject"].iloc[order].to_numpy()).last()
-        return known.fillna(erds.NO_GROUP).astype(str).to_dict()
+        known = values.where(~is_absent(values)).iloc[order].groupby(rows["subject"].iloc[order].to_numpy()).last()
+        names = known.fillna(erds.NO_GROUP).astype(str)
+        return names.groupby(names.str.casefold()).transform("first").to_dict()
+
+    def _doubts(
+        self, cohort: Cohort, entries: Sequence[Entry], events: dict[str, list[str]], groups: dict[str, str]
+    ) -> Iterator[str]:
+        codes = {code for own in events.values() for code in own}
+        onsets = [np.unique([onset for onset, code in entry.facts["events"] if code in codes]) for entry in entries]
+        yield from (message for _, message in doubtful_identities(cohort.rows))
+        yield from erds_checks.of_visits(cohort.rows)
+        yield from erds_checks.of_groups(groups)
+        yield from erds_checks.of_baseline(self, onsets)
 
     def _find_events(
         self, recordings: pd.DataFrame, entries: Sequence[Entry], problems: Problems

@@ -46,6 +46,7 @@ class Features(Command):
     seed: NonNegativeInt
 
     def execute(self, out: RunFolder, notes: list[str]) -> None:
+        self.data.warn_of_unused("analysis=features", "subgroups", "prevalence")
         study = self.data.load(self.input, self.cleaning, labelled=False)
         findings = audit(study, self.cleaning)
         raise_if_fatal(findings)

@@ -1,5 +1,6 @@
 """What every source of data gives to a run."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,11 +10,13 @@ from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.errors import Problems, listed
 from tinnitus_lightning.io.abr import Trace
 from tinnitus_lightning.io.tables import ANY_SHEET
 from tinnitus_lightning.settings import Config, Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
+
+log = logging.getLogger(__name__)
 
 
 class Windowing(Settings):
@@ -125,6 +128,10 @@ class Source(Settings):
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
         """How the new recordings in `study` depart from what a run's `data` settings chose."""
         return []
+
+    def warn_of_unused(self, user: str, *settings: str) -> None:
+        if given := [f"data.{name}" for name in settings if getattr(self, name)]:
+            log.warning(f"{user} does not use {listed(given)}.")
 
     def labels_traces(self) -> bool:
         """Whether a label belongs to a recording, so that one subject may be in both classes."""

@@ -28,6 +28,8 @@ def before_or_after(rows: pd.DataFrame, visits: Mapping[str, str]) -> pd.Series:
     """`pre`, `post` or NaN for each row. Without a visit column every row is `pre`."""
     if set(visits) != {"pre", "post"}:
         raise UserError("data.visits needs exactly the keys pre and post.")
+    if "followup" in rows:  # data=outcome has sorted them already
+        return rows["followup"].map({False: "pre", True: "post"}).astype(object)
     if "visit" not in rows or (rows["visit"] == "").all():
         _check_single_visit(rows, visits)
         return pd.Series("pre", index=rows.index, dtype=object)
