@@ -1,4 +1,4 @@
-"""`model.init=RUN`."""
+"""`model.init=RUN` and `select.run=RUN`."""
 
 import shutil
 
@@ -37,6 +37,15 @@ def test_copies_under_other_names_are_refused(run, cohort, tmp_path):
     edit_table(copy, lambda table: table.assign(subject="new-" + table["subject"]))
     settings = [*TINY, f"data.root={copy}", f"model.init={run}", "split.seed=1", "model.init_other_people=true"]
     assert "recordings of new-sim" in refusal(train, tmp_path / "out", *settings)
+
+
+@pytest.mark.parametrize("setting", ["split.seed=1", "permutations=2"])
+def test_a_ranking_by_weights_that_saw_the_held_out_is_refused_under_any_names(run, cohort, tmp_path, setting):
+    copy = shutil.copytree(cohort, tmp_path / "copy")
+    edit_table(copy, lambda table: table.assign(subject="new-" + table["subject"]))
+    ranked = ["select.method=weights", f"select.run={run}", "select.band=theta"]
+    assert "on new-sim" in refusal(train, tmp_path / "out", *TINY, f"data.root={copy}", *ranked, setting)
+    assert not (tmp_path / "out").exists()
 
 
 def test_what_the_first_run_saw_is_remembered_through_the_second(run, cohort, tmp_path):

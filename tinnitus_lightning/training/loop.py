@@ -26,7 +26,7 @@ from tinnitus_lightning.training.loggers import Tracker
 from tinnitus_lightning.training.parallel import share_out
 from tinnitus_lightning.training.phase import derive_seed
 from tinnitus_lightning.training.plan import Model, Plan
-from tinnitus_lightning.training.reuse import choose_starts
+from tinnitus_lightning.training.reuse import choose_starts, must_be_unseen
 from tinnitus_lightning.training.selection import rank_channels
 
 log = logging.getLogger(__name__)
@@ -142,7 +142,8 @@ def folds_of(plan: Plan, model: Model, study: Study) -> list[Fold]:
 
 
 def _jobs(plan: Plan, model: Model, study: Study, folds: list[Fold], path: Path) -> list[FoldJob]:
-    rankings = rank_channels(plan.select, study, folds, plan.seed)
+    unseen = {fold.name: must_be_unseen(plan, study, fold) for fold in folds}
+    rankings = rank_channels(plan.select, study, folds, plan.seed, unseen)
     starts = choose_starts(plan, model, study, folds)
     jobs = [
         FoldJob(plan, model, study.windows, fold, rankings.get(fold.name), path / fold.name, starts.get(fold.name))

@@ -52,7 +52,7 @@ def choose_starts(plan: Plan, model: Model, study: Study, folds: list[Fold]) -> 
     names = [set() if model.settings.init_other_people else start.seen.subjects for start in starts]
     chosen = {}
     for fold in folds:
-        unseen = _must_be_unseen(plan, study, fold)
+        unseen = must_be_unseen(plan, study, fold)
         order = sorted(range(len(starts)), key=lambda i: paths[i].parent.name != fold.name)
         clean = [i for i in order if not unseen & (copies[i] | names[i])]
         if not clean:
@@ -61,7 +61,7 @@ def choose_starts(plan: Plan, model: Model, study: Study, folds: list[Fold]) -> 
     return chosen
 
 
-def _must_be_unseen(plan: Plan, study: Study, fold: Fold) -> set[str]:
+def must_be_unseen(plan: Plan, study: Study, fold: Fold) -> set[str]:
     """A search is judged on the validation subjects, and a permutation may hold out anyone."""
     roles = ["test", "val"] if plan.searching else ["test"]
     subjects = study.windows.index["subject"]

@@ -1,5 +1,7 @@
 """Choosing channels inside a training fold."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from tinnitus_lightning.analysis.channels import amplitudes, importance, ranking
@@ -8,18 +10,25 @@ from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.training.plan import Selection
 
 
-def rank_channels(selection: Selection, study: Study, folds: list[Fold], seed: int) -> dict[str, pd.DataFrame]:
-    """A ranking for each fold's name; none if no selection is asked for."""
+def rank_channels(
+    selection: Selection, study: Study, folds: list[Fold], seed: int, unseen: Mapping[str, set[str]] | None = None
+) -> dict[str, pd.DataFrame]:
+    """A ranking for each fold's name; none if no selection is asked for.
+
+    `unseen` has each fold's subjects whom an earlier run must not have learned from; by default the held-out ones.
+    """
     if selection.method is None or selection.end == "all":
         return {}
     windows = study.windows
     if selection.top > windows.layout.n_chans:
         raise UserError(f"select.top is {selection.top}, and there are {windows.layout.n_chans} channels.")
     if selection.method == "weights":
-        values = [_weights_of_earlier_run(selection, study, fold) for fold in folds]
+        unseen = unseen or {fold.name: set(windows.index["subject"][fold.roles == "test"]) for fold in folds}
+        values = [_weights_of_earlier_run(selection, study, fold, unseen[fold.name]) for fold in folds]
     elif study.followups is None:
         raise UserError(f"select.method={selection.method} needs data=outcome with EEG after treatment too.")
     else:
@@ -34,18 +43,18 @@ def rank_channels(selection: Selection, study: Study, folds: list[Fold], seed: i
     return {fold.name: ranking(value, selection.top, lowest) for fold, value in zip(folds, values, strict=True)}
 
 
-def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold) -> pd.Series:
+def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold, unseen: set[str]) -> pd.Series:
     if selection.run is None:
         raise UserError("select.method=weights needs select.run, a finished MECRL run on the same folds.")
     run = RunFolder(selection.run)
     run.training_config(finished=True)
     if not (path := run / fold.name / "electrode_weights.csv").is_file():
         raise UserError(f"{path} does not exist. select.run must be a MECRL run on the same folds.")
-    splits = read_written(run / "splits.csv")
-    seen = splits[(splits["repeat"] == fold.repeat) & (splits["fold"] == fold.number) & (splits["role"] != "test")]
-    if leaks := sorted(set(seen["subject"]) & set(study.windows.index["subject"][fold.roles == "test"])):
+    seen = Manifest(run).seen(fold.name)
+    if leaks := sorted(unseen & (seen.subjects | set(study.recordings["subject"][seen.knows(study)]))):
         raise UserError(
-            f"{run.path} trained its {fold.name} on {listed(leaks)}, who are held out here. Use that run's split."
+            f"{run.path} trained its {fold.name} on {listed(leaks)}, who are held out here. Use that run's split, "
+            "and no search or permutations, which hold out others."
         )
     weights = read_written(path)
     if selection.band not in set(weights["band"]):
