@@ -140,6 +140,20 @@ def test_new_patients_judged_by_another_threshold_than_the_runs_are_named(therap
     assert "data.threshold=6" in str(metrics(evaluate(tmp_path / "other", *new, "data=outcome"))["doubts"])
 
 
+def test_swapped_visits_are_other_data(therapy, tmp_path):
+    copy = shutil.copytree(therapy, tmp_path / "copy")
+    settings = [*FAST, f"data.root={copy}", "model=svm", "importance.enabled=false"]
+    run = train(tmp_path / "run", *settings)
+    edit_table(
+        copy,
+        lambda table: table.assign(
+            visit=table["visit"][::-1].to_numpy(), tfi=table["tfi"].to_numpy().reshape(-1, 2)[:, ::-1].ravel()
+        ),
+    )
+    assert "the visits of sim-001" in refusal(train, run, *settings)
+    assert "the visits of sim-001" in refusal(evaluate, tmp_path / "again", f"run={run}")
+
+
 def test_the_leaky_split_says_so_everywhere(therapy, tmp_path):
     run = train(tmp_path, "data=outcome", f"data.root={therapy}", "model=svm", "split=windows", "split.folds=5")
     assert metrics(run)["leaky"]

@@ -5,7 +5,7 @@ import pytest
 import torch
 import yaml
 
-from tests.helpers import SITES, TINY, call, edit_table, eeg, metrics, probabilities, refusal, simulate, train
+from tests.helpers import SITES, TINY, call, edit_table, eeg, evaluate, metrics, probabilities, refusal, simulate, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tables import read_written
@@ -161,6 +161,34 @@ def test_resuming_refuses_changed_data_or_settings(own_cohort, tmp_path, interru
     assert (tmp_path / "run" / "config.yaml").read_text() == saved
     train(tmp_path / "x", resume, f"data.root={moved}")
     assert metrics(tmp_path / "run")["counts"]["subjects"] == 16
+
+
+def test_a_finished_run_tells_of_changed_covariates_and_scores_renamed_files(own_cohort, tmp_path):
+    settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}", "split.folds=2", "importance.enabled=false"]
+    run = train(tmp_path / "run", *settings)
+    assert "Warning: The table's" not in call(cli.train, *settings, f"hydra.run.dir={run}")
+    (own_cohort / "sim-001.edf").rename(own_cohort / "first.edf")
+    edit_table(own_cohort, lambda table: table.replace("sim-001.edf", "first.edf").assign(age=table.index))
+    printed = call(cli.train, *settings[:-1], f"hydra.run.dir={run}")
+    assert "covariates have changed" in printed and "measured no importance" in printed
+    np.testing.assert_allclose(probabilities(evaluate(tmp_path / "again", f"run={run}")), probabilities(run), atol=1e-6)
+
+
+def test_folds_are_not_joined_once_a_shared_sidecar_marks_channels_bad(own_cohort, tmp_path):
+    root = tmp_path / "bids"
+    for number in range(1, 9):
+        (folder := root / f"sub-{number}" / "eeg").mkdir(parents=True)
+        (own_cohort / f"sim-00{number}.edf").rename(folder / f"sub-{number}_task-rest_eeg.edf")
+    (root / "dataset_description.json").write_text("{}")
+    (root / "participants.tsv").write_text(
+        "participant_id\tlabel\n" + "".join(f"sub-{n}\t{n % 2}\n" for n in range(1, 9))
+    )
+    settings = ["model=tangent", "data=cohort", f"data.root={root}", "split.folds=2"]
+    train(tmp_path / "jobs" / "0", *settings, "split.only=0")
+    train(tmp_path / "jobs" / "1", *settings, "split.only=1", "importance.enabled=false")
+    assert "rests on 1 of the 2 folds" in str(metrics(train(tmp_path / "whole", f"pool={tmp_path}/jobs"))["warnings"])
+    (root / "task-rest_channels.tsv").write_text("name\ttype\tunits\tstatus\nT7\tEEG\tuV\tbad\n")
+    assert "channels or usable stretches of sub-1" in refusal(train, tmp_path / "later", f"pool={tmp_path}/jobs")
 
 
 def test_a_finished_run_and_a_users_files_are_never_overwritten(run, cohort, tmp_path):

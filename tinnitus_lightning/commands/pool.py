@@ -59,7 +59,7 @@ class Pool(Command):
 
 def _check_complete(parts: list[RunFolder], prepared: Prepared) -> None:
     for part in parts:
-        Manifest(part).check_unchanged(prepared.study)
+        Manifest(part).check_read_alike(prepared.study)
     whole = prepared.splits
     given = pd.concat(read_written(part / "splits.csv") for part in parts)[whole.columns]
     if missing := sorted(set(whole["fold"]) - set(given["fold"])):

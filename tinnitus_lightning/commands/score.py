@@ -80,10 +80,14 @@ class Score(Command):
             raise UserError(f"This run took {listed(gone)} for EEG, which is no longer read as such. Train it again.")
         findings = confounds_in(study, self.clean) + identities_in(study)
         questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
-        keys = pd.MultiIndex.from_frame(study.windows.index[["subject", "recording", "window"]])
+        # A file may have been renamed since.
+        unit = ["subject", "recording", "window"] if trained.plan.split.leaky else ["subject"]
+        keys = pd.MultiIndex.from_frame(study.windows.index[unit])
+        if trained.plan.split.leaky and (renamed := set(trained.held_out["recording"]) - set(keys.unique("recording"))):
+            raise UserError(f"The run held out windows of {listed(sorted(renamed))}. Restore these files' names.")
         tables = []
         for (repeat, fold), rows in trained.held_out.groupby(["repeat", "fold"]):
-            held_out = keys.isin(pd.MultiIndex.from_frame(rows[["subject", "recording", "window"]]))
+            held_out = keys.isin(pd.MultiIndex.from_frame(rows[unit]))
             tables.append(trained.predict(repeat, fold, study.windows.where(held_out)).assign(repeat=repeat, fold=fold))
         windows = with_sites(pd.concat(tables, ignore_index=True), trained.plan.split.name)
         return self._outputs(trained, windows, questions, run_doubts(trained.plan, study, findings), notes, study)

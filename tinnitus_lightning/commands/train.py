@@ -16,12 +16,13 @@ from tinnitus_lightning.report.methods import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.runs.outputs import Outputs, print_scores
-from tinnitus_lightning.runs.stored import store_for_later, stored_doubts
+from tinnitus_lightning.runs.stored import has_other_covariates, store_for_later, stored_doubts
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.terminal import collecting
 from tinnitus_lightning.training.attachments import attachments
 from tinnitus_lightning.training.clock import Clock
 from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.explaining import CONTRIBUTIONS
 from tinnitus_lightning.training.fold import PREDICTIONS
 from tinnitus_lightning.training.loggers import tracking
 from tinnitus_lightning.training.loop import (
@@ -82,7 +83,14 @@ class Train(Command):
         if not out.finished:
             return False
         if not self.resuming:  # the same command may since have come to mean other data
-            _check_unchanged(out, prepare(self.plan, self.model, out.path))
+            _check_unchanged(out, prepared := prepare(self.plan, self.model, out.path))
+            if has_other_covariates(out, prepared.questions.covariates):
+                log.warning(
+                    "The table's covariates have changed since this run, and its confounds and verdict are those of "
+                    f"the old ones. For the new ones, use evaluate.py run={out.path}"
+                )
+            if self.plan.importance and self.plan.importance.enabled and not any(out.path.glob(f"*/{CONTRIBUTIONS}")):
+                log.warning("This run measured no importance. For that, train into another hydra.run.dir.")
         log.info("This run has already finished.")
         for doubt in (doubts := stored_doubts(out)):
             log.warning(doubt.message)
@@ -117,7 +125,9 @@ class Train(Command):
 
     def _outputs(self, prepared: Prepared, out: RunFolder, extra: dict[str, Any], notes: list[str]) -> Outputs:
         plan, jobs = self.plan, prepared.jobs
-        names = {path.name for path in jobs[0].folder.glob("[!.]*.csv")} - {PREDICTIONS}
+        names = {path.name for job in jobs for path in job.folder.glob("[!.]*.csv")} - {PREDICTIONS}
+        if 0 < (explained := sum((job.folder / CONTRIBUTIONS).is_file() for job in jobs)) < len(jobs):
+            log.warning(f"Importance rests on {explained} of the {len(jobs)} folds, as the others did not measure it.")
         # One AUC for each fold: a subject validates in several folds of a repeat.
         validation = [subject_auc(rows) for _, rows in predictions(jobs, "val").groupby(["repeat", "fold"])]
         return Outputs(
@@ -138,7 +148,7 @@ class Train(Command):
 
 
 def _check_unchanged(out: RunFolder, prepared: Prepared) -> None:
-    Manifest(out).check_unchanged(prepared.study)
+    Manifest(out).check_read_alike(prepared.study)
     splits = prepared.splits
     if not read_written(out / "splits.csv")[splits.columns].astype(str).equals(splits.astype(str)):
         raise UserError(f"The folds have changed since {out.path} started. Restore them, or start a new run.")

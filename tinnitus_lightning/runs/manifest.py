@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.analysis.audit import copies
+from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Layout
@@ -68,16 +70,35 @@ class Manifest:
             "simulated": study.cohort.simulated,
             "subjects": study.signature(),
             "recordings": study.recordings[["subject", "digest"]].to_dict("records"),
+            "followups": _followups(study),
+            "read": _as_read(study),
         }
         write_json(folder / "data.json", content)
 
     def check_unchanged(self, study: Study) -> None:
-        then, now = self.content["subjects"], study.signature()
+        self._compare("subjects", study.signature(), "recordings or labels")
+        self._compare("followups", _followups(study), "visits")
+
+    def check_read_alike(self, study: Study) -> None:
+        """Before folds are added. A sidecar that many files share can change what is read of them."""
+        self.check_unchanged(study)
+        self._compare("read", _as_read(study), "channels or usable stretches")
+        if (channels := study.windows.layout.channels) != self.layout.channels:
+            self._refuse(f"the channels {listed(sorted(set(channels) ^ set(self.layout.channels)))}")
+
+    def data_key(self) -> str:
+        """The same for two runs on the same recordings, whatever their labels."""
+        return key_of(sorted((row["subject"], row["digest"]) for row in self.content["recordings"]))
+
+    def _compare(self, key: str, now: dict[str, str], what: str) -> None:
+        then = self.content.get(key, now)  # the first release kept only `subjects`
         if changed := sorted(name for name in then | now if then.get(name) != now.get(name)):
-            raise UserError(
-                f"The data have changed since {self.folder.path} started: the recordings or labels of "
-                f"{listed(changed)} differ. Restore them, or start a new run."
-            )
+            self._refuse(f"the {what} of {listed(changed)}")
+
+    def _refuse(self, what: str) -> NoReturn:
+        raise UserError(
+            f"The data have changed since {self.folder.path} started: {what} differ. Restore them, or start a new run."
+        )
 
     def seen(self, fold: str | None = None) -> Seen:
         """What the fold of this name has learned from, or any fold."""
@@ -97,3 +118,17 @@ class Manifest:
 
     def trained_on(self, study: Study) -> np.ndarray:
         return self.seen().knows(study)
+
+
+def _followups(study: Study) -> dict[str, str]:
+    rows = study.recordings
+    return _by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if "followup" in rows else {}
+
+
+def _as_read(study: Study) -> dict[str, str]:
+    return _by_subject(study.recordings, ["channels", "seconds"])
+
+
+def _by_subject(recordings: pd.DataFrame, columns: list[str]) -> dict[str, str]:
+    groups = recordings.groupby("subject")
+    return {str(subject): key_of(rows.filter(columns).to_numpy().tolist()) for subject, rows in groups}

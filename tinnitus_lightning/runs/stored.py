@@ -1,14 +1,16 @@
 """What a finished folder says of its scores, whichever release wrote it."""
 
+import io
+
 import pandas as pd
 
 from tinnitus_lightning.analysis import doubts
-from tinnitus_lightning.analysis.covariates import worth_storing
+from tinnitus_lightning.analysis.covariates import CAUSES, worth_storing
 from tinnitus_lightning.analysis.familiarity import Familiar
 from tinnitus_lightning.analysis.metrics import THRESHOLD, with_sites
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.io.atomic import write_json
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.io.tables import as_csv, read_written, write_table
 from tinnitus_lightning.report.verdict import verdict
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
@@ -44,6 +46,19 @@ def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows)
 
 def stored_covariates(run: RunFolder) -> pd.DataFrame | None:
     return read_written(run / COVARIATES) if (run / COVARIATES).is_file() else None
+
+
+def has_other_covariates(run: RunFolder, covariates: pd.DataFrame) -> bool:
+    """Whether the table's columns have changed since the run stored them."""
+    if not (path := run / COVARIATES).is_file():
+        return False
+    then, now = (_of_the_table(text) for text in (path.read_text("utf-8"), as_csv(worth_storing(covariates))))
+    return not then.equals(now)
+
+
+def _of_the_table(text: str) -> pd.DataFrame:
+    table = pd.read_csv(io.StringIO(text), dtype=str).drop(columns=list(CAUSES), errors="ignore")
+    return table.sort_index(axis=1).sort_values(sorted(table), ignore_index=True)
 
 
 def stored_familiar(run: RunFolder) -> Familiar | None:
