@@ -1,12 +1,18 @@
 """What a configuration of `train.py` asks for: a new run, a resumed one, or a pooled one."""
 
+import logging
 from pathlib import Path
 
 from tinnitus_lightning.commands.launch import launch
 from tinnitus_lightning.config.compose import absolute
+from tinnitus_lightning.config.idle import idle_settings
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.folder import RunFolder, differing, is_within
 from tinnitus_lightning.settings import Config, flatten
+from tinnitus_lightning.terminal import collecting
+from tinnitus_lightning.training.processes import is_leader
+
+log = logging.getLogger(__name__)
 
 _MAY_CHANGE_ON_RESUME = (
     "trust logger data.root data.source data.target data.cache data.jobs split.path trainer.accelerator "
@@ -22,6 +28,9 @@ def train(config: Config, given: list[str], out: RunFolder, sweep: str | None = 
     if config.get("pool") is not None:
         _pool(config, given, out)
         return out, None
+    with collecting(show=is_leader()):
+        for message in idle_settings(config, given):
+            log.warning(message)
     return out, launch(config, out, sweep)
 
 
