@@ -13,9 +13,12 @@ from benchmarks.hearing import one_run
 from tests.helpers import edit_table, evaluate, index_of, metrics, simulate, train
 from tinnitus_lightning.analysis import adjusted
 from tinnitus_lightning.analysis.calibration import calibration
+from tinnitus_lightning.analysis.compare import check_paired
 from tinnitus_lightning.analysis.confounds import find_confounds
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt, doubts_about, doubts_of_replicates
+from tinnitus_lightning.analysis.metrics import with_sites
 from tinnitus_lightning.analysis.validity import Questions, assess
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tables import read_written
 
 
@@ -162,3 +165,26 @@ def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
     tables = [rows for path in run.glob("permutations/*") for _, rows in read_written(path).groupby("fold")]
     assert [table["label"].mean() for table in tables] == [0.5] * 8
     assert len({tuple(table["subject"]) for table in tables}) > 2
+
+
+@pytest.mark.parametrize(
+    ("folds", "name", "said"),
+    [
+        (np.arange(40) % 5, "kfold", ""),
+        (np.arange(40) % 2, "cohorts", ""),
+        (np.arange(40) // 10, "file", "from 0% to 100%"),
+        (np.repeat([0, 1, 2], [16, 8, 16]), "cohorts", "rests on 8 subjects"),
+        (np.repeat([0, 1, 0], [19, 2, 19]), "cohorts", "one of only 2 subjects"),
+    ],
+)
+def test_folds_that_distort_the_auc_are_a_doubt(folds, name, said):
+    windows = index_of(20, windows=1).assign(repeat=0, fold=folds, probability=np.linspace(0, 1, 40))
+    found = doubts_about(with_sites(windows, name), ("a", "b"), 0.5)
+    text = "".join(doubt.message for doubt in found if doubt.kind == "uneven_folds")
+    assert said in text and bool(text) == bool(said)
+
+
+def test_a_mean_over_cohorts_is_not_paired_with_a_pooled_score():
+    windows = index_of(4).assign(repeat=0, fold=0)
+    with pytest.raises(UserError, match="means over cohorts"):
+        check_paired({"a": windows, "b": with_sites(windows, "cohorts")})

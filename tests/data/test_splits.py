@@ -112,3 +112,20 @@ def test_a_long_recording_is_drawn_no_more_often():
 def test_a_sampler_refuses_what_it_cannot_guarantee(make):
     with pytest.raises(UserError, match="task"):
         make(index_of([1, 5], windows=1))
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"), [("", "needs a cohort for s00"), ("bern", "look like one"), ("Graz", "in two")]
+)
+def test_a_slip_in_the_cohort_column_makes_no_site(cell, cause):
+    index = INDEX.assign(cohort=np.where(INDEX.index // 6 % 2, "Graz", "Bern"))
+    assert len(sizes(split("split=cohorts", index=index), "test")) == 2
+    index.loc[0, "cohort"] = cell
+    with pytest.raises(UserError, match=cause):
+        split("split=cohorts", index=index)
+
+
+def test_a_fold_table_that_holds_nobody_out_is_refused(tmp_path):
+    split().replace("test", "val").to_csv(tmp_path / "splits.csv", index=False)
+    with pytest.raises(UserError, match="nobody the role test"):
+        split("split=file", f"split.path={tmp_path}/splits.csv")

@@ -22,6 +22,11 @@ def check_paired(runs: Mapping[str, pd.DataFrame]) -> None:
         return set(windows[columns].drop_duplicates().map(str).itertuples(index=False, name=None))
 
     for name, windows in others:
+        if ("site" in windows) != ("site" in reference):
+            raise UserError(
+                f"{first} and {name} cannot be paired: one's scores are means over cohorts, and the other's pool them. "
+                "Train both with split=cohorts."
+            )
         for what, columns in (("subjects", []), ("labels", ["label"]), ("folds", ["repeat", "fold"])):
             if differing := held_out(windows, ["subject", *columns]) ^ held_out(reference, ["subject", *columns]):
                 raise UserError(

@@ -17,6 +17,7 @@ MARKS = {
     "identity": "doubtful IDs",
     "caveat": "caveat",
     "few_subjects": "few subjects",
+    "uneven_folds": "uneven folds",
     "one_class": "one class for all",
     "trained_on": "trained on",
     "namesakes": "IDs seen in training",
@@ -26,6 +27,8 @@ MARKS = {
 _OF_THE_RUN = "The run: "
 _FEW_SUBJECTS = 30
 _FEW_IN_A_CLASS = 10
+_FEW_AT_A_SITE = 5  # in its smaller class
+_UNEVEN = 0.1  # the share of the labels' variance that lies between folds
 _NEARLY_ALL = 0.9
 _DEBUG_BATCHES = 2  # in an epoch, as conf/debug/fast.yaml sets
 
@@ -100,6 +103,7 @@ def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: flo
     keys = ["repeat", "fold", "recording" if "label_unit" in windows else "subject"]
     subjects = labelled.groupby(keys, dropna=False).agg({"label": "first", "probability": "mean"}).reset_index()
     subjects["called"] = subjects["probability"] >= threshold
+    doubts += _doubts_of_sites(labelled) if "site" in windows else _doubts_of_folds(subjects)
     if (label := _one_class(subjects)) is not None:
         share = f"{(subjects['called'] == label).mean():.0%} of the held-out {keys[2]}s"
         doubts.append(_one_class_doubt(f"The model gives one class, {classes[label]}, to {share}"))
@@ -117,6 +121,32 @@ def doubts_of_replicates(runs: list[list[Doubt]]) -> list[Doubt]:
         where = "In its run" if len(runs) == 1 else f"In {stuck} of {len(runs)} runs"
         doubts.append(_one_class_doubt(f"{where}, nearly all subjects of one fold or more get one class"))
     return doubts
+
+
+def _doubts_of_sites(windows: pd.DataFrame) -> list[Doubt]:
+    sizes = windows.groupby(["site", "label"])["subject"].nunique().unstack(fill_value=0).reindex(columns=[0, 1])
+    totals, smaller = sizes.sum(axis=1), sizes.fillna(0).min(axis=1)
+    findings = []
+    if (smaller == 0).any():
+        findings.append(f"leaves out those of one class, and so rests on {totals[smaller > 0].sum():.0f} subjects")
+    if len(small := totals[(smaller > 0) & (smaller < _FEW_AT_A_SITE)]) and (smaller > 0).sum() > 1:
+        findings.append(f"weighs one of only {small.min():.0f} subjects as much as any other")
+    message = f"The AUC is a mean over the held-out cohorts. It {', and '.join(findings)}. Read each cohort's own."
+    return [Doubt("uneven_folds", message)] if findings else []
+
+
+def _doubts_of_folds(subjects: pd.DataFrame) -> list[Doubt]:
+    """A fold that holds out many patients has trained on few, and so gives all its subjects lower probabilities."""
+    labels = subjects["label"].astype(float)
+    shares = labels.groupby([subjects["repeat"], subjects["fold"]]).transform("mean")
+    between = shares - labels.groupby(subjects["repeat"]).transform("mean")
+    if not (between**2).mean() > _UNEVEN * labels.var(ddof=0):
+        return []
+    message = (
+        f"The folds hold from {shares.min():.0%} to {shares.max():.0%} of the positive class, so pooling them can pull "
+        "the AUC down, even below chance. Use stratified folds, or for sites split=cohorts."
+    )
+    return [Doubt("uneven_folds", message)]
 
 
 def _doubts_without_labels(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
+from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.tables import numbers, read_table
+from tinnitus_lightning.io.tables import is_missing, numbers, read_table
 from tinnitus_lightning.settings import Map, Settings
 
 log = logging.getLogger(__name__)
@@ -151,6 +152,11 @@ class LeakyWindows(HoldOut):
 
 
 class LeaveCohortOut(Split):
+    def make(self, index: pd.DataFrame, validation: Validation) -> list[Fold]:
+        if "cohort" in index:
+            _check_cohorts(index)
+        return super().make(index, validation)
+
     def propose(self, units: pd.DataFrame) -> Iterator[Proposal]:
         if "cohort" not in units or units["cohort"].nunique() < 2:
             raise UserError("split=cohorts needs several cohorts: data=pooled, or a cohort column in the table.")
@@ -190,6 +196,8 @@ class FromFile(Split):
             for number, fold in rows.groupby("fold"):
                 if "role" in table:
                     roles = fold.set_index("subject")["role"].reindex(units.index)
+                    if not (roles == "test").any():
+                        raise UserError(f"{self.path} gives nobody the role test in fold {number} of repeat {repeat}.")
                 else:
                     roles = _roles(units.index.isin(fold["subject"]), units)
                 yield int(repeat), int(number), roles
@@ -234,6 +242,20 @@ def check_apart(table: pd.DataFrame, where: str) -> None:
     roles = table.groupby(["repeat", "fold", "subject"])["role"].nunique()
     if len(leaks := roles.index[roles > 1]):
         raise UserError(f"{where} puts {listed(leaks.unique('subject'))} on two sides of one fold. Keep one role.")
+
+
+def _check_cohorts(index: pd.DataFrame) -> None:
+    """Each value is a site, whose score counts as much as any other's."""
+    problems, cohorts = Problems(), index["cohort"]
+    if (blank := is_missing(cohorts)).any():
+        problems.append(f"split=cohorts needs a cohort for {listed(index['subject'][blank].unique())}.")
+    for _, spellings in cohorts[~blank].groupby(cohorts.map(spelt_alike)):
+        if spellings.nunique() > 1:
+            problems.append(f"The cohorts {listed(spellings.unique())} look like one. Spell it one way.")
+    counts = cohorts[~blank].map(spelt_alike).groupby(index["subject"]).nunique()
+    if len(several := counts.index[counts > 1]):
+        problems.append(f"split=cohorts needs each subject in one cohort, and these are in two: {listed(several)}.")
+    problems.raise_any()
 
 
 def _roles(held_out: np.ndarray | pd.Series, units: pd.DataFrame) -> pd.Series:

@@ -15,6 +15,7 @@ _ADVICE = {
     "shuffled_labels": "The labels were shuffled, so this shows only what chance looks like.",
     "some_folds": "Train the other folds, and join them with train.py pool=.",
     "identity": "Check the doubtful IDs first: one person under two of them inflates the score.",
+    "uneven_folds": "The folds are too uneven in their classes for that AUC to be taken as it stands.",
     "one_class": "It gives nearly everyone one class, so check its training before you use its probabilities.",
     "unfamiliar": "Check first why some recordings are unlike those that it learned from.",
     "simulated": "These data are simulated and say nothing about tinnitus, so try your own recordings next.",
