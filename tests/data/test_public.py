@@ -3,7 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.helpers import SITES, config, eeg, load, metrics, refusal, simulate, train, write_set
+from tests.helpers import SITES, config, edit_table, eeg, load, metrics, refusal, simulate, train, write_set
+from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.io.archives import unpack
 from tinnitus_lightning.io.tables import read_written
 
@@ -83,3 +84,20 @@ def test_cohorts_pool_on_common_sites_and_are_left_out_in_turn(cohort, tmp_path)
     }
     assert len(read_written(out / "splits.csv")) == 46
     assert metrics(out)["subject"]["auc"] > 0.7
+
+
+def test_a_pools_reading_reaches_the_members_that_have_none(cohort):
+    members = [cohort, {"root": cohort, "scale": 2}, {"preset": "raeisi"}]
+    settings, _ = configure("train", {"data": "pooled", "data.cohorts": members, "data.scale": 1000, "data.sfreq": 500})
+    assert [(own["scale"], own["sfreq"]) for own in settings["data"]["cohorts"]] == [
+        (1000, 500),
+        (2, 500),
+        (1000, 1200),
+    ]
+
+
+def test_labels_that_cannot_move_are_not_called_shuffled(own_cohort, tmp_path):
+    edit_table(own_cohort, lambda table: table.assign(cohort=table["label"]))
+    settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}"]
+    for setting in ("shuffle_labels=true", "permutations=3"):
+        assert "none could move" in refusal(train, tmp_path / "out", *settings, setting)

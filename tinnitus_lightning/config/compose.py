@@ -17,6 +17,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 # Saved as absolute paths, so that a run can be resumed from any folder.
 PATHS = ("data.root", "data.source", "data.target", "data.cache", "split.path", "select.run", "model.init", "run")
+_OF_READING = ("sfreq", "channels", "key", "cap", "rename", "scale", "drop_dead", "sheet")
 
 
 def compose(name: str, overrides: Sequence[str]) -> DictConfig:
@@ -63,5 +64,8 @@ def _member(entry: object, pool: Config) -> Config:
     if "_target_" in changes:  # from a run's config.yaml
         return changes
     inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
-    member = data_preset(str(changes.pop("preset", "cohort"))) | inherited | changes
+    preset, default = data_preset(str(changes.pop("preset", "cohort"))), data_preset("cohort")
+    # A preset knows how its own files are read.
+    reading = {key: pool[key] for key in _OF_READING if preset.get(key) == default[key] != pool[key]}
+    member = preset | inherited | reading | changes
     return member | ({"root": absolute(member["root"])} if member.get("root") else {})

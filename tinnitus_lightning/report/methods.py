@@ -154,7 +154,7 @@ def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
     if split["name"] not in ("windows", "target"):
         yield "Nothing that was fitted or chosen in a fold saw its held-out subjects."
     if config["shuffle_labels"]:
-        yield "The labels were shuffled between subjects."
+        yield "The labels were shuffled between subjects, within each cohort if there were several."
 
 
 def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
@@ -174,6 +174,7 @@ def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) 
         yield f"The adjusted AUC allowed for {', '.join(adjusted['covariates'])}, by overlap weights and regression."
     if test := metrics.get("permutation"):
         among = " among the subjects of each fold" if test.get("within_folds") else ""
+        among += ", within cohorts" if "cohort" in metrics["groups"] else ""
         count = len(test["aucs"])
         yield f"The p-value used {count} permutations of the labels{among}, each with the model fitted anew."
     if "contributions" in tables:

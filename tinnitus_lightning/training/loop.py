@@ -46,6 +46,8 @@ class Prepared:
 
 def load_study(plan: Plan, model: Model) -> Study:
     study = plan.data.load(model.settings.input, plan.clean)
+    if plan.shuffle_labels or plan.permutations:
+        _check_shuffling(study)
     return study.with_shuffled_labels(derive_seed(plan.split.seed, "shuffle")) if plan.shuffle_labels else study
 
 
@@ -153,6 +155,20 @@ def _jobs(plan: Plan, model: Model, study: Study, folds: list[Fold], path: Path)
     for job in jobs:
         job.check(method)
     return jobs
+
+
+def _check_shuffling(study: Study) -> None:
+    rows = study.recordings.dropna(subset="label")
+    if "cohort" not in rows or rows["label"].nunique() < 2:
+        return
+    fixed = rows["subject"][rows.groupby("cohort")["label"].transform("nunique") < 2].nunique()
+    if fixed == rows["subject"].nunique():
+        raise UserError(
+            "Labels are shuffled within each cohort, and each cohort has one class, so none could move. "
+            "These data cannot tell the class from the cohort: leave out shuffle_labels and permutations."
+        )
+    if fixed:
+        log.warning(f"Labels are shuffled within each cohort, so {fixed} subjects in cohorts of one class keep theirs.")
 
 
 def _check_searchable(splits: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """`data=pooled`: several cohorts on the sites that they share."""
 
+import logging
 from collections import Counter
 from pathlib import Path
 
@@ -8,14 +9,19 @@ from pydantic import Field
 
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort
-from tinnitus_lightning.errors import Problems
+from tinnitus_lightning.errors import Problems, listed
 from tinnitus_lightning.io.recordings import Reading
+
+log = logging.getLogger(__name__)
+
+_OF_MEMBERS = ("positive", "negative", "columns", "sfreq", "channels", "key", "cap", "rename", "scale")
 
 
 class Pooled(EegSource):
     cohorts: list[EegSource] = Field(min_length=1)
 
     def list_cohort(self, labelled: bool) -> Cohort:
+        self._warn_of_idle_settings()
         problems, unknown, tables, simulated = Problems(), Problems(), [], False
         origin: list[str] = []
         left_out: dict[str, str] = {}
@@ -48,6 +54,13 @@ class Pooled(EegSource):
 
     def all_caveats(self) -> list[str]:
         return self.caveats + [caveat for member in self.cohorts for caveat in member.caveats]
+
+    def _warn_of_idle_settings(self) -> None:
+        given = {name: value for name in _OF_MEMBERS if (value := getattr(self, name)) and value != 1}
+        if idle := [name for name, value in given.items() if all(getattr(own, name) != value for own in self.cohorts)]:
+            log.warning(f"The pool's {listed(idle)} reaches no cohort, as each has its own. Set it in data.cohorts.")
+        if any(member.sites for member in self.cohorts):
+            log.warning("A pooled cohort's own sites are not used. Set data.sites for the whole pool.")
 
     def _members(self) -> dict[str, EegSource]:
         names = [
