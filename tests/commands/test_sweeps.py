@@ -10,7 +10,7 @@ import torch
 import yaml
 from wandb.proto import wandb_internal_pb2
 
-from tests.helpers import TINY, call, evaluate, finish, metrics, probabilities, refusal, start, sweep, train
+from tests.helpers import TINY, call, evaluate, finish, metrics, probabilities, refusal, simulate, start, sweep, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.config.sweeps import fit_slurm_request
 from tinnitus_lightning.methods.base import Method
@@ -226,3 +226,18 @@ def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
     assert not (
         evaluate(tmp_path / "x", "analysis=compare", runs, "analysis.paired=false") / "differences.csv"
     ).exists()
+
+
+def test_runs_on_files_that_have_changed_are_no_replicates(own_cohort, tmp_path):
+    settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}", "split.folds=2", "importance.enabled=false"]
+    train(tmp_path / "runs" / "0", *settings)
+    simulate(tmp_path / "other", seed=1).joinpath("sim-001.edf").replace(own_cohort / "sim-001.edf")
+    train(tmp_path / "runs" / "1", *settings, "seed=1")
+    text = (
+        evaluate(tmp_path / "out", "analysis=compare", f"analysis.runs={tmp_path}/runs") / "comparison.md"
+    ).read_text()
+    assert "files 2" in text and "did not all read the same files" in text
+
+
+def test_a_search_may_not_vary_who_is_held_out(tmp_path):
+    assert "cannot vary split.seed" in refusal(sweep, tmp_path, "search=optuna", "split.seed=0,1")

@@ -17,7 +17,8 @@ from tinnitus_lightning.report.compare import electrode_sections, forest, latex,
 from tinnitus_lightning.report.page import Page, Section
 from tinnitus_lightning.report.text import narrow
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.runs.names import run_names
+from tinnitus_lightning.runs.manifest import Manifest
+from tinnitus_lightning.runs.names import apart_by_data, run_names
 from tinnitus_lightning.runs.stored import stored_doubts, stored_windows
 from tinnitus_lightning.settings import Names
 
@@ -43,7 +44,9 @@ class Compare(Command):
         groups: dict[str, list[pd.DataFrame]] = {}
         doubts_by_run: dict[str, list[list[Doubt]]] = {}
         pooling = set()
-        for run, name, config, own in zip(runs, run_names(configs), configs, metrics, strict=True):
+        versions = [Manifest(run).data_key() for run in runs]
+        names = apart_by_data(run_names(configs), versions)
+        for run, name, config, own in zip(runs, names, configs, metrics, strict=True):
             name += "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
             groups.setdefault(name, []).append(windows[str(run.path)])
             doubts_by_run.setdefault(name, []).append(stored_doubts(run))
@@ -53,8 +56,8 @@ class Compare(Command):
 
         def marked(table: pd.DataFrame) -> pd.DataFrame:
             is_pooled = table.filter(["model", "reference"]).isin(pooling).any(axis=1) & (table["level"] != "subject")
-            names = table["model"].map(lambda name: ", ".join(marks(doubts[name])))
-            return table.assign(pools_windows=is_pooled, doubts=names)
+            own_marks = table["model"].map(lambda name: ", ".join(marks(doubts[name])))
+            return table.assign(pools_windows=is_pooled, doubts=own_marks)
 
         scores = marked(compare.score_table(groups))
         write_table(out / "comparison.csv", scores)
@@ -67,6 +70,8 @@ class Compare(Command):
             sections.append(Section("Paired differences", text, forest(differences)))
         sections += electrode_sections(configs, metrics)
         tables, alerts = paper_tables(scores, differences), _alerts(doubts)
+        if len(set(versions)) > 1 and self.paired:
+            alerts.append("These runs did not all read the same files, so a difference may come from the data.")
         write_text(out / "comparison.md", markdown(tables, alerts))
         write_text(out / "comparison.tex", latex(tables, alerts))
         sections = [Section(caption, table=table) for caption, table in tables.items()] + sections

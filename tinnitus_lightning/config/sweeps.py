@@ -21,6 +21,7 @@ from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.training.processes import is_leader
 
 _WORST_AUC = 0.0
+_MOVE_SUBJECTS = {"split", "split.seed", "split.test", "split.path", "data.exclude"}
 
 
 def sweep_name(folder: str) -> str:
@@ -52,6 +53,7 @@ class SweepSummary(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         try:
+            _check_search(config)
             fit_slurm_request(config)
         except UserError as error:  # Hydra would turn it into a warning, and submit the jobs
             print(f"Error: {error}", file=sys.stderr)
@@ -95,6 +97,14 @@ def fit_slurm_request(config: DictConfig) -> None:
             launcher.gpus_per_node = None if trainer.accelerator == "cpu" else count
     if trainer.num_nodes > 1 and (launcher.nodes, launcher.tasks_per_node) != (trainer.num_nodes, count):
         raise UserError("hydra/launcher=slurm gives each job one node. For several, start each run with srun.")
+
+
+def _check_search(config: DictConfig) -> None:
+    is_search = config.searching or not config.hydra.sweeper._target_.endswith("BasicSweeper")
+    if is_search and (swept := sorted(_MOVE_SUBJECTS & _swept(config))):
+        raise UserError(
+            f"A search cannot vary {swept[0]}: one trial would be chosen by subjects whom another holds out."
+        )
 
 
 def _swept(config: DictConfig) -> set[str]:

@@ -22,6 +22,17 @@ def run_names(configs: list[Config]) -> list[str]:
     return names
 
 
+def apart_by_data(names: list[str], data_keys: list[str]) -> list[str]:
+    """Runs with the same settings are no replicates if the files have changed between them."""
+    versions: dict[str, list[str]] = {name: [] for name in names}
+    for name, key in dict.fromkeys(zip(names, data_keys, strict=True)):
+        versions[name].append(key)
+    return [
+        f"{name} [files {versions[name].index(key) + 1}]" if len(versions[name]) > 1 else name
+        for name, key in zip(names, data_keys, strict=True)
+    ]
+
+
 def _apart(one: Config, other: Config) -> list[str]:
     shared = flatten(one).keys() & flatten(other).keys()
     # Another data= or split= has settings of its own, and its name says enough.
