@@ -81,6 +81,13 @@ def test_a_path_a_raw_and_epochs_score_alike(cohort, tmp_path):
     assert run.embed(raw).shape == (10, 8 * 19 * 20 // 2)
 
 
+def test_a_repeat_or_a_run_that_is_asked_for_is_not_passed_over(run, cohort):
+    with pytest.raises(tl.UserError, match="of the repeat 1"):
+        tl.load(run).embed(cohort, repeat=1)
+    with pytest.raises(tl.UserError, match="untrained"):
+        tl.modules({"resume": run})
+
+
 def test_embeddings_and_modules_give_the_runs_probabilities(run, cohort):
     loaded = tl.load(run)
     held_out = loaded.windows.query("fold == 1").set_index(["subject", "recording", "window"])["probability"]

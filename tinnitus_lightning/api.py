@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tinnitus_lightning.config import evaluation, training
 from tinnitus_lightning.config.compose import absolute
 from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.handles import Result, Run
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.terminal import collecting
@@ -75,6 +76,8 @@ def modules(
     from tinnitus_lightning.training.standalone import modules_of
 
     config, _ = configure("train", settings or {})
+    if config["resume"] or config["pool"]:
+        raise UserError("modules() makes an untrained model, and takes no resume or pool. Use load(RUN).models().")
     with collecting():
         return modules_of(*read_plan(config | {"trust": None}), repeat, fold, phase)
 

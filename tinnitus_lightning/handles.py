@@ -128,14 +128,18 @@ class Run(Result):
         fold: int | None = None,
         repeat: int = 0,
     ) -> pd.DataFrame:
-        """What one fold's classifier sees of each window; by default the first fold's. Each has a space of its own.
+        """What one fold's classifier sees of each window; each has a space of its own.
+
+        Args:
+            fold: By default the first of the `repeat`.
 
         Returns:
             A column for each dimension, indexed by subject, recording and window.
         """
         with self._scoring(recordings, settings) as command:
             trained = command.trained()
-            repeat, fold = trained.folds[0] if fold is None else (repeat, fold)
+            if fold is None:
+                repeat, fold = next((own for own in trained.folds if own[0] >= repeat), (repeat, 0))
             return trained.embed(repeat, fold, trained.read_new().windows)
 
     def models(self) -> list["Method"]:

@@ -148,8 +148,9 @@ class Mecrl(Method):
 
     def in_words(self) -> str:
         tasks = ", ".join(self.tasks).upper() if self.phases()[0].name == "pretrain" else ""
+        untrained = "with no pre-training of its own" if self.settings.init else "without pre-training"
         return "MECRL (Wang et al. 2023), a residual network for each band with attention over bands, " + (
-            f"pre-trained on the contrastive tasks {tasks} and then fine-tuned" if tasks else "without pre-training"
+            f"pre-trained on the contrastive tasks {tasks} and then fine-tuned" if tasks else untrained
         )
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
