@@ -15,11 +15,14 @@ from tinnitus_lightning.analysis import adjusted
 from tinnitus_lightning.analysis.calibration import calibration
 from tinnitus_lightning.analysis.compare import check_paired
 from tinnitus_lightning.analysis.confounds import find_confounds
+from tinnitus_lightning.analysis.covariates import by_subject
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt, doubts_about, doubts_of_replicates
 from tinnitus_lightning.analysis.metrics import with_sites
 from tinnitus_lightning.analysis.validity import Questions, assess
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.stored import stored_covariates
 
 
 def test_an_effect_of_hearing_alone_falls_to_chance_and_a_true_one_stays(monkeypatch):
@@ -123,6 +126,13 @@ def test_a_finished_run_answers_new_questions_even_once_its_cohort_is_gone(tmp_p
     shutil.rmtree(root)
     later = metrics(evaluate(tmp_path / "b", *asked))
     assert later["adjusted"] == found["adjusted"] and later["groups"] == found["groups"]
+
+
+def test_stored_covariates_keep_their_codes_for_a_missing_value(tmp_path):
+    (tmp_path / "covariates.csv").write_text(
+        "subject,label,age\n" + "".join(f"s{n},1,{n}\n" for n in [*range(30, 39), 999, ""])
+    )
+    assert by_subject(stored_covariates(RunFolder(tmp_path)))["age"].max() == 38
 
 
 def test_subgroups_part_a_capped_scale_and_dates_and_name_a_blank_site():

@@ -139,6 +139,7 @@ def test_an_endless_row_is_refused_before_it_is_parsed(tmp_path):
         (["34", "999", "51", "-99", "refused", "-5"], [34, np.nan, 51, np.nan, np.nan, -5]),
         (["45", "75", "-99", "888", "999", "99", "-1"], [45, 75, np.nan, np.nan, np.nan, 99, np.nan]),
         (["250", "8000", "999", "9999", "-99"], [250, 8000, 999, np.nan, np.nan]),
+        (["-1", "0", "1", "2"], [-1, 0, 1, 2]),
         (["0", "10", "99", "-9"], [0, 10, np.nan, np.nan]),
         (["-110", "-99", "-9", "-1", "20"], [-110, -99, -9, -1, 20]),
         (["0", "60", "-1", "88"], [0, 60, -1, 88]),
@@ -155,6 +156,7 @@ def test_bare_numbers_have_the_unit_of_the_columns_name_or_a_doubt():
     named, guessed = (as_quantity(pd.Series(cells, name=name)) for name in ("duration_months", "duration"))
     assert list(named.values) == [12, 24, 36, 120, 18] and not named.doubts
     assert list(guessed.values) == [12, 24, 36, 10, 1.5] and "read as years" in guessed.doubts[0]
+    assert list(as_quantity(pd.Series(["4 kHz", "8", "6", "500"], name="tinnitus_pitch")).values) == [4, 8, 6, 0.5]
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def _are_codes(values: pd.Series) -> pd.Series:
     """Which numbers stand for a missing value: the usual ones, where the others show that they are no measure."""
     is_long, is_short = values.isin(_LONG_CODES), values.isin(_SHORT_CODES)
     low, high = values[~is_long & ~is_short].agg(["min", "max"])
-    is_far_below = values < low - (high - low) / 4
+    is_far_below = values < low - max((high - low) / 4, 2)  # -1, 0, 1 is a scale
     is_impossible = (values < 0) & (low >= 0)
     long = is_long & ((values > max(high, 0)) | is_far_below | is_impossible) & (values.abs() > -low)
     return long | (is_short & ((values > 3 * max(high, -low)) | (is_far_below & is_impossible)))
@@ -106,7 +106,10 @@ def _measures(cells: pd.Series, header: str) -> Quantity:
     values = values.fillna(clock[0] + clock[1] / 60).replace([np.inf, -np.inf], np.nan)
     doubts: list[str] = []
     if len(units := parts[2][parts[2].fillna("") != ""].map(_unit)):
-        (kind, size), doubts = _column_unit(header, units, values.drop(units.index).dropna())
+        bare = values.drop(units.index).dropna()
+        (kind, size), doubts = _column_unit(header, units, bare)
+        if kind == "pitch" and len(bare := bare[~bare.isin(_LONG_CODES)]):
+            units = pd.concat([units, bare.map(lambda value: (kind, 1.0 if value >= _LOWEST_HZ else 1000.0))])
         # A unit of another kind is not understood.
         factors = units.map(lambda unit: unit[1] / size if unit[0] == kind else np.nan)
         values = values * factors.reindex(cells.index, fill_value=1.0)
@@ -139,7 +142,7 @@ def _numbers(texts: pd.Series) -> pd.Series:
 
 
 def _unit(text: str) -> tuple[str, float]:
-    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, text)), (text, 1.0))
+    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, text)), (f"of {text}", 1.0))
 
 
 def _dates(cells: pd.Series) -> Quantity | None:

@@ -239,9 +239,9 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def read_written(path: Path) -> pd.DataFrame:
-    """Read back what `write_table` wrote, keeping names as text."""
-    names = ("subject", "recording", "channel", "cohort", "unfamiliar", "name")
+def read_written(path: Path, texts: Iterable[str] = ()) -> pd.DataFrame:
+    """Read back what `write_table` wrote, keeping names and the columns `texts` as text."""
+    names = ("subject", "recording", "channel", "cohort", "unfamiliar", "name", *texts)
     table = pd.read_csv(
         path, converters=dict.fromkeys(names, _tidy_cell), keep_default_na=False, na_values=[""], encoding="utf-8"
     )

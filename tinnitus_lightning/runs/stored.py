@@ -45,7 +45,10 @@ def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows)
 
 
 def stored_covariates(run: RunFolder) -> pd.DataFrame | None:
-    return read_written(run / COVARIATES) if (run / COVARIATES).is_file() else None
+    """The table's own columns are text, as they were, so that a code such as 999 is known again."""
+    if not (path := run / COVARIATES).is_file():
+        return None
+    return read_written(path, read_written(path).columns.difference(["label", *CAUSES]))
 
 
 def has_other_covariates(run: RunFolder, covariates: pd.DataFrame) -> bool:
