@@ -6,13 +6,28 @@ import pytest
 import scipy.signal
 import torch
 
-from tests.helpers import SITES, edit_table, eeg, evaluate, metrics, probabilities, raw_of, refusal, simulate, train
+from tests.helpers import (
+    SITES,
+    config,
+    edit_table,
+    eeg,
+    evaluate,
+    load,
+    metrics,
+    probabilities,
+    raw_of,
+    refusal,
+    simulate,
+    train,
+)
 from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.simulate.eeg import write_edf
+from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.recordings import Reading, open_recording
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.signal.eeg import butterworth
+from tinnitus_lightning.targets import Builder
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +149,14 @@ def test_new_classes_are_compared_with_the_runs(new, trained, outcome):
             compare_classes(dict(enumerate(new)), trained, [])
     else:
         assert len(compare_classes(dict(enumerate(new)), trained, [])) == outcome
+
+
+def test_another_bids_task_than_the_runs_is_named(tmp_path):
+    write_edf(tmp_path / "sub-1_task-oddball_run-01_eeg.edf", eeg(), 128, SITES)
+    source = Builder().build(config("data=cohort", f"data.root={tmp_path}")["data"], Source, "data")
+    study = load("data=cohort", f"data.root={tmp_path}", labelled=False)
+    [caveat] = source.caveats_against({"task": "rest", "entities": {"run": 1}}, study)
+    assert "task rest" in caveat and "oddball" in caveat
 
 
 def test_each_visit_gets_its_own_probability(learned, tmp_path):

@@ -57,13 +57,16 @@ def test_the_visits_choose_among_the_columns_of_a_wide_table(therapy, tmp_path):
     text = "subject,path,tfi_pre,tfi_post,tfi_6m\na,@1_pre.edf,50,30,50\nb,@2_pre.edf,50,50,30\n"
     assert outcome(therapy, tmp_path, text)[0] == {"a": 1, "b": 0}
     assert outcome(therapy, tmp_path, text, "data.visits.post=6m")[0] == {"a": 0, "b": 1}
+    assert "no column tfi_3m" in outcome(therapy, tmp_path, text, "data.visits.post=3m")[1]
 
 
 def test_what_is_measured_after_treatment_is_no_confound(therapy):
     study = load("data=outcome", f"data.root={therapy}")
     same = study.cohort.rows["label"].astype(str)
-    study.cohort.rows = study.cohort.rows.assign(tfi_change=same, thi_post=same, vas_6m=same, duration_months=same)
-    assert confounded(confounds_in(study, Cleaning())) == ["duration_months"]
+    study.cohort.rows = study.cohort.rows.assign(
+        tfi_change=same, thi_post=same, vas_6m=same, thi_month6=same, post_menopausal=same
+    )
+    assert confounded(confounds_in(study, Cleaning())) == ["post_menopausal"]
 
 
 def test_one_row_another_questionnaire_and_another_threshold(therapy, tmp_path):
@@ -136,8 +139,8 @@ def test_new_patients_judged_by_another_threshold_than_the_runs_are_named(therap
     settings = ["model=svm", "data.threshold=6", "importance.enabled=false"]
     run = train(tmp_path / "run", *FAST, f"data.root={therapy}", *settings)
     new = [f"run={run}", f"data.root={therapy}"]
-    assert "data.threshold=6" not in str(metrics(evaluate(tmp_path / "same", *new))["doubts"])
-    assert "data.threshold=6" in str(metrics(evaluate(tmp_path / "other", *new, "data=outcome"))["doubts"])
+    assert "a fall of 6" not in str(metrics(evaluate(tmp_path / "same", *new))["doubts"])
+    assert "a fall of 6" in str(metrics(evaluate(tmp_path / "other", *new, "data=outcome"))["doubts"])
 
 
 def test_swapped_visits_are_other_data(therapy, tmp_path):

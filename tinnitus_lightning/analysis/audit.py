@@ -43,6 +43,8 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
     findings += identities_in(study)
     findings += confounds_in(study, cleaning)
     findings += [Finding("covariate", *doubt) for doubt in doubtful_cells(study.cohort)]
+    if later := covariates.after_treatment(study.cohort):
+        findings.append(Finding("covariate", [], f"From after treatment, and so no confound: {listed(later)}."))
     if study.windows.layout.kind == "eeg":
         findings += _wrong_notch(study.recordings, cleaning)
         findings += _dead_stretches(study.recordings)

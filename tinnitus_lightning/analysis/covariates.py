@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tinnitus_lightning.data.study import Cohort, Study
-from tinnitus_lightning.data.visits import is_from_after_treatment
+from tinnitus_lightning.data.visits import columns_after_treatment
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.quantities import as_quantity, is_absent
 from tinnitus_lightning.io.tables import plain
@@ -59,9 +59,7 @@ def of_study(study: Study) -> pd.DataFrame:
 
 def after_treatment(cohort: Cohort) -> list[str]:
     """In a study of outcome these columns follow from the label. Allowing for them would take the result away."""
-    if "followup" not in cohort.rows:
-        return []
-    return [name for name in of_cohort(cohort) if is_from_after_treatment(name)]
+    return columns_after_treatment(list(of_cohort(cohort))) if "followup" in cohort.rows else []
 
 
 def by_subject(table: pd.DataFrame) -> pd.DataFrame:

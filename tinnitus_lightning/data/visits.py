@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
@@ -13,15 +13,23 @@ log = logging.getLogger(__name__)
 
 _BEFORE = re.compile(r"(?<![a-z])(pre|before|baseline)(?![a-z])|pre(treat|therap|test)|治疗前")
 _AFTER = re.compile(r"(?<![a-z])(post|after|follow_?up)(?![a-z])|post(treat|therap|test)|治疗后")
-_LATER_COLUMN = re.compile(
-    r"(^|_)(change|improve(d|ment)|reduction|responder|outcome)(_|$)|^response$"
-    r"|(thi|tfi|tq|vas)_(diff|delta)|(diff(erence)?|delta)_(thi|tfi|tq|vas)"
-    r"|_[1-9]\d*_?(w|wks?|weeks?|m|mos?|months?)$"
+_EARLIER = r"pre|before|baseline|[tsv][01]"
+_LATER = (
+    r"post|after|follow_?up|fu|final|end|change|diff(erence)?|delta|improvement|reduction|[tsv][2-9]"
+    r"|[1-9]\d*_?(w|wks?|weeks?|m|mos?|months?)|(weeks?|months?)_?[1-9]\d*"
 )
+QUESTIONNAIRES = ("thi", "tfi", "tq", "trq", "thq", "vas")
+_OUTCOMES = ("outcome", "response", "responder", "improvement", "improved", "change")
 
 
-def is_from_after_treatment(column: str) -> bool:
-    return bool(_AFTER.search(column) or _LATER_COLUMN.search(column))
+def columns_after_treatment(names: Collection[str]) -> list[str]:
+    """A later value of a questionnaire, or of a measure that has a baseline. post_menopausal is neither."""
+
+    def stem(name: str, markers: str) -> str:
+        return re.sub(f"^({markers})_|_({markers})$", "", name)
+
+    measures = {*QUESTIONNAIRES, *(stem(name, _EARLIER) for name in names)}
+    return [name for name in names if name in _OUTCOMES or stem(name, _LATER) in measures - {name}]
 
 
 def before_or_after(rows: pd.DataFrame, visits: Mapping[str, str]) -> pd.Series:

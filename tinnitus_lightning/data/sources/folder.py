@@ -1,6 +1,7 @@
 """`data=cohort`: a table of recordings, a BIDS dataset, a folder for each class, or a single file."""
 
 import logging
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -10,11 +11,11 @@ from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES, probable_label_
 from tinnitus_lightning.data.sources import layouts
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, require_paths, tables_in
-from tinnitus_lightning.data.study import Cohort
+from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.discovery import SUFFIXES, find_recordings
 from tinnitus_lightning.io.tables import plain, read_table
-from tinnitus_lightning.settings import Map, Names
+from tinnitus_lightning.settings import Config, Map, Names, as_texts
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,17 @@ class Folder(EegSource):
             )
         self.settle_rows(cohort, where, labelled)
         return cohort
+
+    def caveats_against(self, trained: Config, study: Study) -> list[str]:
+        chosen, caveats = {"task": trained.get("task")} | (trained.get("entities") or {}), []
+        for key, values in chosen.items():
+            wanted = [value.lstrip("0") for value in as_texts(values)]
+            found = study.recordings["recording"].str.extract(rf"_{re.escape(key)}-([^_./]+)")[0].dropna()
+            if wanted and len(others := found[~found.str.lstrip("0").isin(wanted)].unique()):
+                caveats.append(
+                    f"The run learned from the {key} {listed(as_texts(values))}, and these recordings have {listed(others)}."
+                )
+        return caveats
 
     def settle_rows(self, cohort: Cohort, where: str, labelled: bool) -> None:
         require_paths(cohort, where)

@@ -9,7 +9,7 @@ from pydantic import PositiveFloat
 
 from tinnitus_lightning.data.sources.folder import Folder
 from tinnitus_lightning.data.study import Cohort, Study
-from tinnitus_lightning.data.visits import before_or_after
+from tinnitus_lightning.data.visits import QUESTIONNAIRES, before_or_after
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import numbers, plain
 from tinnitus_lightning.settings import Config
@@ -35,13 +35,12 @@ class Outcome(Folder):
     score_range: tuple[float, float]
 
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
-        then = (plain(trained.get("questionnaire", self.questionnaire)), trained.get("threshold", self.threshold))
-        if then == (plain(self.questionnaire), self.threshold) or study.recordings["label"].isna().all():
-            return []
-        return [
-            f"A responder here has a fall of {self.threshold:g} in {plain(self.questionnaire)}, and the run was "
-            f"trained with data.threshold={then[1]:g} and data.questionnaire={then[0]}."
-        ]
+        if "threshold" not in trained or study.recordings["label"].isna().all():
+            return super().caveats_against(trained, study)
+        then = _rule(trained["threshold"], trained["questionnaire"], trained["visits"]["post"])
+        now = _rule(self.threshold, self.questionnaire, self.visits["post"])
+        caveats = [] if then == now else [f"A responder here has {now}, and in the run had {then}."]
+        return caveats + super().caveats_against(trained, study)
 
     def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
         # A label column is only one way to give the outcome.
@@ -108,6 +107,8 @@ class Outcome(Folder):
         """Each subject's score before and after, or None if the table has no such columns."""
         if set((columns := self._score_columns(rows, name)).values()) <= set(rows):
             scores = {visit: numbers(rows, column) for visit, column in columns.items()}
+            if columns["post"] != (wanted := f"{name}_{plain(self.visits['post'])}"):
+                log.warning(f"{where} has no column {wanted}, so the follow-up score is {columns['post']}.")
         elif name in rows:
             scores = {visit: numbers(rows, name).where(rows["visit"] == visit) for visit in ("pre", "post")}
         else:
@@ -126,7 +127,11 @@ class Outcome(Folder):
         return pd.DataFrame(scores).groupby(rows["subject"]).first().astype(np.float64)
 
 
+def _rule(threshold: float, questionnaire: str, visit: str) -> str:
+    return f"a fall of {threshold:g} in {plain(questionnaire)} by the visit {plain(str(visit))}"
+
+
 def _questionnaires(rows: pd.DataFrame) -> list[str]:
     """The columns that look like scores before and after."""
     pairs = [name.removesuffix("_pre") for name in rows if f"{name.removesuffix('_pre')}_post" in rows]
-    return pairs + [name for name in rows if name in ("thi", "tfi", "tq", "trq", "thq", "vas")]
+    return pairs + [name for name in rows if name in QUESTIONNAIRES]
