@@ -114,6 +114,7 @@ def test_new_labels_come_from_the_column_that_the_run_used(coded, tmp_path):
     table, warnings = score(coded, new)
     assert table["label"].tolist() == (1 - pd.read_csv(new / "recordings.csv")["group"]).tolist()
     assert "is scored as" not in warnings
+    assert score(coded, new, "data.columns={years:age}")[0]["label"].equals(table["label"])
     edit_table(new, lambda table: table.drop(columns=["group", "label"]))
     assert score(coded, new)[0]["label"].isna().all()
 
@@ -137,6 +138,8 @@ def test_another_condition_than_the_runs_is_named(learned, tmp_path):
         (["Healthy", "1.0"], ("control", "tinnitus"), 0),
         (["control", "adhd"], ("Control", "ADHD"), 0),
         (["control", "patient"], ("Control", "ADHD"), 1),
+        (["non-responder", "responder"], ("control", "tinnitus"), 2),
+        (["tinnitus", "control"], ("negative", "positive"), 2),
         (["1", "0"], ("0", "1"), 2),
         (["control", "tinnitus"], ("1", "0"), 2),
         (["healthy", "patient"], ("tinnitus", "control"), "reversed"),

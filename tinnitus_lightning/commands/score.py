@@ -135,7 +135,8 @@ class Score(Command):
 
         doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
         doubts += doubts_of(findings)
-        caveats += self.data.all_caveats() + self.data.caveats_against(trained.folder.config()["data"], study)
+        caveats += self.data.all_caveats()
+        caveats += self.data.caveats_against(trained.folder.config()["data"] | manifest.stimuli, study)
         caveats += trained.model.build(manifest.layout).caveats_for_new()
         doubts += [Doubt("caveat", text) for text in caveats]
         if study.cohort.simulated:

@@ -72,6 +72,8 @@ def _scoring(config: Config, typed: Config) -> Config:
         if data.get("label"):  # as a mapping, since new recordings need not have the column
             data["columns"] = (data["columns"] or {}) | {"label": data["label"]}
         data = preset | {key: data[key] for key in _INHERITED if key in data and key in preset}
+        if given.get("columns"):  # they add to the run's
+            given = given | {"columns": (data["columns"] or {}) | given["columns"]}
     return {
         "_target_": "tinnitus_lightning.commands.score.Score",
         "run": config["run"],

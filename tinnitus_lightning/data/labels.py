@@ -18,6 +18,7 @@ NEGATIVES = {
     *("non_responder", "non_responders", "nonresponder", "no", "false", "negative", "0"),
 }
 _CODES = {"0", "1", "yes", "no", "true", "false"}  # what these stand for is each table's own affair
+_NEUTRAL = _CODES | {"positive", "negative"}
 
 
 def parse_labels(
@@ -70,7 +71,7 @@ def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Seq
             # Another table may well use a code the other way, but a lone one shows nothing of that.
             is_reversed = name == other and len(new) == 1 and name not in map(_comparable, named)
         else:
-            is_reversed = other not in _CODES and _are_synonyms(name, other)
+            is_reversed = other not in _NEUTRAL and _are_synonyms(name, other)
         if is_reversed:
             side, other_side = ("positive", "negative") if label else ("negative", "positive")
             raise UserError(
@@ -82,7 +83,9 @@ def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Seq
 
 
 def _are_synonyms(first: str, second: str) -> bool:
-    return first == second or {first, second} <= POSITIVES or {first, second} <= NEGATIVES
+    pair = {first, second}
+    are_alike = len({"responder" in name for name in pair - _NEUTRAL}) < 2  # a responder is not any patient
+    return first == second or (are_alike and (pair <= POSITIVES or pair <= NEGATIVES))
 
 
 def probable_label_column(table: pd.DataFrame, typed: str | None = None) -> str | None:

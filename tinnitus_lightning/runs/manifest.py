@@ -14,7 +14,7 @@ from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import replacing, write_json
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tables import is_missing, read_written
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
 INHERITED = "inherited.npz"  # in a fold that started from another run's weights
@@ -58,6 +58,7 @@ class Manifest:
         self.layout = Layout.model_validate(self.content["layout"])
         self.classes: tuple[str, str] = tuple(self.content["classes"])
         self.simulated: bool = self.content["simulated"]
+        self.stimuli: dict[str, list[str]] = self.content.get("stimuli", {})
 
     @staticmethod
     def write(folder: RunFolder, study: Study) -> None:
@@ -72,6 +73,7 @@ class Manifest:
             "recordings": study.recordings[["subject", "digest"]].to_dict("records"),
             "followups": _followups(study),
             "read": _as_read(study),
+            "stimuli": _stimuli(study),
         }
         write_json(folder / "data.json", content)
 
@@ -123,6 +125,12 @@ class Manifest:
 def _followups(study: Study) -> dict[str, str]:
     rows = study.recordings
     return _by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if "followup" in rows else {}
+
+
+def _stimuli(study: Study) -> dict[str, list[str]]:
+    """Of ABR: the levels and frequencies, where every trace has one."""
+    columns = study.recordings.filter(["level", "frequency"]).items()
+    return {str(name): sorted(set(values)) for name, values in columns if not is_missing(values).any()}
 
 
 def _as_read(study: Study) -> dict[str, str]:

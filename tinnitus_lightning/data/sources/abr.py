@@ -52,7 +52,8 @@ class Abr(Source):
         for fact in _CHOSEN:
             if (wanted := as_texts(trained.get(fact))) and fact in study.recordings:
                 held = study.recordings[fact][~is_missing(study.recordings[fact])]
-                if len(others := held[~_is_among(held, wanted)]):
+                is_known = held.map(lambda cell, known=wanted: any(_is_same_on_one_scale(cell, own) for own in known))
+                if len(others := held[~is_known.astype(bool)]):
                     caveats.append(
                         f"The run learned from the {fact} {listed(wanted)}, and {len(others)} of these traces have "
                         f"another ({listed(others.unique(), 8)}). Choose among them with +data.{fact}=."
@@ -218,6 +219,11 @@ def _is_same(first: str, second: str) -> bool:
         return True
     values = as_numbers(pd.Series([re.sub(r"(?i)\s*db.*", "", text) for text in (first, second)]))
     return bool(values[0] == values[1])
+
+
+def _is_same_on_one_scale(first: str, second: str) -> bool:
+    scales = {text.casefold().partition("db")[2].strip() for text in (first, second)} - {""}
+    return len(scales) < 2 and _is_same(first, second)
 
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
