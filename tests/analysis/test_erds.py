@@ -151,6 +151,9 @@ def test_a_third_label_is_not_passed_over(monitored, tmp_path):
     assert "group_by=arm" in refusal(evaluate, tmp_path / "out", *settings, "analysis.group_by=label")
     out = evaluate(tmp_path / "out", *settings, "data.columns={arm:label}", "analysis.group_by=arm")
     assert pd.read_csv(out / "groups.csv")["group"].nunique() == 3
+    edit_table(monitored, lambda table: table.assign(label=np.repeat(["music", "noise", ""], 2)))
+    out = evaluate(tmp_path / "out", *settings, "analysis.group_by=label")
+    assert set(pd.read_csv(out / "groups.csv")["group"]) == {"music", "noise", "not given"}
 
 
 @pytest.mark.parametrize(

@@ -181,6 +181,8 @@ def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
     ("folds", "name", "said"),
     [
         (np.arange(40) % 5, "kfold", ""),
+        (np.arange(40) % 14, "kfold", ""),
+        (np.arange(40), "file", "from 0% to 100%"),
         (np.arange(40) % 2, "cohorts", ""),
         (np.arange(40) // 10, "file", "from 0% to 100%"),
         (np.repeat([0, 1, 2], [16, 8, 16]), "cohorts", "rests on 8 subjects"),

@@ -137,6 +137,9 @@ def _doubts_of_sites(windows: pd.DataFrame) -> list[Doubt]:
 
 def _doubts_of_folds(subjects: pd.DataFrame) -> list[Doubt]:
     """A fold that holds out many patients has trained on few, and so gives all its subjects lower probabilities."""
+    counts = subjects.groupby(["repeat", "fold"])["label"].value_counts().unstack(fill_value=0)
+    if counts.empty or (counts.min().min() > 0 and (counts.max() - counts.min()).max() <= 1):  # as even as can be
+        return []
     labels = subjects["label"].astype(float)
     shares = labels.groupby([subjects["repeat"], subjects["fold"]]).transform("mean")
     between = shares - labels.groupby(subjects["repeat"]).transform("mean")

@@ -107,7 +107,7 @@ class Erds(Command, erds.Design):
             raise UserError(f"analysis.group_by is {self.group_by}, and the table's columns are {listed(rows, 30)}.")
         values = rows[column]
         if column == "label":
-            if cohort.unknown_labels and values.isna().any():
+            if cohort.has_third_label and cohort.unknown_labels:
                 raise UserError(
                     'A label has two classes. For other groups, use "data.columns={arm:label}" analysis.group_by=arm.',
                     *cohort.unknown_labels,

@@ -90,7 +90,9 @@ class Features(Command):
         return eeg_features(study, self.bands, highest, Cache(self.data.cache))
 
     def _question(self, study: Study, known: pd.DataFrame, findings: list[Finding]) -> Question:
-        sites = covariates.by_subject(known.filter(["subject", *covariates.SITES]))
+        # A site may be the tinnitus's, so data.adjust can leave it out.
+        columns = covariates.SITES if self.data.adjust is None else ["cohort"]
+        sites = covariates.by_subject(known.filter(["subject", *columns]))
         score, always = None, [str(name) for name, column in sites.items() if column.nunique() > 1]
         if self.score:
             score = covariates.columns_named([self.score], known, "analysis.score")[0]

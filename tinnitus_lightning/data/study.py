@@ -45,6 +45,7 @@ class Cohort:
     origin: list[str] = field(default_factory=list)  # sentences on where the rows come from
     matched: dict[str, str] = field(default_factory=dict)  # for a recording with no exact path, what found it
     left_out: dict[str, str] = field(default_factory=dict)  # subjects, and why
+    has_third_label: bool = False  # one that is written, and fits neither class
 
 
 @dataclass

@@ -46,8 +46,6 @@ class Prepared:
 
 def load_study(plan: Plan, model: Model) -> Study:
     study = plan.data.load(model.settings.input, plan.clean)
-    if plan.shuffle_labels or plan.permutations:
-        _check_shuffling(study)
     return study.with_shuffled_labels(derive_seed(plan.split.seed, "shuffle")) if plan.shuffle_labels else study
 
 
@@ -67,6 +65,8 @@ def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
     study = load_study(plan, model)
     findings = audit(study, plan.clean)
     raise_if_fatal(findings)
+    if plan.shuffle_labels or plan.permutations:
+        _check_shuffling(study)
     method = model.build(study.windows.layout)
     check_rates(method, study)
     method.check(study.windows)

@@ -57,6 +57,7 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apa
         rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, unknown)
     else:
         rows["label"] = np.nan
+    has_third_label = "label" in table and bool((rows["label"].isna() & ~is_missing(table["label"])).any())
     matcher, origin = Matcher(folder, where, problems), list(table.attrs.get("origin", []))
     if table.attrs.get("match_subjects"):
         rows["path"] = matcher.by_subject(table)
@@ -78,7 +79,8 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apa
     if matcher.how:
         examples = listed((f"{file} by {what}" for file, what in matcher.how.items()), 3)
         log.warning(f"{len(matcher.how)} files were found as the only match: {examples}.")
-    return Cohort(rows, classes, (folder / SIMULATED_MARK).exists(), problems, unknown, origin, matcher.how)
+    simulated = (folder / SIMULATED_MARK).exists()
+    return Cohort(rows, classes, simulated, problems, unknown, origin, matcher.how, has_third_label=has_third_label)
 
 
 def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
