@@ -44,9 +44,8 @@ class Folder(EegSource):
             wanted = [value.lstrip("0") for value in as_texts(values)]
             found = study.recordings["recording"].str.extract(rf"_{re.escape(key)}-([^_./]+)")[0].dropna()
             if wanted and len(others := found[~found.str.lstrip("0").isin(wanted)].unique()):
-                caveats.append(
-                    f"The run learned from the {key} {listed(as_texts(values))}, and these recordings have {listed(others)}."
-                )
+                then = listed(as_texts(values))
+                caveats.append(f"The run learned from the {key} {then}, and these recordings have {listed(others)}.")
         return caveats
 
     def settle_rows(self, cohort: Cohort, where: str, labelled: bool) -> None:
