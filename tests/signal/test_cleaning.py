@@ -4,6 +4,8 @@ import scipy.signal
 
 from benchmarks import blinks as benchmark
 from tests.helpers import SITES, config, eeg
+from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.channels import positions
 from tinnitus_lightning.io.recordings import Reading, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
@@ -83,3 +85,9 @@ def test_ica_is_seeded_and_takes_out_blinks_by_itself():
     assert "eye blink" in removed[0]
     assert abs(np.corrcoef(result[0], blink)[0, 1]) < 0.3 < 0.8 < np.corrcoef((data + blinks)[0], blink)[0, 1]
     np.testing.assert_array_equal(result, cleaned(data + blinks, settings)[0])
+
+
+def test_false_skips_a_step_and_true_is_no_number():
+    assert Cleaning(notch=False, reference=False, asr=False) == Cleaning()
+    with pytest.raises(UserError, match=r"clean\.asr=20"):
+        configure("train", {"clean.asr": True})

@@ -11,12 +11,14 @@ from hydra._internal.utils import create_config_search_path
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.settings import Config
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 # Saved as absolute paths, so that a run can be resumed from any folder.
 PATHS = ("data.root", "data.source", "data.target", "data.cache", "split.path", "select.run", "model.init", "run")
+_USUAL = {"highpass": 0.5, "lowpass": 80, "notch": 50, "bad_channels": 4, "asr": 20, "gain": 10, "reject": 300}
 _OF_READING = ("sfreq", "channels", "key", "cap", "rename", "scale", "drop_dead", "sheet")
 
 
@@ -34,6 +36,7 @@ def compose(name: str, overrides: Sequence[str]) -> DictConfig:
 
 def plain(cfg: DictConfig) -> Config:
     config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    _refuse_true_for_a_number(config["clean"])
     data = config["data"]
     if "cohorts" in data:
         data["cohorts"] = [_member(entry, data) for entry in data["cohorts"]]
@@ -56,6 +59,12 @@ def absolute(path: object) -> str:
 def data_preset(name: str) -> Config:
     preset: Any = OmegaConf.to_container(compose("train", [f"data={name}"]).data, resolve=True)
     return preset
+
+
+def _refuse_true_for_a_number(clean: Config) -> None:
+    """It would count as 1. Checked here, so that a finished run that had it still opens."""
+    if wrong := [f"clean.{name}={usual}" for name, usual in _USUAL.items() if clean.get(name) is True]:
+        raise UserError(f"These steps take a number, and not true. Usual are: {' '.join(wrong)}.")
 
 
 def _member(entry: object, pool: Config) -> Config:

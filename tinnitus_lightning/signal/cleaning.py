@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy.signal
 import scipy.stats
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from tinnitus_lightning.io.channels import find_channels
 from tinnitus_lightning.settings import Names, Settings, Share
@@ -35,6 +35,13 @@ class Cleaning(Settings):
     gain: PositiveFloat | None = None
     ica_frontal: Share | None = None
     ica_solver: artefacts.Solver = "infomax"
+
+    @field_validator(
+        "highpass", "lowpass", "notch", "bad_channels", "reference", "asr", "reject", "gain", mode="before"
+    )
+    @classmethod
+    def _false_is_off(cls, value: object) -> object:
+        return None if value is False else value
 
     @model_validator(mode="after")
     def _check_band(self) -> "Cleaning":
