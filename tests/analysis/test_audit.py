@@ -176,3 +176,11 @@ def test_a_wrong_unit_names_its_mend_and_one_that_the_file_gives_is_not_applied_
     assert "data.scale=1e-6" in findings(tmp_path / "a", tmp_path / "a_raw.fif")["units"][0]["message"]
     for path in (tmp_path / "a_raw.fif", formats.write_edf(tmp_path / "b.edf", eeg(), units="uv")):
         assert "units" not in findings(tmp_path / path.stem, path, "data.scale=1e-6")
+
+
+def test_a_recording_that_loses_most_of_its_windows_is_named(tmp_path):
+    data = eeg()
+    data[0, 500:] *= 100
+    write_edf(tmp_path / "a.edf", data, 128, SITES)
+    found = findings(tmp_path / "out", tmp_path / "a.edf", "clean.reject=300", "data.sites=[O1,O2]")
+    assert "outside data.sites" in found["rejected"][0]["message"]

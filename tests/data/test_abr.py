@@ -5,7 +5,7 @@ import pytest
 from benchmarks.clinics import write_clinics
 from tests.helpers import edit_table, evaluate, load, metrics, refusal, train
 from tests.io.test_abr_exports import WAVE, tdt
-from tinnitus_lightning.analysis.audit import audit
+from tinnitus_lightning.analysis.audit import audit, doubts_of
 from tinnitus_lightning.errors import UserError
 
 
@@ -142,3 +142,9 @@ def test_new_traces_of_another_level_than_the_runs_are_named(long, short, tmp_pa
     warning = "the level 100, and 4 of these traces have another (90)"
     assert warning in str(metrics(evaluate(tmp_path / "all", *new))["doubts"])
     assert "learned from the level" not in str(metrics(evaluate(tmp_path / "one", *new, "+data.level=100"))["doubts"])
+
+
+def test_a_short_trace_that_would_cut_all_others_is_a_doubt(long, short):
+    assert not doubts_of([own for own in audit(read(long, short)) if own.kind == "short"])
+    pd.read_csv(long / "0.csv")[:220].to_csv(long / "0.csv", index=False)
+    assert "source/0.csv. Training cuts all" in str(doubts_of(audit(read(long, short))))

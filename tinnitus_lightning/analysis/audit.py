@@ -18,6 +18,7 @@ from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.landmarks import find_copies
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
+_ALL_WAVES_MS = 9  # with the trough after wave V
 _MAINS_DECIBELS = 6  # above the frequencies beside it
 _HARMONISED = ("high-pass", "low-pass", "mains", "reference", "amplitude")
 _LESSENED = " clean=harmonised has cut this off, but a filter's slope can reach into the band that is kept."
@@ -40,13 +41,13 @@ def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
     cleaning = cleaning or Cleaning()
     findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
-    findings += identities_in(study)
-    findings += confounds_in(study, cleaning)
+    findings += bearing_on_scores(study, cleaning)
     findings += [Finding("covariate", *doubt) for doubt in doubtful_cells(study.cohort)]
     if later := covariates.after_treatment(study.cohort):
         findings.append(Finding("covariate", [], f"From after treatment, and so no confound: {listed(later)}."))
     if study.windows.layout.kind == "eeg":
         findings += _wrong_notch(study.recordings, cleaning)
+        findings += _mostly_rejected(study, cleaning)
         findings += _dead_stretches(study.recordings)
         findings += _faulty_channels(study.recordings)
         findings += _implausible_units(study.recordings)
@@ -57,6 +58,10 @@ def raise_if_fatal(findings: Sequence[Finding]) -> None:
     """For what cannot be read, and for one recording under two subjects."""
     if fatal := [f.message for f in findings if f.kind == "error" or f.is_shared_recording]:
         raise UserError(*fatal)
+
+
+def bearing_on_scores(study: Study, cleaning: Cleaning) -> list[Finding]:
+    return [*identities_in(study), *confounds_in(study, cleaning), *_short_traces(study)]
 
 
 def identities_in(study: Study) -> list[Finding]:
@@ -90,6 +95,7 @@ def confounded(findings: Sequence[Finding]) -> list[str]:
 def doubts_of(findings: Sequence[Finding]) -> list[Doubt]:
     """Those findings that bear on a score. One recording under two subjects would count a person twice."""
     doubts = [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
+    doubts += [Doubt("caveat", own.message) for own in findings if own.kind == "short"]
     return doubts + [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
 
 
@@ -143,6 +149,34 @@ def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
             for j in np.flatnonzero(likeness > 0.99):
                 if likeness[j] > 1 - 1e-6 or np.abs(units[j] - unit).max() < 0.8 * (rounding[i] + rounding[j]):
                     yield members[j], members[i]
+
+
+def _short_traces(study: Study) -> Iterator[Finding]:
+    if not study.traces:
+        return
+    ends = pd.Series([trace.start_ms + trace.duration_ms for trace in study.traces])
+    usual = ends.groupby(study.recordings["cohort"]).transform("median")
+    if len(short := study.recordings[(ends < 0.8 * usual) & (ends < _ALL_WAVES_MS)]):
+        message = (
+            f"Far shorter than their clinic's other traces: {listed(short['recording'], 4)}. Training cuts all traces "
+            f"to the shortest, {ends.min():.3g} ms, and so may lose waves. Remove these rows."
+        )
+        yield Finding("short", list(short["subject"].unique()), message)
+
+
+def _mostly_rejected(study: Study, cleaning: Cleaning) -> Iterator[Finding]:
+    recordings, layout = study.recordings, study.windows.layout
+    if not cleaning.reject:
+        return
+    is_lost = recordings["removed"].map(lambda phrases: any("windows rejected" in text for text in phrases))
+    is_lost &= recordings["windows"] * layout.n_times / layout.sfreq < recordings["seconds"] / 2
+    if len(lost := recordings[is_lost.astype(bool)]):
+        message = (
+            f"clean.reject leaves under half of {len(lost)} of {len(recordings)} recordings: "
+            f"{listed(lost['recording'], 4)}. It judges all of a file's channels, so one bad channel is enough, even "
+            "outside data.sites. clean.bad_channels mends those."
+        )
+        yield Finding("rejected", list(lost["subject"].unique()), message)
 
 
 def _wrong_notch(recordings: pd.DataFrame, cleaning: Cleaning) -> Iterator[Finding]:

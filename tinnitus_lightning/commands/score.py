@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import audit, confounded, confounds_in, doubts_of, identities_in
+from tinnitus_lightning.analysis.audit import audit, bearing_on_scores, confounded, doubts_of
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
 from tinnitus_lightning.analysis.metrics import per_subject, subjects_table, with_sites
 from tinnitus_lightning.analysis.patient import Patient
@@ -78,7 +78,7 @@ class Score(Command):
         trained.manifest.check_unchanged(study)
         if gone := [name for name in trained.manifest.layout.channels if name not in study.windows.layout.channels]:
             raise UserError(f"This run took {listed(gone)} for EEG, which is no longer read as such. Train it again.")
-        findings = confounds_in(study, self.clean) + identities_in(study)
+        findings = bearing_on_scores(study, self.clean)
         questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
         # A file may have been renamed since.
         unit = ["subject", "recording", "window"] if trained.plan.split.leaky else ["subject"]
