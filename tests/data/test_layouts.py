@@ -11,7 +11,8 @@ from tests.data.test_cohorts import read
 from tests.formats import write_edf
 from tests.helpers import SITES, edit_table, eeg, evaluate, load, refusal, train
 from tinnitus_lightning.data.identity import doubtful_identities
-from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.data.labels import parse_labels
+from tinnitus_lightning.errors import Problems, UserError
 
 DATA = eeg(seconds=4)
 
@@ -205,3 +206,31 @@ def test_channels_are_renamed_and_a_name_that_no_file_has_is_a_warning(tmp_path)
     shutil.copytree(tmp_path / "tinnitus", tmp_path / "control")
     study, warnings = read(tmp_path, "data.rename={ch1:Fp1,ch77:Oz}")
     assert set(study.windows.layout.channels) == set(SITES) and "data.rename names ch77," in warnings
+
+
+def test_a_file_that_is_named_after_the_other_visit_or_class_is_no_match(tmp_path):
+    files(tmp_path, "tinnitus/a_pre.edf", "tinnitus/b_post.edf", "tinnitus/c.edf", "tinnitus/patient_10.edf")
+    (tmp_path / "recordings.csv").write_text("subject,visit,label\na,pre,\nb,pre,\nc,pre,control\n10,pre,control")
+    study = load("data=cohort", f"data.root={tmp_path}", labelled=False)
+    assert list(study.recordings["subject"]) == ["a", "c"] and "named after b, 10" in study.cohort.problems[0]
+
+
+def test_settings_that_choose_nothing_are_named(own_cohort, caplog):
+    load("data=cohort", f"data.root={own_cohort}", "data.task=rest", "data.positive=healthy", "data.channels=[Fp1]")
+    for said in ("only in a BIDS dataset", "has no label healthy", "only for bare arrays"):
+        assert said in caplog.text
+
+
+def test_subjects_without_the_chosen_bids_task_are_listed(tmp_path):
+    files(tmp_path, "sub-1/eeg/sub-1_task-rest_eeg.edf", "sub-2/eeg/sub-2_task-Rest_eeg.edf")
+    (tmp_path / "dataset_description.json").write_text("{}")
+    assert list(load("data=cohort", f"data.root={tmp_path}", "data.task=rest", labelled=False).cohort.left_out) == [
+        "sub-2"
+    ]
+
+
+def test_a_label_with_a_minus_is_not_the_condition():
+    labels, _ = parse_labels(pd.Series(["Tinnitus (+)", "Tinnitus (-)"]), ["Tinnitus (+)"], [], "", Problems())
+    assert list(labels) == [1, 0]
+    parse_labels(pd.Series(["Tinnitus (-)", "control"]), [], [], "", problems := Problems())
+    assert "'Tinnitus (-)' is unknown" in problems[0]

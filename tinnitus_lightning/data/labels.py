@@ -69,7 +69,7 @@ def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Seq
             continue
         if name in _CODES or name.isdecimal():
             # Another table may well use a code the other way, but a lone one shows nothing of that.
-            is_reversed = name == other and len(new) == 1 and name not in map(_comparable, named)
+            is_reversed = name == other and len(new) == 1 and not is_among(written, named)
         else:
             is_reversed = other not in _NEUTRAL and _are_synonyms(name, other)
         if is_reversed:
@@ -130,6 +130,12 @@ def check_trainable(rows: pd.DataFrame, where: str, problems: Problems) -> None:
         problems.append(f"{where}: all subjects are in one class, and training needs two. Check the labels.")
 
 
+def is_among(label: str, names: Sequence[str]) -> bool:
+    return _comparable(label) in map(_comparable, names)
+
+
 def _comparable(label: str) -> str:
+    if re.search(r"\w\s*\(?-\)?$", label):  # "Tinnitus (-)" is not "Tinnitus"
+        return f"{plain(label)}_-"
     # A spreadsheet may have turned 1 into 1.0.
     return re.sub(r"^(-?\d+)[.,]0*$", r"\1", label) if re.fullmatch(r"-?[\d.,]+", label) else plain(label)

@@ -61,7 +61,7 @@ def _check_single_visit(rows: pd.DataFrame, visits: Mapping[str, str]) -> None:
         kinds = {(bool(_BEFORE.search(cell)), bool(_AFTER.search(cell))) for cell in cells}
         is_telling = {(True, False), (False, True)} <= kinds or named <= set(cells)
         # A column that is the same in all of a subject's rows describes the subject, as "onset: after noise" does.
-        if is_telling and (cells.groupby(rows["subject"]).nunique() > 1).any():
+        if is_telling and (name == "recording" or (cells.groupby(rows["subject"]).nunique() > 1).any()):
             where, mend = f"the cells of {name}", f'Name it: "data.columns={{visit:{name}}}".'
             if name == "recording":
                 where, mend = "the files' names", "Add a column visit, with pre or post."

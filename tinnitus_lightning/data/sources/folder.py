@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.data.identity import person_key
-from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES, probable_label_column
+from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES, is_among, probable_label_column
 from tinnitus_lightning.data.sources import layouts
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, require_paths, tables_in
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.arrays import ARRAY_SUFFIXES
 from tinnitus_lightning.io.discovery import SUFFIXES, find_recordings
 from tinnitus_lightning.io.tables import plain, read_table
 from tinnitus_lightning.settings import Config, Map, Names, as_texts
@@ -35,6 +36,11 @@ class Folder(EegSource):
             layouts.warn_of_unused(
                 folder, used, f"No row of {name} names these files, so they are not used", Path(path)
             )
+        if (self.task or self.entities) and "left_out" not in table.attrs:
+            log.warning("data.task and data.entities choose only in a BIDS dataset, so all recordings are used.")
+        cohort.left_out |= table.attrs.get("left_out", {})
+        if labelled:
+            self._warn_of_idle_settings(cohort, where)
         self.settle_rows(cohort, where, labelled)
         return cohort
 
@@ -88,6 +94,15 @@ class Folder(EegSource):
             log.warning(f"Not used, for want of the columns subject and path: {listed(path.name for path in unread)}.")
         return layouts.of_folders(root, files, by_class or bool(needed)), root, str(root)
 
+    def _warn_of_idle_settings(self, cohort: Cohort, where: str) -> None:
+        """Not for new recordings, which take over a run's settings whether they need them or not."""
+        if self.positive and (cohort.rows["label"] == 1).any() and not is_among(cohort.classes[1], self.positive):
+            log.warning(f"{where} has no label {listed(self.positive)}, and its positive class is {cohort.classes[1]}.")
+        if (self.sfreq or self.channels) and not cohort.rows["recording"].str.lower().str.endswith(
+            ARRAY_SUFFIXES
+        ).any():
+            log.warning("data.sfreq and data.channels are only for bare arrays. data.sites chooses channels.")
+
     def _columns(self) -> dict[str, str]:
         return self.columns | ({"label": self.label} if self.label else {})
 
@@ -118,7 +133,7 @@ class Folder(EegSource):
         chosen = self.entities | ({"task": [self.task]} if self.task else {})
         # A run from before this setting pooled them all.
         table = layouts.of_bids(root, chosen, asks="entities" in self.model_fields_set)
-        origin = table.attrs["origin"]
+        attrs = table.attrs
         if (participants := root / "participants.tsv").is_file():
             people = read_table(
                 participants, ["subject"], self._columns() | {"subject": "participant_id"}, self.encoding
@@ -129,7 +144,7 @@ class Folder(EegSource):
             table = table.merge(people, on="subject", how="left", suffixes=("", "_in_file")).fillna("")
         self._require_label(table, participants, needed)
         table = table.set_axis(range(1, len(table) + 1))
-        table.attrs = {"origin": origin}
+        table.attrs = attrs
         return table
 
     def _require_label(self, table: pd.DataFrame, path: Path, needed: list[str]) -> None:

@@ -89,6 +89,7 @@ def of_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> pd.DataF
         others = [file for file in passed_over(folder, used) if "_eeg." in file.name]
         if others:
             log.warning(f"These files were passed over, as their format is not read: {listed(f.name for f in others)}.")
+    everyone = set(found["subject"])
     for key, values in chosen.items():
         kept = found[key].replace("", "none").str.lstrip("0").isin([value.lstrip("0") for value in values])
         if len(found) and not kept.any():
@@ -114,7 +115,9 @@ def of_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> pd.DataF
             origin.append(f"Each subject's recordings of {key} {listed(values)} are all used (data.entities chooses).")
         elif len(values) > 1 and key not in _MAY_POOL:
             table[key] = found[key]  # a covariate
-    table.attrs["origin"] = origin
+    if lacking := sorted(everyone - set(table["subject"])):
+        log.warning(f"Left out, for want of a recording of the chosen {listed(chosen)}: {listed(lacking, 50)}.")
+    table.attrs = {"origin": origin, "left_out": dict.fromkeys(lacking, "no recording of the chosen kind")}
     return table
 
 

@@ -14,6 +14,11 @@ from tinnitus_lightning.io.discovery import SUFFIXES, files_below, is_recording
 from tinnitus_lightning.io.tables import is_missing
 
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_OPPOSITES = [
+    (("pre", "before", "baseline"), ("post", "after", "followup", "follow_up")),
+    (("control", "controls", "healthy"), ("tinnitus", "patient", "patients")),
+    (("left",), ("right",)),
+]
 
 
 class Matcher:
@@ -46,7 +51,10 @@ class Matcher:
             found = _named_after(row["subject"], files)
             for column in ("label", "visit", "ear"):
                 if word := row.get(column):
-                    fitting = [file for file in found if f"_{_words(word)}_" in f"_{_words(file)}_"]
+                    fitting = [file for file in found if _names(file, word)]
+                    # What every file is named, as a study's folder may be, tells nothing of one.
+                    others = [own for own in _opposites(word) if not all(_names(file, own) for file in files)]
+                    found = [file for file in found if not any(_names(file, own) for own in others)]
                     has_other_rows = table[column][table["subject"] == row["subject"]].nunique() > 1
                     found = fitting if fitting or has_other_rows else found
             paths[number] = self._only(found, number, f"the subject {row['subject']}")
@@ -83,6 +91,18 @@ class Matcher:
             return ""
         self.how[found[0]] = what
         return found[0]
+
+
+def _names(file: str, word: str) -> bool:
+    return f"_{_words(word)}_" in f"_{_words(file)}_"
+
+
+def _opposites(word: str) -> tuple[str, ...]:
+    for pair in _OPPOSITES:
+        for own, other in (pair, pair[::-1]):
+            if _words(word) in own:
+                return other
+    return ()
 
 
 def _named_after(subject: str, files: list[str]) -> list[str]:
