@@ -113,7 +113,7 @@ def test_a_confound_of_the_target_clinic_is_found(tmp_path):
     assert finding.cause == "room" and "in the target clinic" in finding.message
 
 
-def test_one_trace_under_both_ears_is_refused_by_the_classical_measures(long, tmp_path):
+def test_one_trace_under_both_ears_is_refused(long, tmp_path):
     edit_table(long, lambda table: table.replace("1.csv", "0.csv"))
     assert "several rows" in refusal(evaluate, tmp_path / "out", "analysis=features", "data=abr", f"data.source={long}")
 
@@ -148,3 +148,33 @@ def test_a_short_trace_that_would_cut_all_others_is_a_doubt(long, short):
     assert not doubts_of([own for own in audit(read(long, short)) if own.kind == "short"])
     pd.read_csv(long / "0.csv")[:220].to_csv(long / "0.csv", index=False)
     assert "source/0.csv. Training cuts all" in str(doubts_of(audit(read(long, short))))
+
+
+def test_the_clinics_may_not_read_their_classes_in_opposite_ways(long, short):
+    edit_table(long, lambda table: table.assign(label=["control"] * 4 + ["tinnitus"] * 4))
+    edit_table(short, lambda table: table.assign(label=["healthy"] * 4 + ["patient"] * 4))
+    assert not read(long, short).cohort.problems
+    with pytest.raises(UserError, match="reversed"):
+        read(long, short, "data.positive=control")
+
+
+def test_a_column_names_its_ear_and_a_frequency_has_any_unit(tmp_path):
+    times = np.arange(200) / 20
+    pd.DataFrame({"time_ms": times, "Left 80 dB": np.sin(times), "Right 80 dB": np.cos(times)}).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    (tmp_path / "recordings.csv").write_text("subject,path,ear,frequency\na,a.csv,right,4000 Hz\na,a.csv,left,4 kHz")
+    study = load("data=abr", f"data.target={tmp_path}", "data.frequency=4000", labelled=False)
+    assert study.recordings[["recording", "ear"]].to_numpy().tolist() == [["a.csv #2", "right"], ["a.csv #1", "left"]]
+
+
+def test_a_rows_frequency_chooses_among_an_exports_traces(tmp_path):
+    (tmp_path / "a.txt").write_text(tdt().replace("8000", "4000", 1))
+    (tmp_path / "recordings.csv").write_text("subject,path,frequency\na,a.txt,4000")
+    assert list(load("data=abr", f"data.target={tmp_path}", labelled=False).recordings["recording"]) == ["a.txt #1"]
+
+
+def test_an_excluded_subjects_traces_need_not_be_readable(long, short):
+    (long / "0.csv").write_text("broken")
+    cohort = read(long, short, "data.exclude=[source/0]").cohort
+    assert not cohort.problems and cohort.left_out == {"source/0": "named in data.exclude"}

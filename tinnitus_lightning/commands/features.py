@@ -54,7 +54,7 @@ class Features(Command):
         question = self._question(study, known, findings)
         tables = cohort_tables(study, known, study.cohort.classes)
         if study.traces:
-            _check_traces(study.recordings)
+            _name_lone_traces(study.recordings)
             tables["waves"] = wave_table(study)
         tables["features"] = abr_features(tables["waves"]) if study.traces else self._of_eeg(study)
         cases = Cases(known, study.recordings, question.score, question.adjust)
@@ -142,9 +142,7 @@ class Features(Command):
         return paragraphs | {"Software": methods.software(out.versions())}
 
 
-def _check_traces(recordings: pd.DataFrame) -> None:
-    if len(twice := recordings["recording"][recordings["recording"].duplicated()]):
-        raise UserError(f"{listed(twice.unique())}: one trace stands in several rows. Keep one row for each.")
+def _name_lone_traces(recordings: pd.DataFrame) -> None:
     if (alone := are_alone(recordings)).any() and recordings["subject"].nunique() > 1:
         log.warning(
             f"Not tested, as nobody else has their level and frequency: {listed(recordings['recording'][alone], 6)}."

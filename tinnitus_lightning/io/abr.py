@@ -70,7 +70,7 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     table = read_table(path, [], columns, encoding, wanted=[*_TIMES, *_AMPLITUDES])
     time = next((name for name in _TIMES if name in table), None)
     named = next(([name] for name in _AMPLITUDES if name in table), [])
-    levels = {name: {"level": found[1]} for name in table if not named and (found := _LEVEL_HEADER.search(name))}
+    levels = {name: _facts_in(name) for name in table if not named and _LEVEL_HEADER.search(name)}
     if time is None or not (named or levels):
         raise UserError(
             f"{path} is no export of SmartEP, EPL or TDT, and has no columns time_ms and amplitude; its header has "
@@ -88,6 +88,13 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
             raise error.about(path) from None
         traces.append(replace(trace, facts=levels.get(name, {})))
     return traces
+
+
+def _facts_in(header: str) -> dict[str, str]:
+    """Of a column such as `Left 80 dB`."""
+    ears = [word for word in header.split("_") if word in ("left", "right", "l", "r")]
+    facts = {"level": _LEVEL_HEADER.findall(header)[0]}
+    return facts | {"ear": EARS[parse_ear(ears[0])]} if len(ears) == 1 else facts
 
 
 def is_table_of_times(path: Path, columns: Mapping[str, str], encoding: str | None) -> bool:

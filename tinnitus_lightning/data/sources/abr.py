@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 
 from tinnitus_lightning.data.cache import key_of
-from tinnitus_lightning.data.labels import check_trainable
+from tinnitus_lightning.data.labels import check_trainable, compare_classes
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, leave_out, require_paths
 from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.traces import windows_of
@@ -25,6 +25,7 @@ from tinnitus_lightning.signal.cleaning import Cleaning
 log = logging.getLogger(__name__)
 
 _CHOSEN = ("level", "frequency", "channel")
+_LOWEST_HZ = 100
 _UNITS = {1.0: "µV", 1e6: "V", 1e3: "mV", 1e-3: "nV", None: "unknown"}
 
 
@@ -93,6 +94,8 @@ class Abr(Source):
             origin=[f"{name}: {line}" for name, part in zip(clinics, parts, strict=True) for line in part.origin],
             left_out={subject: reason for part in parts for subject, reason in part.left_out.items()},
         )
+        if len(parts) == 2 and not any(part.unknown_labels for part in parts):
+            self._compare_classes(*parts)
         leave_out(cohort, self.exclude)
         if cohort.rows.empty:
             raise UserError(*cohort.problems or ["No trace is left."])
@@ -115,6 +118,12 @@ class Abr(Source):
         )
         return Study(cohort, recordings, [trace.amplitude for trace in traces], windows, traces=traces)
 
+    def _compare_classes(self, source: Cohort, target: Cohort) -> None:
+        if source.rows["label"].nunique() == 2:
+            present = {int(label): target.classes[int(label)] for label in target.rows["label"].dropna()}
+            for caveat in compare_classes(present, source.classes, self.positive + self.negative):
+                log.warning(f"In the target clinic: {caveat}")
+
     def _clinic(self, name: str, root: Path, labelled: bool) -> Cohort:
         path, level = self._table_of(root), plain(self.level_column)
         if is_export(path) or is_table_of_times(path, self.columns, self.encoding):
@@ -133,6 +142,9 @@ class Abr(Source):
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
         else:
             require_paths(cohort, str(path))
+        # Clinics number their subjects independently.
+        prefix = "source/" if name == "source" else ""
+        cohort.rows = cohort.rows[~(prefix + cohort.rows["subject"]).isin(self.exclude)]  # theirs may be unreadable
         rows, failures = [], defaultdict(list)
         for number, row in cohort.rows.iterrows():
             try:
@@ -148,9 +160,12 @@ class Abr(Source):
         read = read.fillna({column: "" for column in (level, *FACTS) if column in read})
         for fact in self.choices() if rows else ():
             read = self._chosen(read, fact, path, keep_blank=False)
-        _tell_of_mixtures(read, path)
-        # Clinics number their subjects independently.
-        prefix = "source/" if name == "source" else ""
+        _tell_of_mixtures(read.rename(columns={level: "level"}) if "level" not in read else read, path)
+        if len(twice := read["recording"][read["recording"].duplicated()].unique()):
+            cohort.problems.append(
+                f"{path}: several rows stand for the trace {listed(twice, 4)}, as the file does not tell their ears or "
+                "levels apart. Keep one row for each trace."
+            )
         gone = sorted(everyone - set(read["subject"]))
         reason = "no trace at " + " and ".join(f"data.{fact}" for fact in self.choices() or ["level"])
         cohort.left_out = {prefix + subject: reason for subject in gone}
@@ -188,6 +203,8 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     """A row for each trace of the file. Where both name an ear or a level, the row stands for those that agree."""
     ear = "" if is_blank(row.get("ear")) else EARS[parse_ear(row["ear"])]
     given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
+    if not is_blank(row.get("frequency")) and _number(row["frequency"]) >= _LOWEST_HZ:  # and not "click", or in kHz
+        given["frequency"] = row["frequency"]
     rows = []
     for number, trace in enumerate(traces, start=1):
         if all(_is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
@@ -198,7 +215,7 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
         held = dict.fromkeys(" ".join(trace.facts.get(name, "") for name in given).strip() for trace in traces)
         raise UserError(
             f"{row['recording']} has no trace of {' '.join(given.values()).strip()}; it has {listed(held)}. "
-            "Correct the row's ear and level, or leave them empty."
+            "Correct the row's ear, level and frequency, or leave them empty."
         )
     return rows
 
@@ -217,8 +234,13 @@ def _is_among(column: pd.Series, values: list[str]) -> pd.Series:
 def _is_same(first: str, second: str) -> bool:
     if plain(first) == plain(second):
         return True
-    values = as_numbers(pd.Series([re.sub(r"(?i)\s*db.*", "", text) for text in (first, second)]))
-    return bool(values[0] == values[1])
+    return _number(first) == _number(second)
+
+
+def _number(text: str) -> float:
+    """Of a level, or of a frequency in Hz. NaN for other text."""
+    value = as_numbers(pd.Series([re.sub(r"(?i)\s*(db.*|k?hz)$", "", text)]))[0]
+    return float(value) * (1000 if text.casefold().endswith("khz") else 1)
 
 
 def _is_same_on_one_scale(first: str, second: str) -> bool:
@@ -228,9 +250,9 @@ def _is_same_on_one_scale(first: str, second: str) -> bool:
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
     """An export holds all that was measured, which a user may not expect to be pooled."""
-    for fact in _CHOSEN:
-        if len(values := sorted({trace.facts[fact] for trace in rows["trace"] if fact in trace.facts})) > 1:
+    for fact in rows.columns.intersection(_CHOSEN):
+        if len(values := sorted(set(_spelt_one_way(rows[fact][~is_missing(rows[fact])])))) > 1:
             log.warning(
-                f"The exports of {path} differ in {fact} ({listed(values, 8)}), and all are used. "
+                f"The traces of {path} differ in {fact} ({listed(values, 8)}), and all are used. "
                 f"data.{fact} chooses among them."
             )

@@ -84,7 +84,7 @@ def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apa
 
 
 def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
-    if unknown := set(subjects) - set(cohort.rows["subject"]):
+    if unknown := set(subjects) - set(cohort.rows["subject"]) - set(cohort.left_out):
         cohort.problems.append(
             f"data.exclude names {listed(sorted(unknown))}, who are not in the cohort. "
             "Put IDs with leading zeros in quotes."
