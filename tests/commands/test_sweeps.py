@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import weakref
 
 import hydra
@@ -237,6 +238,11 @@ def test_runs_on_files_that_have_changed_are_no_replicates(own_cohort, tmp_path)
         evaluate(tmp_path / "out", "analysis=compare", f"analysis.runs={tmp_path}/runs") / "comparison.md"
     ).read_text()
     assert "files 2" in text and "did not all read the same files" in text
+
+
+def test_a_run_that_repeats_anothers_seeds_is_no_replicate(run, tmp_path):
+    runs = f"analysis.runs=[{run},{shutil.copytree(run, tmp_path / 'copy')}]"
+    assert set(pd.read_csv(evaluate(tmp_path / "out", "analysis=compare", runs) / "comparison.csv")["n"]) == {1}
 
 
 def test_a_search_may_not_vary_who_is_held_out(tmp_path):

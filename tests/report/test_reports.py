@@ -65,6 +65,7 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
         ({}, [SIMULATED.inherited()], "The run learned from simulated data"),
         ({"intervals": {"subject": {"auc": [0.45, 0.9]}}}, [], "record more people"),
         ({"intervals": {"subject": {"auc": [0.35, 0.6]}}}, [], "negative result"),
+        ({"intervals": {"subject": {"auc": [0.0, 0.1]}}}, [], "no labels are swapped"),
         ({"permutation": {"p": 0.2, "aucs": [0.5] * 99}}, [], "could be chance (permutation p = 0.2)"),
         ({"permutation": {"p": 0.25, "aucs": [0.5] * 3}}, [], "That is beyond chance;"),
         ({"adjusted": {"covariates": ["age"], "auc": 0.6, "interval": [0.4, 0.8]}}, [], "0.80), which could be chance"),

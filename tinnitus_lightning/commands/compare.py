@@ -43,11 +43,15 @@ class Compare(Command):
             compare.check_paired(windows)
         groups: dict[str, list[pd.DataFrame]] = {}
         doubts_by_run: dict[str, list[list[Doubt]]] = {}
-        pooling = set()
+        pooling, replicates = set(), set()
         versions = [Manifest(run).data_key() for run in runs]
         names = apart_by_data(run_names(configs), versions)
         for run, name, config, own in zip(runs, names, configs, metrics, strict=True):
             name += "".join(f" ({flag.replace('_', ' ')})" for flag in FLAGS if own[flag])
+            if (replicate := (name, config["seed"], config["split"]["seed"])) in replicates:
+                log.warning(f"{run.path} has the model and the seeds of another run, and is not counted again.")
+                continue
+            replicates.add(replicate)
             groups.setdefault(name, []).append(windows[str(run.path)])
             doubts_by_run.setdefault(name, []).append(stored_doubts(run))
             if own.get("pools_windows", config["model"]["_target_"].endswith(_POOLED_IN_FORMAT_1)):
@@ -69,7 +73,8 @@ class Compare(Command):
             text = "The same subjects are resampled for both. Intervals are not adjusted for the number of comparisons."
             sections.append(Section("Paired differences", text, forest(differences)))
         sections += electrode_sections(configs, metrics)
-        tables, alerts = paper_tables(scores, differences), _alerts(doubts)
+        unit = "trace" if all("label_unit" in own for own in windows.values()) else "subject"
+        tables, alerts = paper_tables(scores, differences, unit), _alerts(doubts)
         if len(set(versions)) > 1 and self.paired:
             alerts.append("These runs did not all read the same files, so a difference may come from the data.")
         write_text(out / "comparison.md", markdown(tables, alerts))
@@ -80,7 +85,7 @@ class Compare(Command):
         for alert in alerts:
             log.warning(alert)
         for caption, table in tables.items():
-            if caption.startswith("Per subject"):
+            if caption.startswith(f"Per {unit}"):
                 log.info(f"{caption}\n{narrow(table.filter(['Model', 'AUC', 'Accuracy']))}\n")
         log.info(f"Folder: {out.path}\nReport: {out / 'report.html'}")
 

@@ -161,7 +161,8 @@ class Dsuda(Method):
         ]
         encoders = "two encoders" if self.settings.disentangle else "one encoder"
         adversaries = " and ".join(f"a discriminator of the {name}" for name in judged) or "no discriminator"
-        return f"an auto-encoder after DSUDA (Li et al. 2023), with {encoders} and {adversaries}"
+        coral = ", and a CORAL loss between the clinics" if self.settings.coral else ""
+        return f"an auto-encoder after DSUDA (Li et al. 2023), with {encoders} and {adversaries}{coral}"
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         stages = {"after": self.pure}

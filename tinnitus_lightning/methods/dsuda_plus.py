@@ -131,10 +131,8 @@ class DsudaPlus(Method):
         low, high = (np.average(source[mask], weights=weights[mask]) for mask in (~is_positive, is_positive))
         variance = np.average((source - np.where(is_positive, high, low)) ** 2, weights=weights)
         mixtures = [Mixture(0.5, (low + high) / 2, high - low, max(variance, 1e-12))] * 2
-        index = windows.unlabelled.index
-        units, names = pd.factorize(index["recording" if "label_unit" in index else "subject"])
-        if self.settings.adapt and len(names) >= _FEWEST_UNITS:
-            mixtures[1] = fit_mixture(target, units, high - low, self.settings.share)
+        if self._places_threshold(windows.unlabelled):
+            mixtures[1] = fit_mixture(target, _units(windows.unlabelled), high - low, self.settings.share)
         elif self.settings.adapt:
             log.warning("The target clinic is too small to place a threshold of its own, so it gets the source's.")
         for number, mixture in enumerate(mixtures):
@@ -156,8 +154,9 @@ class DsudaPlus(Method):
 
     def in_words(self) -> str:
         return "a linear classifier on each trace's shape and delay" + (
-            ", after the clinics' delay and filters had been matched on their mean traces; its threshold came from a "
-            "mixture of two normal classes fitted to the target's scores"
+            ", after the clinics' delay and filters had been matched on their mean traces, if those explained how the "
+            f"traces differed; a target of {_FEWEST_UNITS} or more got its threshold from a mixture of two normal "
+            "classes fitted to its scores, and a smaller one the source's"
             if self.settings.adapt
             else ", with no adaptation"
         )
@@ -177,9 +176,14 @@ class DsudaPlus(Method):
                 table = pd.DataFrame(torch.as_tensor(values).cpu().numpy()[:, ::4]).add_prefix("e")
                 embeddings.append(part.index[["cohort", "recording"]].join(table).assign(stage=stage))
         *shift, explained, share = self.found.tolist()
+        explained = explained if self.settings.adapt else np.nan
+        share = share if self._places_threshold(windows.unlabelled) else np.nan
         found = asdict(Shift(*shift)) | {"gain": sizes[1] / sizes[0], "explained": explained, "share": share}
         tables = {"clinic_means": pd.concat(means), "embeddings": pd.concat(embeddings).fillna(0)}
         return tables | {"adaptation": pd.DataFrame([found])}
+
+    def _places_threshold(self, target: Windows) -> bool:
+        return self.settings.adapt and _units(target).max() + 1 >= _FEWEST_UNITS
 
     def _alike(self, x: Tensor, clinic: str) -> Tensor:
         with torch.autocast(x.device.type, enabled=False):
@@ -194,6 +198,11 @@ class DsudaPlus(Method):
 
 def _traces(windows: Windows) -> np.ndarray:
     return np.concatenate(list(windows.chunks()))[:, 0]
+
+
+def _units(windows: Windows) -> np.ndarray:
+    """A number for each trace, which those under one label share."""
+    return pd.factorize(windows.index["recording" if "label_unit" in windows.index else "subject"])[0]
 
 
 def _unit_sized(traces: np.ndarray) -> np.ndarray:

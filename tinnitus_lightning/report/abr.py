@@ -39,7 +39,9 @@ def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> li
     if "adaptation" not in tables:
         return []
     found, means = tables["adaptation"].iloc[0], tables["clinic_means"]
-    if found["delay_ms"]:
+    if pd.isna(found["explained"]):
+        text = "With model.adapt=false, no delay or filter was looked for."
+    elif found["delay_ms"]:
         text = (
             f"The target's waves come {abs(found['delay_ms']):.2f} ms {'later' if found['delay_ms'] > 0 else 'earlier'}"
         )
@@ -50,9 +52,14 @@ def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> li
             f"A delay and filters explain only {found['explained']:.0%} of how the mean traces differ in shape, so "
             "none is applied: the clinics are alike, or they differ in their people or stimuli."
         )
+    if found["polarity"] < 0:
+        text += " The waves are picked on the traces as they are, so one clinic's in waves.csv are no true peaks."
+    share = "it has the source's threshold"
+    if pd.notna(found["share"]):
+        share = f"its share of {positive} is put at {found['share']:.0%}"
     text += (
-        f" The target's gain is {found['gain']:.3g} times the source's, and its share of {positive} is put at "
-        f"{found['share']:.0%}. None of this used the target's labels."
+        f" The target's gain is {found['gain']:.3g} times the source's, and {share}. None of this used the target's "
+        "labels."
     )
     table = tables["adaptation"].drop(columns="fold").round(3) + 0
     return [Section("What the adaptation found", text, _means(means[means["repeat"] == found["repeat"]]), table)]

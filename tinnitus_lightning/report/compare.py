@@ -21,11 +21,13 @@ _POOLED = " [uses all of a subject's windows]"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
-def paper_tables(scores: pd.DataFrame, differences: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def paper_tables(
+    scores: pd.DataFrame, differences: pd.DataFrame | None, unit: str = "subject"
+) -> dict[str, pd.DataFrame]:
     """Tables of text by their captions."""
     is_abr = scores["level"].isin(["left", "right"]).any()
     columns = _ABR_COLUMNS if is_abr else _EEG_COLUMNS
-    captions = {"subject": "Per subject", "window": "Both ears" if is_abr else "Per window"}
+    captions = {"subject": f"Per {unit}", "window": "Both ears" if is_abr else "Per window"}
     captions |= {"left": "Left ear", "right": "Right ear"}
 
     def wide(rows: pd.DataFrame, cells: list[str]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tinnitus_lightning.analysis.metrics import RESAMPLES, THRESHOLD
 from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.io.channels import site_of
 from tinnitus_lightning.io.tables import is_missing
 from tinnitus_lightning.settings import Config, flatten
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -86,6 +87,9 @@ def recordings(study: Study, cleaning: Cleaning) -> Iterator[str]:
         return
     yield f"EEG was recorded at {rates} Hz for a median of {read['seconds'].median():.0f} s."
     yield f"{layout.n_chans} channels were used, at {layout.sfreq:g} Hz."
+    sites = set(map(site_of, layout.channels))
+    if lacking := sum(not sites <= set(map(site_of, own)) for own in read["channels"]):
+        yield f"In {lacking} recordings, channels that they lacked were taken from their neighbours by position."
     if dead := int((read["dead"].map(len) > 0).sum()):
         yield f"Stretches with a held, flat or absent signal were left out of {dead} recordings."
     steps = list(_cleaning_steps(cleaning, layout.sfreq))
@@ -146,6 +150,8 @@ def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
         "windows": "Windows were split at random, so the same subjects were on both sides",
     }
     design = kinds.get(split["name"], "A share of the subjects, stratified by class, was held out")
+    if split["only"] is not None:
+        design = f"Of the folds of the split {split['name']}, only {folds} ran"
     yield design + (f", in {repeats} repeats" if repeats > 1 else "") + f" (split seed {split['seed']})."
     sizes = splits.groupby(["repeat", "fold"])["role"].value_counts().unstack().fillna(0)
     roles = {"train": "trained", "val": "validated", "test": "were held out"}

@@ -49,6 +49,10 @@ def is_beyond_chance(metrics: Mapping[str, Any]) -> bool:
     return bool(metrics["subject"]) and metrics["intervals"]["subject"]["auc"][0] > 0.5
 
 
+def _is_below_chance(metrics: Mapping[str, Any]) -> bool:
+    return bool(metrics["intervals"]["subject"]["auc"][1] < 0.5)
+
+
 def _permutation_p(metrics: Mapping[str, Any]) -> float | None:
     test = metrics.get("permutation")
     return test["p"] if test and (1 + len(test["aucs"])) * _LEVEL >= 1 else None
@@ -74,6 +78,8 @@ def _how_sure(metrics: Mapping[str, Any], kinds: set[str], inherited: set[str]) 
         return "The split is leaky, so the score may come from recognising the person."
     p = _permutation_p(metrics)
     sentence = "That is beyond chance" if is_beyond_chance(metrics) else "That could be chance"
+    if _is_below_chance(metrics):
+        sentence = "That is worse than chance"
     sentence += "" if p is None else f" (permutation p = {p:.2g})"
     if not (adjusted := metrics.get("adjusted")):
         if "confound" in kinds:
@@ -100,6 +106,8 @@ def _left_out(adjusted: Mapping[str, Any], kinds: set[str]) -> list[str]:
 def _what_next(metrics: Mapping[str, Any], kinds: set[str]) -> str:
     if advice := [text for kind, text in _ADVICE.items() if kind in kinds]:
         return advice[0]
+    if _is_below_chance(metrics):
+        return "First check that no labels are swapped, and that the held-out recordings are like the rest."
     if not is_beyond_chance(metrics):
         if metrics["intervals"]["subject"]["auc"][1] > 0.7:
             return "The interval leaves room for a useful model, so record more people before you conclude either way."
