@@ -213,3 +213,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert done.stdout.startswith(str(tmp_path / "tinnitus_lightning" / "conf")) and cli.CONF == CONF
     assert (tmp_path / "run" / "report.html").is_file(), done.stderr
     assert (tmp_path / "tinnitus_lightning" / "py.typed").is_file()
+
+
+def test_a_run_outlives_the_reader_of_its_output(cohort, tmp_path):
+    process = start("model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2", f"hydra.run.dir={tmp_path}")
+    process.stdout.close()
+    assert process.wait(timeout=400) == 0 and (tmp_path / "metrics.json").is_file()

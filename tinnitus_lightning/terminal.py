@@ -1,6 +1,7 @@
 """Messages for the terminal. Warnings also end up in the report."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -27,8 +28,11 @@ class _Collector(logging.Handler):
         if is_warning:
             self.warnings.append(message)
         if self.show:
-            tqdm.write(f"Warning: {message}" if is_warning else message, file=sys.stdout)
-            sys.stdout.flush()
+            try:
+                tqdm.write(f"Warning: {message}" if is_warning else message, file=sys.stdout)
+                sys.stdout.flush()
+            except BrokenPipeError:  # the reader has gone, as `head` does, and the results are still wanted
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def progress(name: str, items: Iterable[Any] | None = None, total: int | None = None, show: bool = True) -> tqdm:
