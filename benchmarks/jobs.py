@@ -100,7 +100,7 @@ class Jobs:
 
         for version in (self.then, self.now):
             version.prepare("epilepsy", *_epilepsy())
-        then, now = np.median([(once(self.then, number), once(self.now, number)) for number in range(5)], axis=0)
+        then, now = np.median([(once(self.then, number), once(self.now, number)) for number in range(11)], axis=0)
         return {"scoring": (then, now)}
 
     def erds_demo(self) -> Seconds:

@@ -23,7 +23,7 @@ from tinnitus_lightning.config.compose import CONF, plain
 from tinnitus_lightning.config.sweeps import as_job, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
 from tinnitus_lightning.forwards import forwarder
-from tinnitus_lightning.imports import importing
+from tinnitus_lightning.imports import importing, with_room_for_frames
 from tinnitus_lightning.runs.folder import RunFolder
 
 __getattr__ = forwarder(__name__)
@@ -56,7 +56,7 @@ def _main(job: Callable[[DictConfig], Any], name: str) -> None:
             place = bookmarked(arguments, command=typed[1:])
         with exiting_on_sigterm(), redirect_stderr(cast(TextIO, _WithoutEcho(sys.stderr))), place as arguments:
             sys.argv = [typed[0], *arguments]
-            hydra.main(str(CONF), name, version_base="1.3")(job)()
+            with_room_for_frames(hydra.main(str(CONF), name, version_base="1.3")(job))
     except UserError as error:
         _exit(f"Error: {error}", error, error.exit_code)
     except (HydraException, OmegaConfBaseException) as error:
