@@ -29,6 +29,7 @@ FORWARDS = {
     "runs.tracking": "training.loggers",
     "runs.training": "commands.train",
     "runs.worker": "commands.worker",
+    "analysis.audit:PLAUSIBLE_MICROVOLTS": "analysis.faults:PLAUSIBLE_MICROVOLTS",
     "analysis.metrics:interval": "retired:interval",
     "cli:SweepSummary": "config.sweeps:SweepSummary",
     "nets.mecrl:NormReLU": "retired:NormReLU",

@@ -1,7 +1,6 @@
 """`data=abr`: a labelled source clinic, and a target clinic whose labels reach only the final score."""
 
 import logging
-import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Literal
@@ -12,13 +11,14 @@ from pydantic import PositiveFloat, PositiveInt
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.labels import check_trainable, compare_classes
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, leave_out, require_paths
+from tinnitus_lightning.data.stimuli import are_among, is_same, is_same_on_one_scale, number_in, spelt_one_way
 from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.traces import windows_of
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.abr import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
 from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
-from tinnitus_lightning.io.tables import TABLE_SUFFIXES, as_numbers, is_blank, is_missing, plain, read_table
+from tinnitus_lightning.io.tables import TABLE_SUFFIXES, is_blank, is_missing, plain, read_table
 from tinnitus_lightning.settings import Config, Names, as_texts
 from tinnitus_lightning.signal.cleaning import Cleaning
 
@@ -53,7 +53,7 @@ class Abr(Source):
         for fact in _CHOSEN:
             if (wanted := as_texts(trained.get(fact))) and fact in study.recordings:
                 held = study.recordings[fact][~is_missing(study.recordings[fact])]
-                is_known = held.map(lambda cell, known=wanted: any(_is_same_on_one_scale(cell, own) for own in known))
+                is_known = held.map(lambda cell, known=wanted: any(is_same_on_one_scale(cell, own) for own in known))
                 if len(others := held[~is_known.astype(bool)]):
                     caveats.append(
                         f"The run learned from the {fact} {listed(wanted)}, and {len(others)} of these traces have "
@@ -104,7 +104,7 @@ class Abr(Source):
         traces: list[Trace] = list(cohort.rows.pop("trace"))
         level = plain(self.level_column)
         for name in {level, "frequency"} & set(cohort.rows):
-            cohort.rows[name] = _spelt_one_way(cohort.rows[name])
+            cohort.rows[name] = spelt_one_way(cohort.rows[name])
         stimuli = cohort.rows.filter([level, *FACTS[2:]]).rename(columns={level: "level"})
         recordings = cohort.rows.filter(["subject", "recording", "label", "cohort", "ear"]).reset_index(drop=True)
         index = recordings.assign(label_unit="trace") if self.labels_traces() else recordings
@@ -188,7 +188,7 @@ class Abr(Source):
             setting = "level_column" if fact == "level" else fact
             log.warning(f"{path} has no column {name} (data.{setting}), so all its traces are used.")
             return table
-        wanted = _is_among(table[name], values)
+        wanted = are_among(table[name], values)
         if keep_blank:
             wanted |= is_missing(table[name])
         if not wanted.any():
@@ -203,11 +203,11 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     """A row for each trace of the file. Where both name an ear or a level, the row stands for those that agree."""
     ear = "" if is_blank(row.get("ear")) else EARS[parse_ear(row["ear"])]
     given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
-    if not is_blank(row.get("frequency")) and _number(row["frequency"]) >= _LOWEST_HZ:  # and not "click", or in kHz
+    if not is_blank(row.get("frequency")) and number_in(row["frequency"]) >= _LOWEST_HZ:  # and not "click", or in kHz
         given["frequency"] = row["frequency"]
     rows = []
     for number, trace in enumerate(traces, start=1):
-        if all(_is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
+        if all(is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
             own = {level if name == "level" else name: value for name, value in trace.facts.items()}
             recording = f"{row['recording']} #{number}" if len(traces) > 1 else row["recording"]
             rows.append(pd.Series({**row, "ear": ear, **own, "recording": recording, "trace": trace}, name=row.name))
@@ -220,38 +220,10 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     return rows
 
 
-def _spelt_one_way(column: pd.Series) -> pd.Series:
-    """80, 80.0 and 80 dB are one level. 80 dB SPL and 80 dB nHL are not."""
-    cells = column.dropna().astype(str)
-    keys = cells.str.replace(r"(?i)([.,]0+)?\s*(db|hz)?$", "", regex=True)
-    return cells.groupby(keys).transform("first").reindex(column.index)
-
-
-def _is_among(column: pd.Series, values: list[str]) -> pd.Series:
-    return pd.Series([any(_is_same(cell, value) for value in values) for cell in column], column.index, dtype=bool)
-
-
-def _is_same(first: str, second: str) -> bool:
-    if plain(first) == plain(second):
-        return True
-    return _number(first) == _number(second)
-
-
-def _number(text: str) -> float:
-    """Of a level, or of a frequency in Hz. NaN for other text."""
-    value = as_numbers(pd.Series([re.sub(r"(?i)\s*(db.*|k?hz)$", "", text)]))[0]
-    return float(value) * (1000 if text.casefold().endswith("khz") else 1)
-
-
-def _is_same_on_one_scale(first: str, second: str) -> bool:
-    scales = {text.casefold().partition("db")[2].strip() for text in (first, second)} - {""}
-    return len(scales) < 2 and _is_same(first, second)
-
-
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
     """An export holds all that was measured, which a user may not expect to be pooled."""
     for fact in rows.columns.intersection(_CHOSEN):
-        if len(values := sorted(set(_spelt_one_way(rows[fact][~is_missing(rows[fact])])))) > 1:
+        if len(values := sorted(set(spelt_one_way(rows[fact][~is_missing(rows[fact])])))) > 1:
             log.warning(
                 f"The traces of {path} differ in {fact} ({listed(values, 8)}), and all are used. "
                 f"data.{fact} chooses among them."

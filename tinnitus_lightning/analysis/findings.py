@@ -1,0 +1,16 @@
+"""What the audit says."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str  # as docs/data.md lists them
+    subjects: list[str]
+    message: str
+    cause: str | None = None  # of a confound: a column of the table, or a value of covariates.CAUSES
+    column: str | None = None  # the same, as a column of covariates.of_study
+
+    @property
+    def is_shared_recording(self) -> bool:
+        return self.kind == "duplicate" and len(self.subjects) > 1
