@@ -8,6 +8,7 @@ from tests.helpers import edit_table, evaluate, load, metrics, probabilities, re
 from tinnitus_lightning.analysis.audit import confounded, confounds_in
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.simulate.cohorts import Therapy
+from tinnitus_lightning.data.visits import columns_after_treatment
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.report.therapy import therapy_sections
@@ -163,3 +164,9 @@ def test_the_leaky_split_says_so_everywhere(therapy, tmp_path):
     for name in ("report.html", "splits.csv", "subjects.csv", "windows.csv"):
         assert "leaky" in (run / name).read_text()
     assert len(probabilities(run)) == 12 * 5
+
+
+def test_columns_from_after_treatment_are_known_by_their_words():
+    later = "tfi_change_score post_treatment_thi thi_score_post treatment_outcome responder_status hads_t2 thi_week12"
+    others = "post_menopausal onset_after_noise duration_over_12_months prior_treatment_outcome thi_pre hads_t1 age"
+    assert columns_after_treatment(f"{later} {others}".split()) == later.split()

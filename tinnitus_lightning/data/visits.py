@@ -19,17 +19,29 @@ _LATER = (
     r"|[1-9]\d*_?(w|wks?|weeks?|m|mos?|months?)|(weeks?|months?)_?[1-9]\d*"
 )
 QUESTIONNAIRES = ("thi", "tfi", "tq", "trq", "thq", "vas")
-_OUTCOMES = ("outcome", "response", "responder", "improvement", "improved", "change")
+_OUTCOME = r"outcome|responder|improve(d|ment)|(post|after)_?(treatment|therapy)"
 
 
 def columns_after_treatment(names: Collection[str]) -> list[str]:
-    """A later value of a questionnaire, or of a measure that has a baseline. post_menopausal is neither."""
+    """Outcomes, and later values of a questionnaire or of a measure that has a baseline. post_menopausal is none."""
+
+    def has(name: str, words: str) -> bool:
+        return bool(re.search(f"(^|_)({words})(_|$)", name))
 
     def stem(name: str, markers: str) -> str:
         return re.sub(f"^({markers})_|_({markers})$", "", name)
 
-    measures = {*QUESTIONNAIRES, *(stem(name, _EARLIER) for name in names)}
-    return [name for name in names if name in _OUTCOMES or stem(name, _LATER) in measures - {name}]
+    baselines, later = {stem(name, _EARLIER) for name in names}, []
+    for name in names:
+        is_repeated = has(name, "|".join(QUESTIONNAIRES)) or stem(name, _LATER) in baselines - {name}
+        is_outcome = name in ("response", "change") or (has(name, _OUTCOME) and not has(name, "prior|previous|past"))
+        if is_outcome or (is_repeated and has(name, _LATER)):
+            later.append(name)
+    return later
+
+
+def same_followup(first: str, second: str) -> bool:
+    return plain(first) == plain(second) or all(_AFTER.fullmatch(plain(name)) for name in (first, second))
 
 
 def before_or_after(rows: pd.DataFrame, visits: Mapping[str, str]) -> pd.Series:

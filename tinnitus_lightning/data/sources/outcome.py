@@ -9,7 +9,7 @@ from pydantic import PositiveFloat
 
 from tinnitus_lightning.data.sources.folder import Folder
 from tinnitus_lightning.data.study import Cohort, Study
-from tinnitus_lightning.data.visits import QUESTIONNAIRES, before_or_after
+from tinnitus_lightning.data.visits import QUESTIONNAIRES, before_or_after, same_followup
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tables import numbers, plain
 from tinnitus_lightning.settings import Config
@@ -37,8 +37,9 @@ class Outcome(Folder):
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
         if "threshold" not in trained or study.recordings["label"].isna().all():
             return super().caveats_against(trained, study)
-        then = _rule(trained["threshold"], trained["questionnaire"], trained["visits"]["post"])
-        now = _rule(self.threshold, self.questionnaire, self.visits["post"])
+        visit, own = str(trained["visits"]["post"]), self.visits["post"]
+        then = _rule(trained["threshold"], trained["questionnaire"], visit)
+        now = _rule(self.threshold, self.questionnaire, visit if same_followup(visit, own) else own)
         caveats = [] if then == now else [f"A responder here has {now}, and in the run had {then}."]
         return caveats + super().caveats_against(trained, study)
 
@@ -128,7 +129,7 @@ class Outcome(Folder):
 
 
 def _rule(threshold: float, questionnaire: str, visit: str) -> str:
-    return f"a fall of {threshold:g} in {plain(questionnaire)} by the visit {plain(str(visit))}"
+    return f"a fall of {threshold:g} in {plain(questionnaire)} by the visit {plain(visit)}"
 
 
 def _questionnaires(rows: pd.DataFrame) -> list[str]:
