@@ -29,7 +29,6 @@ _UNITS = {
 _GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?:([ '])\d{3}(?!\d)|([.,])\d{3}(?=(?!\2)[.,]\d))")
 _LONG_CODES = (-9999, -999, -888, -99, -88, 777, 888, 998, 999, 8888, 9999)  # for a missing value
 _SHORT_CODES = (-9, -1, 88, 99)  # the same, though many a measure can take them too
-_LOWEST_HZ = 50  # a lower pitch is in kHz
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d\d)(?!\d)(.*)")
 _MONTHS = {
     "feb": "f[eé]v",
@@ -88,7 +87,7 @@ def _are_codes(values: pd.Series) -> pd.Series:
     """Which numbers stand for a missing value: the usual ones, where the others show that they are no measure."""
     is_long, is_short = values.isin(_LONG_CODES), values.isin(_SHORT_CODES)
     low, high = values[~is_long & ~is_short].agg(["min", "max"])
-    is_far_below = values < low - max((high - low) / 4, 2)  # -1, 0, 1 is a scale
+    is_far_below = values < low - max((high - low) / 4, 1 if high > low else 2)  # -1, 0, 1 and -1, 1 are scales
     is_impossible = (values < 0) & (low >= 0)
     long = is_long & ((values > max(high, 0)) | is_far_below | is_impossible) & (values.abs() > -low)
     return long | (is_short & ((values > 3 * max(high, -low)) | (is_far_below & is_impossible)))
@@ -107,9 +106,13 @@ def _measures(cells: pd.Series, header: str) -> Quantity:
     doubts: list[str] = []
     if len(units := parts[2][parts[2].fillna("") != ""].map(_unit)):
         bare = values.drop(units.index).dropna()
+        bare = bare[~bare.isin(_LONG_CODES + _SHORT_CODES)]
         (kind, size), doubts = _column_unit(header, units, bare)
-        if kind == "pitch" and len(bare := bare[~bare.isin(_LONG_CODES)]):
-            units = pd.concat([units, bare.map(lambda value: (kind, 1.0 if value >= _LOWEST_HZ else 1000.0))])
+        if kind == "pitch" and len(bare) and _named_unit(header)[0] != kind:
+            typical = (values[units.index] * units.str[1])[units.str[0] == kind].median()
+            # Hz or kHz, whichever brings it nearer to the cells that state their unit.
+            sizes = bare.map(lambda value: 1.0 if value * 1000**0.5 >= typical else 1000.0)
+            size, units = sizes.mode()[0], pd.concat([units, sizes.map(lambda own: (kind, own))])
         # A unit of another kind is not understood.
         factors = units.map(lambda unit: unit[1] / size if unit[0] == kind else np.nan)
         values = values * factors.reindex(cells.index, fill_value=1.0)
@@ -119,16 +122,18 @@ def _measures(cells: pd.Series, header: str) -> Quantity:
 def _column_unit(header: str, units: pd.Series, bare: pd.Series) -> tuple[tuple[str, float], list[str]]:
     """The unit of the result and of the `bare` numbers, with a doubt if it is a guess."""
     kind, size = units.value_counts().index[0]
-    if (named := _unit(header.rpartition("_")[2]))[0] == kind:
+    if (named := _named_unit(header))[0] == kind:
         return named, []
-    if len(bare) and kind == "pitch":
-        return (kind, 1.0 if bare.median() >= _LOWEST_HZ else 1000.0), []
     if len(bare) and kind == "time":
         size = 1.0 if len(units) < len(bare) else size  # "6 months" among plain years
         if any(unit[1] != size for unit in units):
             name = {1.0: "years", 1 / 12: "months", 7 / 365.25: "weeks"}.get(size, "days")
             return (kind, size), [f"its numbers without a unit were read as {name}. End its name in their unit"]
     return (kind, size), []
+
+
+def _named_unit(header: str) -> tuple[str, float]:
+    return _unit(header.rpartition("_")[2])
 
 
 def _numbers(texts: pd.Series) -> pd.Series:
