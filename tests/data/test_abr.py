@@ -160,7 +160,7 @@ def test_the_clinics_may_not_read_their_classes_in_opposite_ways(long, short):
 
 def test_a_column_names_its_ear_and_a_frequency_has_any_unit(tmp_path):
     times = np.arange(200) / 20
-    pd.DataFrame({"time_ms": times, "Left 80 dB": np.sin(times), "Right 80 dB": np.cos(times)}).to_csv(
+    pd.DataFrame({"time_ms": times, "Left 80 dB": np.sin(times), "RE80dB": np.cos(times)}).to_csv(
         tmp_path / "a.csv", index=False
     )
     (tmp_path / "recordings.csv").write_text("subject,path,ear,frequency\na,a.csv,right,4000 Hz\na,a.csv,left,4 kHz")
@@ -170,8 +170,9 @@ def test_a_column_names_its_ear_and_a_frequency_has_any_unit(tmp_path):
 
 def test_a_rows_frequency_chooses_among_an_exports_traces(tmp_path):
     (tmp_path / "a.txt").write_text(tdt().replace("8000", "4000", 1))
-    (tmp_path / "recordings.csv").write_text("subject,path,frequency\na,a.txt,4000")
-    assert list(load("data=abr", f"data.target={tmp_path}", labelled=False).recordings["recording"]) == ["a.txt #1"]
+    (tmp_path / "recordings.csv").write_text("subject,path,frequency\na,a.txt,8000\na,a.txt,4000")
+    study = load("data=abr", f"data.target={tmp_path}", labelled=False)
+    assert list(study.recordings["recording"]) == ["a.txt #2", "a.txt #1"] and not study.cohort.problems
 
 
 def test_an_excluded_subjects_traces_need_not_be_readable(long, short):

@@ -209,7 +209,14 @@ def test_channels_are_renamed_and_a_name_that_no_file_has_is_a_warning(tmp_path)
 
 
 def test_a_file_that_is_named_after_the_other_visit_or_class_is_no_match(tmp_path):
-    files(tmp_path, "tinnitus/a_pre.edf", "tinnitus/b_post.edf", "tinnitus/c.edf", "tinnitus/patient_10.edf")
+    files(
+        tmp_path,
+        "tinnitus/a_pre.edf",
+        "tinnitus/b_post.edf",
+        "tinnitus/no_patient/c.edf",
+        "tinnitus/patient_10.edf",
+        "test.edf",
+    )
     (tmp_path / "recordings.csv").write_text("subject,visit,label\na,pre,\nb,pre,\nc,pre,control\n10,pre,control")
     study = load("data=cohort", f"data.root={tmp_path}", labelled=False)
     assert list(study.recordings["subject"]) == ["a", "c"] and "named after b, 10" in study.cohort.problems[0]

@@ -28,7 +28,9 @@ def short_traces(study: Study) -> Iterator[Finding]:
         return
     ends = pd.Series([trace.start_ms + trace.duration_ms for trace in study.traces])
     usual = ends.groupby(study.recordings["cohort"]).transform("median")
-    if len(short := study.recordings[(ends < 0.8 * usual) & (ends < _ALL_WAVES_MS)]):
+    layout = study.windows.layout
+    cuts = ends < min(_ALL_WAVES_MS, 1.1 * 1000 * layout.n_times / layout.sfreq)
+    if len(short := study.recordings[cuts & (ends < 0.8 * usual)]):
         message = (
             f"Far shorter than their clinic's other traces: {listed(short['recording'], 4)}. Training cuts all traces "
             f"to the shortest, {ends.min():.3g} ms, and so may lose waves. Remove these rows."

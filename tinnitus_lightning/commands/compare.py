@@ -80,7 +80,7 @@ class Compare(Command):
         write_text(out / "comparison.md", markdown(tables, alerts))
         write_text(out / "comparison.tex", latex(tables, alerts))
         sections = [Section(caption, table=table) for caption, table in tables.items()] + sections
-        subtitle = f"{counted(len(groups), 'model')} in {counted(len(runs), 'run')}."
+        subtitle = f"{counted(len(groups), 'model')} in {counted(len(replicates), 'run')}."
         Page("Comparison", subtitle, alerts, sections, notes).write(out / "report.html")
         for alert in alerts:
             log.warning(alert)

@@ -92,7 +92,8 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
 
 def _facts_in(header: str) -> dict[str, str]:
     """Of a column such as `Left 80 dB`."""
-    ears = [word for word in header.split("_") if word in ("left", "right", "l", "r")]
+    words = re.findall("[a-z]+", re.sub(r"re_\d+_?[uμ]pa", "", header))  # in "dB re 20 µPa", re is no ear
+    ears = [word[0] for word in words if word in ("left", "right", "le", "re", "l", "r")]
     facts = {"level": _LEVEL_HEADER.findall(header)[0]}
     return facts | {"ear": EARS[parse_ear(ears[0])]} if len(ears) == 1 else facts
 

@@ -137,7 +137,9 @@ class Abr(Source):
         everyone = set(table["subject"])
         if self.level and level in table:  # before the files are read, as those of other levels need not exist
             table = self._chosen(table, "level", path, keep_blank=not times)
-        cohort = cohort_of(table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level])
+        cohort = cohort_of(
+            table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level, "frequency"]
+        )
         if times:
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
         else:
@@ -203,7 +205,10 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     """A row for each trace of the file. Where both name an ear or a level, the row stands for those that agree."""
     ear = "" if is_blank(row.get("ear")) else EARS[parse_ear(row["ear"])]
     given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
-    if not is_blank(row.get("frequency")) and number_in(row["frequency"]) >= _LOWEST_HZ:  # and not "click", or in kHz
+    # A click has no frequency, and a row's may then be the tinnitus's.
+    frequencies = [row.get("frequency"), *(trace.facts.get("frequency") for trace in traces)]
+    are_tones = [not is_blank(text) and number_in(text) >= _LOWEST_HZ for text in frequencies]
+    if are_tones[0] and any(are_tones[1:]):
         given["frequency"] = row["frequency"]
     rows = []
     for number, trace in enumerate(traces, start=1):

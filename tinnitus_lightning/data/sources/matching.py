@@ -47,14 +47,17 @@ class Matcher:
         """Empty where no file is named after the subject."""
         files = [file for file in self.files if not file.lower().endswith(TEXT_SUFFIXES)] or self.files
         paths = pd.Series("", index=table.index, dtype=object)
+        named = {subject: _named_after(subject, files) for subject in set(table["subject"]) - {""}}
+        everyones = {file for own in named.values() for file in own}
         for number, row in table[table["subject"] != ""].iterrows():
-            found = _named_after(row["subject"], files)
+            found = named[row["subject"]]
             for column in ("label", "visit", "ear"):
                 if word := row.get(column):
                     fitting = [file for file in found if _names(file, word)]
                     # What every file is named, as a study's folder may be, tells nothing of one.
-                    others = [own for own in _opposites(word) if not all(_names(file, own) for file in files)]
-                    found = [file for file in found if not any(_names(file, own) for own in others)]
+                    others = [own for own in _opposites(word) if not all(_names(file, own) for file in everyones)]
+                    others = [own for own in others if not _names(row["subject"], own)]
+                    found = [file for file in found if not any(_asserts(file, own) for own in others)]
                     has_other_rows = table[column][table["subject"] == row["subject"]].nunique() > 1
                     found = fitting if fitting or has_other_rows else found
             paths[number] = self._only(found, number, f"the subject {row['subject']}")
@@ -95,6 +98,11 @@ class Matcher:
 
 def _names(file: str, word: str) -> bool:
     return f"_{_words(word)}_" in f"_{_words(file)}_"
+
+
+def _asserts(file: str, word: str) -> bool:
+    """`no_tinnitus` does not."""
+    return _names(re.sub(rf"(?<![^_])(no|non|without)_{word}", "", _words(file)), word)
 
 
 def _opposites(word: str) -> tuple[str, ...]:

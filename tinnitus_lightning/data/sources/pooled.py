@@ -23,6 +23,7 @@ class Pooled(EegSource):
     def list_cohort(self, labelled: bool) -> Cohort:
         self._warn_of_idle_settings()
         problems, unknown, tables, simulated = Problems(), Problems(), [], False
+        has_third_label = False
         origin: list[str] = []
         left_out: dict[str, str] = {}
         for name, member in self._members().items():
@@ -36,6 +37,7 @@ class Pooled(EegSource):
                 problems += cohort.problems
                 unknown += cohort.unknown_labels
                 simulated |= cohort.simulated
+                has_third_label |= cohort.has_third_label
                 origin += [f"{name}: {line}" for line in cohort.origin]
                 left_out |= {f"{name}/{subject}": reason for subject, reason in cohort.left_out.items()}
         if len(tables) < len(self.cohorts):
@@ -47,6 +49,7 @@ class Pooled(EegSource):
             unknown_labels=unknown,
             origin=origin,
             left_out=left_out,
+            has_third_label=has_third_label,
         )
 
     def reading(self, row: pd.Series) -> Reading:
