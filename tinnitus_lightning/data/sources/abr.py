@@ -207,7 +207,7 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     given = {"ear": ear, "level": "" if is_blank(row.get(level)) else row[level]}
     # A click has no frequency, and a row's may then be the tinnitus's.
     frequencies = [row.get("frequency"), *(trace.facts.get("frequency") for trace in traces)]
-    are_tones = [not is_blank(text) and number_in(text) >= _LOWEST_HZ for text in frequencies]
+    are_tones = [number_in(str(text)) >= _LOWEST_HZ for text in frequencies]
     if are_tones[0] and any(are_tones[1:]):
         given["frequency"] = row["frequency"]
     rows = []
