@@ -105,16 +105,21 @@ class EegSource(Source):
             sfreq=windowing.sfreq,
             n_times=round(windowing.sfreq * windowing.seconds),
         )
-        blocks, counts, unusable = [], [], defaultdict(list)
+        blocks, counts, unusable, lacking = [], [], defaultdict(list), defaultdict(list)
         for name, entry in zip(recordings["recording"], entries, strict=True):
             try:
-                blocks.append(self._block(name, entry, layout, cleaning))
+                block, interpolated = self._block(entry, layout, cleaning)
+                blocks.append(block)
+                if interpolated:
+                    lacking[listed(interpolated)].append(name)
                 counts.append(len(entry.facts["windows"]))
             except UserError as error:
                 unusable[str(error)].append(f"{name}: {error}")
                 blocks.append(Block(np.empty(0)))
                 counts.append(0)
         cohort.problems += _condensed(unusable.values())
+        for channels, names in lacking.items():
+            log.warning(f"{listed(names, 20)} {'lack' if names[1:] else 'lacks'} {channels}: interpolated by position.")
         recordings["windows"] = counts
 
         index = recordings.filter(["subject", "label", "recording", "cohort", "followup"])
@@ -151,7 +156,8 @@ class EegSource(Source):
             log.warning(f"Channels that too few recordings have are not used: {listed(rare)}.")
         return sorted((names[site] for site in common), key=natural_key)
 
-    def _block(self, name: str, entry: Entry, layout: Layout, cleaning: Cleaning) -> Block:
+    def _block(self, entry: Entry, layout: Layout, cleaning: Cleaning) -> tuple[Block, list[str]]:
+        """Also returns the channels that are interpolated."""
         facts, seconds = entry.facts, layout.n_times / layout.sfreq
         if not facts["windows"]:
             if facts["longest"] < seconds:
@@ -164,13 +170,11 @@ class EegSource(Source):
             raise UserError("every channel is flat. Leave it out.")
         store = entry.folder / "windows.npy"
         if facts["channels"] == layout.channels:
-            return Block(store)
+            return Block(store), []
         mapped = map_channels(facts["channels"], layout.channels, self.max_missing)
-        if mapped.interpolated:
-            log.warning(f"{name} lacks {listed(mapped.interpolated)}: interpolated by position.")
         if cleaning.averages:  # over the channels in use, so that two caps get the same reference
-            return Block(store, mapped.matrix - mapped.matrix.mean(axis=0))
-        return Block(store, mapped.matrix if mapped.interpolated else mapped.matrix.argmax(axis=1))
+            return Block(store, mapped.matrix - mapped.matrix.mean(axis=0)), mapped.interpolated
+        return Block(store, mapped.matrix if mapped.interpolated else mapped.matrix.argmax(axis=1)), mapped.interpolated
 
 
 def _failures(rows: pd.DataFrame, results: Sequence[Entry | UserError]) -> Iterator[str]:
