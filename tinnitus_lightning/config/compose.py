@@ -36,7 +36,7 @@ def compose(name: str, overrides: Sequence[str]) -> DictConfig:
 
 def plain(cfg: DictConfig) -> Config:
     config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
-    _refuse_true_for_a_number(config["clean"])
+    _refuse_true_for_a_number(config.get("clean") or {})
     data = config["data"]
     if "cohorts" in data:
         data["cohorts"] = [_member(entry, data) for entry in data["cohorts"]]

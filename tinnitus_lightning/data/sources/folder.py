@@ -98,9 +98,8 @@ class Folder(EegSource):
         """Not for new recordings, which take over a run's settings whether they need them or not."""
         if self.positive and (cohort.rows["label"] == 1).any() and not is_among(cohort.classes[1], self.positive):
             log.warning(f"{where} has no label {listed(self.positive)}, and its positive class is {cohort.classes[1]}.")
-        if (self.sfreq or self.channels) and not cohort.rows["recording"].str.lower().str.endswith(
-            ARRAY_SUFFIXES
-        ).any():
+        has_arrays = cohort.rows["recording"].str.lower().str.endswith(ARRAY_SUFFIXES).any()
+        if (self.sfreq or self.channels) and not has_arrays:
             log.warning("data.sfreq and data.channels are only for bare arrays. data.sites chooses channels.")
 
     def _columns(self) -> dict[str, str]:
