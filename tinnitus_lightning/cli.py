@@ -20,7 +20,7 @@ from tinnitus_lightning.config import rerun
 from tinnitus_lightning.config.arguments import for_hydra
 from tinnitus_lightning.config.bookmarks import bookmarked
 from tinnitus_lightning.config.compose import CONF, plain
-from tinnitus_lightning.config.sweeps import as_job, sweep_name
+from tinnitus_lightning.config.sweeps import as_job, optimises, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.imports import importing, with_room_for_frames
@@ -85,7 +85,7 @@ def _train(cfg: DictConfig) -> float | None:
             config["trust"] = None  # what the user has just typed needs no permission
         if hydra_cfg.mode != RunMode.MULTIRUN:
             return train(config, _given(), out)[1]
-        config["searching"] |= not hydra_cfg.sweeper._target_.endswith("BasicSweeper")
+        config["searching"] |= optimises(hydra_cfg.sweeper)
         sweep = sweep_name(hydra_cfg.sweep.dir)
         return as_job(lambda: train(config, _given(), out, sweep)[1], config["searching"])
     finally:

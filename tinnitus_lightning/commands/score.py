@@ -117,8 +117,8 @@ class Score(Command):
 
     def _new(self, trained: Trained, notes: list[str], show: bool = True) -> Outputs:
         study, manifest = trained.read_new(), trained.manifest
-        present = {int(label): study.cohort.classes[int(label)] for label in study.recordings["label"].dropna()}
-        caveats = compare_classes(present, manifest.classes, self.data.positive + self.data.negative)
+        named = self.data.positive + self.data.negative
+        caveats = compare_classes(study.cohort.present_classes(), manifest.classes, named)
         findings = audit(study, self.clean)
         for finding in findings:
             log.warning(finding.message)

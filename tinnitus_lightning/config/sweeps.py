@@ -99,8 +99,12 @@ def fit_slurm_request(config: DictConfig) -> None:
         raise UserError("hydra/launcher=slurm gives each job one node. For several, start each run with srun.")
 
 
+def optimises(sweeper: DictConfig) -> bool:
+    return not sweeper._target_.endswith("BasicSweeper")
+
+
 def _check_search(config: DictConfig) -> None:
-    is_search = config.searching or not config.hydra.sweeper._target_.endswith("BasicSweeper")
+    is_search = config.searching or optimises(config.hydra.sweeper)
     if is_search and (swept := sorted(_MOVE_SUBJECTS & _swept(config))):
         raise UserError(
             f"A search cannot vary {swept[0]}: one trial would be chosen by subjects whom another holds out."

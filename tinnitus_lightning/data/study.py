@@ -47,6 +47,10 @@ class Cohort:
     left_out: dict[str, str] = field(default_factory=dict)  # subjects, and why
     has_third_label: bool = False  # one that is written, and fits neither class
 
+    def present_classes(self) -> dict[int, str]:
+        """The names of those of the classes 0 and 1 that some row has."""
+        return {int(label): self.classes[int(label)] for label in self.rows["label"].dropna().unique()}
+
 
 @dataclass
 class Study:
@@ -88,11 +92,13 @@ class Study:
 
     def signature(self) -> dict[str, str]:
         """For each subject, a hash that changes with the recordings or the label."""
-        columns = [name for name in ("digest", "label", "ear") if name in self.recordings]
-        return {
-            str(subject): key_of(rows[columns].to_numpy().tolist())
-            for subject, rows in self.recordings.groupby("subject")
-        }
+        return hashes_by_subject(self.recordings, ["digest", "label", "ear"])
+
+
+def hashes_by_subject(recordings: pd.DataFrame, columns: list[str]) -> dict[str, str]:
+    """Of those of the `columns` that are there."""
+    groups = recordings.groupby("subject")
+    return {str(subject): key_of(rows.filter(columns).to_numpy().tolist()) for subject, rows in groups}
 
 
 def _shuffled_within_subjects(recordings: pd.DataFrame, seed: int) -> dict[str, float]:

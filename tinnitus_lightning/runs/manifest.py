@@ -10,7 +10,7 @@ import pandas as pd
 from tinnitus_lightning.analysis.audit import copies
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.splits import fold_name
-from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.data.study import Study, hashes_by_subject
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import replacing, write_json
@@ -124,7 +124,7 @@ class Manifest:
 
 def _followups(study: Study) -> dict[str, str]:
     rows = study.recordings
-    return _by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if "followup" in rows else {}
+    return hashes_by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if "followup" in rows else {}
 
 
 def _stimuli(study: Study) -> dict[str, list[str]]:
@@ -134,9 +134,4 @@ def _stimuli(study: Study) -> dict[str, list[str]]:
 
 
 def _as_read(study: Study) -> dict[str, str]:
-    return _by_subject(study.recordings, ["channels", "seconds"])
-
-
-def _by_subject(recordings: pd.DataFrame, columns: list[str]) -> dict[str, str]:
-    groups = recordings.groupby("subject")
-    return {str(subject): key_of(rows.filter(columns).to_numpy().tolist()) for subject, rows in groups}
+    return hashes_by_subject(study.recordings, ["channels", "seconds"])

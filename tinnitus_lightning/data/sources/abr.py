@@ -120,8 +120,7 @@ class Abr(Source):
 
     def _compare_classes(self, source: Cohort, target: Cohort) -> None:
         if source.rows["label"].nunique() == 2:
-            present = {int(label): target.classes[int(label)] for label in target.rows["label"].dropna()}
-            for caveat in compare_classes(present, source.classes, self.positive + self.negative):
+            for caveat in compare_classes(target.present_classes(), source.classes, self.positive + self.negative):
                 log.warning(f"In the target clinic: {caveat}")
 
     def _clinic(self, name: str, root: Path, labelled: bool) -> Cohort:
