@@ -27,11 +27,12 @@ def what_was_understood(study: Study) -> list[str]:
     lines = [*cohort.origin, f"{'Traces' if by_trace else 'Subjects'}: {listed(counts) or 'none'}."]
 
     tested, skipped = [], []
+    later = covariates.after_treatment(cohort)
     for name, column in covariates.by_subject(covariates.of_cohort(cohort)).items():
         reason = _why_skipped(column) or ("" if labels.nunique() == 2 else "not two classes")
         if not (reason or by_trace) and describes_patients(str(name), column, labels[column.index].to_numpy()):
             reason = "a measure of tinnitus that only patients have"
-        if name in covariates.after_treatment(cohort):
+        if name in later:
             reason = "from after treatment"
         if reason:
             skipped.append(f"{name} ({reason})")

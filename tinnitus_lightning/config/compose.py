@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,9 @@ def plain(cfg: DictConfig) -> Config:
     _refuse_true_for_a_number(config.get("clean") or {})
     data = config["data"]
     if "cohorts" in data:
-        data["cohorts"] = [_member(entry, data) for entry in data["cohorts"]]
+        default = data_preset("cohort")
+        # Each gets a copy, since lists that they shared would be saved as YAML aliases.
+        data["cohorts"] = [_member(entry, data, deepcopy(default)) for entry in data["cohorts"]]
     table, root = data.get("table"), data.get("root")
     if table and Path(str(table)).is_file() and not (root and Path(str(root), str(table)).is_file()):
         data["table"] = absolute(table)  # it was named from here, and not from the root
@@ -67,13 +70,13 @@ def _refuse_true_for_a_number(clean: Config) -> None:
         raise UserError(f"These steps take a number, and not true. Usual are: {' '.join(wrong)}.")
 
 
-def _member(entry: object, pool: Config) -> Config:
-    """A pooled cohort: a folder, or the settings that differ from a `data=` preset."""
+def _member(entry: object, pool: Config, default: Config) -> Config:
+    """A pooled cohort: a folder, or the settings that differ from a `data=` preset. `default` is `data=cohort`."""
     changes = dict(entry) if isinstance(entry, dict) else {"root": entry}
     if "_target_" in changes:  # from a run's config.yaml
         return changes
     inherited = {key: pool[key] for key in ("cache", "positive", "negative", "columns", "encoding") if pool[key]}
-    preset, default = data_preset(str(changes.pop("preset", "cohort"))), data_preset("cohort")
+    preset = data_preset(str(changes.pop("preset"))) if "preset" in changes else default
     # A preset knows how its own files are read.
     reading = {key: pool[key] for key in _OF_READING if preset.get(key) == default[key] != pool[key]}
     member = preset | inherited | reading | changes

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tinnitus_lightning.errors import listed
+from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import is_within
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.targets import Builder
@@ -19,7 +20,8 @@ def idle_settings(config: Config, given: list[str]) -> Iterator[str]:
     if selecting and config["select"]["method"] is None:
         yield f"Without select.method all channels are used, whatever {listed(selecting)} may say."
     if cleaning := [key for key in given if is_within(key, ["clean"])]:
-        from tinnitus_lightning.data.sources.abr import Abr
+        with importing():
+            from tinnitus_lightning.data.sources.abr import Abr
 
         if issubclass(Builder(config["trust"]).locate(config["data"]["_target_"], "data"), Abr):
             yield f"ABR traces are not cleaned, whatever {listed(cleaning)} may say."

@@ -249,10 +249,11 @@ def _check_cohorts(index: pd.DataFrame) -> None:
     problems, cohorts = Problems(), index["cohort"]
     if (blank := is_missing(cohorts)).any():
         problems.append(f"split=cohorts needs a cohort for {listed(index['subject'][blank].unique())}.")
-    for _, spellings in cohorts[~blank].groupby(cohorts.map(spelt_alike)):
+    keys = cohorts[~blank].map(spelt_alike)
+    for _, spellings in cohorts[~blank].groupby(keys):
         if spellings.nunique() > 1:
             problems.append(f"The cohorts {listed(spellings.unique())} look like one. Spell it one way.")
-    counts = cohorts[~blank].map(spelt_alike).groupby(index["subject"]).nunique()
+    counts = keys.groupby(index["subject"]).nunique()
     if len(several := counts.index[counts > 1]):
         problems.append(f"split=cohorts needs each subject in one cohort, and these are in two: {listed(several)}.")
     problems.raise_any()
