@@ -9,7 +9,7 @@ from tinnitus_lightning.errors import UserError
 if TYPE_CHECKING:
     from tinnitus_lightning.api import Result, Run, evaluate, load, modules, train
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Result", "Run", "UserError", "evaluate", "load", "modules", "train"]
 
 forwards.install()
