@@ -9,8 +9,8 @@ import pandas as pd
 import scipy.signal
 
 from tinnitus_lightning.config.mapping import configure
-from tinnitus_lightning.io.channels import positions
-from tinnitus_lightning.io.recordings import Reading, open_recording
+from tinnitus_lightning.io.eeg.channels import positions
+from tinnitus_lightning.io.eeg.recordings import Reading, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, clean
 from tinnitus_lightning.signal.eeg import Eeg
 

@@ -16,8 +16,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.cohorts import COHORTS, study_of
-from tinnitus_lightning.analysis import compare
-from tinnitus_lightning.analysis.metrics import summarise
+from tinnitus_lightning.analysis.scoring import compare
+from tinnitus_lightning.analysis.scoring.metrics import summarise
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.data.splits import HoldOut, KFold, Split, as_table
 from tinnitus_lightning.methods.tangent import mean_covariances

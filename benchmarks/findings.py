@@ -10,9 +10,9 @@ import numpy as np
 
 import tinnitus_lightning as tl
 from benchmarks.cohorts import COHORTS, settings_of, study_of
-from tinnitus_lightning.analysis.features import by_case, eeg_features
-from tinnitus_lightning.analysis.group_tests import permutation_tests
-from tinnitus_lightning.analysis.metrics import subject_auc
+from tinnitus_lightning.analysis.scoring.metrics import subject_auc
+from tinnitus_lightning.analysis.statistics.features import by_case, eeg_features
+from tinnitus_lightning.analysis.statistics.group_tests import permutation_tests
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.training.loop import prepare

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
-from tinnitus_lightning.analysis.adjusted import adjusted_scores
-from tinnitus_lightning.analysis.metrics import subject_auc
+from tinnitus_lightning.analysis.scoring.adjusted import adjusted_scores
+from tinnitus_lightning.analysis.scoring.metrics import subject_auc
 from tinnitus_lightning.data.splits import KFold, as_table
 
 _FEATURES = 10

@@ -14,7 +14,7 @@ import pandas as pd
 
 import tinnitus_lightning as tl
 from benchmarks.cohorts import settings_of
-from tinnitus_lightning.analysis.compare import differences
+from tinnitus_lightning.analysis.scoring.compare import differences
 
 TASKS = {"all tasks": "abc", "no A": "bc", "no B": "ac", "no C": "ab"}
 _PRETRAINING_EPOCHS = 3  # its 150 steps, in epochs of the classifier

@@ -14,10 +14,10 @@ from benchmarks import plain
 from benchmarks.timing import hardware, interleaved, settings
 from tinnitus_lightning.data.simulate.cohorts import CAPS
 from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.methods.mecrl import MecrlSettings
 from tinnitus_lightning.signal.features import Coherence, scalp_images
-from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.plan import Model
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cohorts import COHORTS, study_of
-from tinnitus_lightning.analysis.familiarity import Familiar
+from tinnitus_lightning.analysis.checks.familiarity import Familiar
 from tinnitus_lightning.data.windows import Block, Windows
 from tinnitus_lightning.signal.eeg import butterworth
 

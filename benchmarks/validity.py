@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks import coverage, hearing, unfamiliar
 from benchmarks.cohorts import COHORTS, study_of
-from tinnitus_lightning.analysis.audit import confounds_in
+from tinnitus_lightning.analysis.checks.audit import confounds_in
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.signal.cleaning import Cleaning
 

@@ -9,13 +9,13 @@ import pandas as pd
 import scipy.ndimage
 import scipy.stats
 
-from tinnitus_lightning.analysis.waves import wave_table
+from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.data.simulate.abr import waves
 from tinnitus_lightning.data.study import Source
+from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.waves import WAVES, pick_waves
-from tinnitus_lightning.targets import Builder
 
 PEAKS, HEIGHTS = np.array([1.6, 2.7, 3.7, 4.9, 5.6, 6.6]), np.array([0.35, 0.12, 0.3, 0.18, 0.5, -0.35])
 

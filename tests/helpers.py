@@ -21,9 +21,9 @@ from tinnitus_lightning import cli
 from tinnitus_lightning.data.simulate.cohorts import CAPS, Diagnosis
 from tinnitus_lightning.data.simulate.eeg import Person
 from tinnitus_lightning.data.study import Source, Windowing
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.instantiate import Builder
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Builder
 
 REPO = Path(__file__).parents[1]
 SITES = CAPS[19]

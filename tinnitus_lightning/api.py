@@ -10,7 +10,7 @@ from tinnitus_lightning.config import evaluation, training
 from tinnitus_lightning.config.compose import absolute
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.handles import Result, Run
+from tinnitus_lightning.results import Result, Run
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.terminal import collecting
 
@@ -72,8 +72,8 @@ def modules(
         phase: One of the model's, such as `pretrain` or `classify`; by default its last. A model changes to the
             phase of the data module that it is fitted on.
     """
+    from tinnitus_lightning.training.own_trainer import modules_of
     from tinnitus_lightning.training.plan import read_plan
-    from tinnitus_lightning.training.standalone import modules_of
 
     config, _ = configure("train", settings or {})
     if config["resume"] or config["pool"]:

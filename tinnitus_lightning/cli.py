@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from tinnitus_lightning import __version__
 from tinnitus_lightning.config import rerun
 from tinnitus_lightning.config.arguments import for_hydra
-from tinnitus_lightning.config.bookmarks import bookmarked
+from tinnitus_lightning.config.auto_resume import bookmarked
 from tinnitus_lightning.config.compose import CONF, plain
 from tinnitus_lightning.config.sweeps import as_job, optimises, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained

@@ -13,7 +13,7 @@ import pandas as pd
 from torch import Tensor, nn
 
 from tinnitus_lightning.analysis import covariates, doubts
-from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.analysis.questions import Questions
 from tinnitus_lightning.commands import audit, compare, erds
 from tinnitus_lightning.commands.base import Command, carry_out
 from tinnitus_lightning.commands.score import Score

@@ -24,10 +24,10 @@ from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.recordings import Reading, open_recording
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.instantiate import Builder
+from tinnitus_lightning.io.eeg.recordings import Reading, open_recording
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.signal.eeg import butterworth
-from tinnitus_lightning.targets import Builder
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from tests.helpers import config, index_of
 from tinnitus_lightning.data.samplers import Balanced, SamplerA, SamplerB, SamplerC
 from tinnitus_lightning.data.splits import Split, as_table
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.instantiate import Builder
 
 INDEX = index_of([20, 30])
 

@@ -14,7 +14,9 @@ import resource, sys
 from pathlib import Path
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io import archives, recordings, tables
+from tinnitus_lightning.io import archives
+from tinnitus_lightning.io.eeg import recordings
+from tinnitus_lightning.io.tabular import tables
 folder = Path(sys.argv[1])
 for read in (
     lambda: tables.read_table(folder / "huge.csv", ["subject"]),

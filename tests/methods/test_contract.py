@@ -6,10 +6,10 @@ import torch
 from torch import nn
 
 from tests.helpers import REPO, config, evaluate, metrics, probabilities, refusal, simulate, train
-from tinnitus_lightning.analysis import waves
+from tinnitus_lightning.analysis.statistics import waves
 from tinnitus_lightning.data.sources import abr
-from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.instantiate import Builder
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.training.plan import Model
 
 # mecrl and mecrl_small are mecrl_demo's code at other sizes.

@@ -8,10 +8,10 @@ import torch
 from tests.helpers import config, edit_table, evaluate, metrics, probabilities, refusal, train
 from tinnitus_lightning.data.simulate.abr import Clinic
 from tinnitus_lightning.data.windows import Layout
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.instantiate import Builder
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.methods.dsuda import Dsuda
 from tinnitus_lightning.nets.dsuda import coral
-from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.plan import Model
 
 JUDGES = {"domain_judge", "side_judge"}

@@ -8,7 +8,7 @@ import scipy.signal
 from benchmarks.clinics import Site, two_clinics, write_clinics
 from tests.helpers import edit_table, evaluate, metrics, probabilities, refusal, train
 from tinnitus_lightning.data.simulate.abr import waves
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.methods.mixture import fit_mixture
 from tinnitus_lightning.signal.clinics import Shift, match_clinics
 

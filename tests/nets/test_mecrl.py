@@ -7,9 +7,9 @@ from torch.nn import functional as F
 from benchmarks import plain
 from tests.helpers import SITES, config
 from tinnitus_lightning.data.windows import Layout
+from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
 from tinnitus_lightning.nets.conv import blocked_conv, dft_conv, library_conv
-from tinnitus_lightning.targets import Builder
 from tinnitus_lightning.training.plan import Model
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from tinnitus_lightning.io.tables import read_written
 
 from tests.helpers import evaluate, metrics, probabilities, refusal, train
-from tinnitus_lightning.io.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
 
 FIXTURES = Path(__file__).parent / "format1"

@@ -11,7 +11,7 @@ import pytest
 from tests.helpers import REPO, call, edit_table, evaluate, finish, metrics, simulate, start, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.analysis.doubts import LEAKY, SIMULATED, Doubt
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.report.compare import electrode_sections
 from tinnitus_lightning.report.verdict import verdict
 

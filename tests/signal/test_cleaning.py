@@ -6,8 +6,8 @@ from benchmarks import blinks as benchmark
 from tests.helpers import SITES, config, eeg
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.channels import positions
-from tinnitus_lightning.io.recordings import Reading, open_recording
+from tinnitus_lightning.io.eeg.channels import positions
+from tinnitus_lightning.io.eeg.recordings import Reading, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
 from tinnitus_lightning.signal.eeg import Eeg
 

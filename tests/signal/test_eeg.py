@@ -7,7 +7,7 @@ import scipy.signal
 
 from tests.helpers import SITES, eeg, raw_of
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.io.eeg.channels import positions
 from tinnitus_lightning.signal import eeg as module
 from tinnitus_lightning.signal.bands import band_factors
 from tinnitus_lightning.signal.eeg import Eeg, resample

@@ -6,7 +6,7 @@ from mne_icalabel.config import ICALABEL_METHODS_NUMERICAL_TO_STRING
 from mne_icalabel.iclabel import get_iclabel_features
 
 from tests.helpers import SITES, eeg, raw_of
-from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.io.eeg.channels import positions
 from tinnitus_lightning.signal import iclabel
 
 UPPER = "F3 Fz F4 C3 Cz C4 P3 Pz P4".split()

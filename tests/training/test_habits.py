@@ -8,7 +8,7 @@ from pytorch_lightning import Callback
 from tensorboardX.proto.event_pb2 import Event
 
 from tests.helpers import TINY, evaluate, probabilities, train
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 
 RATES = []
 

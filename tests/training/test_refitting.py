@@ -4,7 +4,7 @@ from sklearn.metrics import roc_auc_score
 
 from tests.helpers import evaluate, metrics, simulate, train
 from tinnitus_lightning.config.mapping import configure
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.training.loop import prepare
 from tinnitus_lightning.training.plan import read_plan
 from tinnitus_lightning.training.refitting import refitting

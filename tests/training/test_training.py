@@ -8,7 +8,7 @@ import yaml
 from tests.helpers import SITES, TINY, call, edit_table, eeg, evaluate, metrics, probabilities, refusal, simulate, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.data.simulate.eeg import write_edf
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
 from tinnitus_lightning.training.phase import Progress

@@ -7,8 +7,8 @@ import pandas as pd
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.data.visits import columns_after_treatment
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.quantities import as_quantity, is_absent
-from tinnitus_lightning.io.tables import plain
+from tinnitus_lightning.io.tabular.quantities import as_quantity, is_absent
+from tinnitus_lightning.io.tabular.tables import plain
 
 # The columns that are measured, and the name by which a user and audit.json know each. A table's own columns have
 # no spaces, so the two never meet.

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tinnitus_lightning.analysis.confounds import SIGNALS, standardised_difference, subjects_and_labels
+from tinnitus_lightning.analysis.checks.confounds import SIGNALS, standardised_difference, subjects_and_labels
 from tinnitus_lightning.analysis.covariates import CAUSES, SITES, is_quantity, worth_storing
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.quantities import is_date
+from tinnitus_lightning.io.tabular.quantities import is_date
 
 _MOST_CATEGORIES = 8
 _UNITS = {"recording length": " (s)", "trace length": " (s)", "sampling rate": " (Hz)"}

@@ -6,15 +6,15 @@ from dataclasses import asdict
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import Finding, audit
-from tinnitus_lightning.analysis.confounds import balance
-from tinnitus_lightning.analysis.understood import what_was_understood
-from tinnitus_lightning.analysis.waves import wave_table
+from tinnitus_lightning.analysis.checks.audit import Finding, audit
+from tinnitus_lightning.analysis.checks.confounds import balance
+from tinnitus_lightning.analysis.checks.summary import what_was_understood
+from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import counted, listed
 from tinnitus_lightning.io.atomic import write_json
-from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import recordings_section, recordings_table, signal_section
 from tinnitus_lightning.report.page import SIMULATED, Page, Section

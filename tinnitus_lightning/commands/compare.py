@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 from pydantic import Field
 
-from tinnitus_lightning.analysis import compare
 from tinnitus_lightning.analysis.doubts import Doubt, doubts_of_replicates, marks
-from tinnitus_lightning.analysis.metrics import FLAGS
+from tinnitus_lightning.analysis.scoring import compare
+from tinnitus_lightning.analysis.scoring.metrics import FLAGS
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.report.compare import electrode_sections, forest, latex, markdown, paper_tables
 from tinnitus_lightning.report.page import Page, Section
 from tinnitus_lightning.report.text import narrow

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from tinnitus_lightning.analysis import erds, erds_checks
-from tinnitus_lightning.analysis.audit import sets_of_copies
+from tinnitus_lightning.analysis.checks.audit import sets_of_copies
+from tinnitus_lightning.analysis.statistics import erds, erds_checks
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.prepare import Entry, Recipe
@@ -20,9 +20,9 @@ from tinnitus_lightning.data.study import Cohort, Source
 from tinnitus_lightning.data.visits import before_or_after
 from tinnitus_lightning.errors import Problems, UserError, counted, listed
 from tinnitus_lightning.io.atomic import replacing
-from tinnitus_lightning.io.channels import find_channels
-from tinnitus_lightning.io.quantities import is_absent
-from tinnitus_lightning.io.tables import plain, write_table
+from tinnitus_lightning.io.eeg.channels import find_channels
+from tinnitus_lightning.io.tabular.quantities import is_absent
+from tinnitus_lightning.io.tabular.tables import plain, write_table
 from tinnitus_lightning.report.cohort import recordings_section
 from tinnitus_lightning.report.erds import change_section, map_sections, verdict
 from tinnitus_lightning.report.page import SIMULATED, Page, Section

@@ -8,19 +8,19 @@ import pandas as pd
 from pydantic import Field, NonNegativeInt
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
-from tinnitus_lightning.analysis.cases import Cases, scores_of
-from tinnitus_lightning.analysis.confounds import SIGNALS
-from tinnitus_lightning.analysis.features import abr_features, are_alone, by_case, eeg_features
+from tinnitus_lightning.analysis.checks.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
+from tinnitus_lightning.analysis.checks.confounds import SIGNALS
 from tinnitus_lightning.analysis.participants import cohort_tables
-from tinnitus_lightning.analysis.waves import wave_table
+from tinnitus_lightning.analysis.statistics.design import Cases, scores_of
+from tinnitus_lightning.analysis.statistics.features import abr_features, are_alone, by_case, eeg_features
+from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.tables import write_table
-from tinnitus_lightning.report import methods
+from tinnitus_lightning.io.tabular.tables import write_table
+from tinnitus_lightning.report import manuscript
 from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import participant_sections, recordings_section, signal_section
 from tinnitus_lightning.report.features import Question, finding_sections, method_sentences, verdict
@@ -66,7 +66,7 @@ class Features(Command):
         alerts = list(self._alerts(study, findings, cases))
         for message in (*alerts, *(own.message for own in findings if own.kind not in ("confound", "identity"))):
             log.warning(message)
-        write_text(out / "methods.md", methods.as_markdown(self._methods(study, question, cases, out), simulated))
+        write_text(out / "methods.md", manuscript.as_markdown(self._methods(study, question, cases, out), simulated))
         sections = [*finding_sections(tests, question), *participant_sections(tables)]
         sections += [wave_section(study, tables["waves"]) if study.traces else signal_section(study)]
         sections += [recordings_section(study.recordings)]
@@ -130,16 +130,16 @@ class Features(Command):
         yield from self.data.all_caveats()
 
     def _methods(self, study: Study, question: Question, cases: Cases, out: RunFolder) -> dict[str, Iterable[str]]:
-        people = list(methods.participants(study))
+        people = list(manuscript.participants(study))
         if cases.lacking and len(cases.predictor):
             people.append(
                 f"{len(cases.lacking)} of them had no {question.score or 'label'} to test, and were left out."
             )
         paragraphs: dict[str, Iterable[str]] = {"Participants": people}
         if not study.traces:
-            paragraphs["Recordings"] = methods.recordings(study, self.cleaning)
+            paragraphs["Recordings"] = manuscript.recordings(study, self.cleaning)
         paragraphs["Measures"] = method_sentences(question, None if study.traces else self.bands, self.permutations)
-        return paragraphs | {"Software": methods.software(out.versions())}
+        return paragraphs | {"Software": manuscript.software(out.versions())}
 
 
 def _name_lone_traces(recordings: pd.DataFrame) -> None:

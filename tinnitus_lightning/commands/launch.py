@@ -9,7 +9,7 @@ from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.sweep import mark_finished
 from tinnitus_lightning.settings import Config
-from tinnitus_lightning.training.processes import is_launched, is_leader, run_ranks
+from tinnitus_lightning.training.distributed.processes import is_launched, is_leader, run_ranks
 
 
 def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> float | None:

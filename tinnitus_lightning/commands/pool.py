@@ -10,7 +10,7 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.commands.train import Train
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import creating_folder
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder, differing
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.settings import Config, Names

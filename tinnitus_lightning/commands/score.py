@@ -7,19 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.audit import audit, bearing_on_scores, confounded, doubts_of
+from tinnitus_lightning.analysis.checks.audit import audit, bearing_on_scores, confounded, doubts_of
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
-from tinnitus_lightning.analysis.metrics import per_subject, subjects_table, with_sites
-from tinnitus_lightning.analysis.patient import Patient
-from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.analysis.questions import Questions
+from tinnitus_lightning.analysis.scoring.metrics import per_subject, subjects_table, with_sites
+from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, counted, listed
-from tinnitus_lightning.io.tables import read_written
-from tinnitus_lightning.report.methods import Recipe
+from tinnitus_lightning.io.tabular.tables import read_written
+from tinnitus_lightning.report.manuscript import Recipe
 from tinnitus_lightning.runs import stored
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.outputs import Outputs

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from pydantic import InstanceOf
 
-from tinnitus_lightning.analysis.metrics import subject_auc
+from tinnitus_lightning.analysis.scoring.metrics import subject_auc
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.errors import UserError, counted, stopping_on_full_disk
-from tinnitus_lightning.io.tables import read_written, write_table
-from tinnitus_lightning.report.methods import Recipe
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
+from tinnitus_lightning.report.manuscript import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.runs.outputs import Outputs, print_scores
 from tinnitus_lightning.runs.stored import has_other_covariates, store_for_later, stored_doubts
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.terminal import collecting
-from tinnitus_lightning.training.attachments import attachments
-from tinnitus_lightning.training.clock import Clock
-from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.callbacks import attachments
+from tinnitus_lightning.training.distributed.clock import Clock
+from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.processes import is_leader
 from tinnitus_lightning.training.explaining import CONTRIBUTIONS
 from tinnitus_lightning.training.fold import PREDICTIONS
 from tinnitus_lightning.training.loggers import tracking
@@ -35,7 +36,6 @@ from tinnitus_lightning.training.loop import (
 )
 from tinnitus_lightning.training.permutations import PERMUTATIONS, permutation_aucs
 from tinnitus_lightning.training.plan import Model, Plan, read_plan
-from tinnitus_lightning.training.processes import is_leader
 from tinnitus_lightning.training.refitting import strata_of
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import Any
 
 from tinnitus_lightning.imports import importing
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.training.processes import serve
+from tinnitus_lightning.training.distributed.processes import serve
 
 
 def _train(job: dict[str, Any]) -> None:

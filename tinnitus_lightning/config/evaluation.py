@@ -8,10 +8,10 @@ from tinnitus_lightning.data.sources.abr import Abr
 from tinnitus_lightning.data.sources.outcome import Outcome
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Builder
 
 # These say how to read a file and what its label means, and so carry over to new recordings.
 _INHERITED = (

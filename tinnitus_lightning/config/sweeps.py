@@ -14,11 +14,11 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig, ListConfig, OmegaConf, read_write
 
-from tinnitus_lightning.config.bookmarks import remember
+from tinnitus_lightning.config.auto_resume import remember
 from tinnitus_lightning.config.compose import absolute
 from tinnitus_lightning.errors import Diverged, UserError
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.training.processes import is_leader
+from tinnitus_lightning.training.distributed.processes import is_leader
 
 _WORST_AUC = 0.0
 _MOVE_SUBJECTS = {"split", "split.seed", "split.test", "split.path", "data.exclude"}

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from tinnitus_lightning.commands.launch import launch
 from tinnitus_lightning.config.compose import absolute
-from tinnitus_lightning.config.idle import idle_settings
+from tinnitus_lightning.config.unused_settings import idle_settings
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.folder import RunFolder, differing, is_within
 from tinnitus_lightning.settings import Config, flatten
 from tinnitus_lightning.terminal import collecting
-from tinnitus_lightning.training.processes import is_leader
+from tinnitus_lightning.training.distributed.processes import is_leader
 
 log = logging.getLogger(__name__)
 

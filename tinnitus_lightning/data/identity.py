@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from tinnitus_lightning.errors import listed
-from tinnitus_lightning.io.tables import is_missing
+from tinnitus_lightning.io.tabular.tables import is_missing
 
 _OCCASION = re.compile(
     r"(?<![^\W\d_])(pre|post|before|after|baseline|follow\W?up|rest(ing)?|ruhe|eo|ec|eyes\W?(open|closed)|open|closed"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.headers import probably_meant
-from tinnitus_lightning.io.tables import is_missing, plain
+from tinnitus_lightning.io.tabular.headers import probably_meant
+from tinnitus_lightning.io.tabular.tables import is_missing, plain
 
 POSITIVES = {"tinnitus", "patient", "patients", "responder", "responders", "yes", "true", "positive", "1"}
 NEGATIVES = {

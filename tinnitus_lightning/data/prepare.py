@@ -15,10 +15,10 @@ from joblib.externals.loky import ProcessPoolExecutor
 from tinnitus_lightning.data.cache import Cache, key_of
 from tinnitus_lightning.errors import Stopped, UserError, listed, stopping_on_full_disk
 from tinnitus_lightning.imports import load
-from tinnitus_lightning.io import bids
 from tinnitus_lightning.io.atomic import creating_folder, write_json
-from tinnitus_lightning.io.marks import Span
-from tinnitus_lightning.io.recordings import Reading, Recording, files_of, open_recording
+from tinnitus_lightning.io.eeg import bids
+from tinnitus_lightning.io.eeg.marks import Span
+from tinnitus_lightning.io.eeg.recordings import Reading, Recording, files_of, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
 from tinnitus_lightning.signal.dropouts import Dropouts, find_dropouts
 from tinnitus_lightning.signal.eeg import Eeg, resample

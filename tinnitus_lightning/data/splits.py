@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.tables import is_missing, numbers, read_table
+from tinnitus_lightning.io.tabular.tables import is_missing, numbers, read_table
 from tinnitus_lightning.settings import Map, Settings
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from tinnitus_lightning.io.tables import as_numbers, plain
+from tinnitus_lightning.io.tabular.tables import as_numbers, plain
 
 
 def spelt_one_way(column: pd.Series) -> pd.Series:

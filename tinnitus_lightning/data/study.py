@@ -11,8 +11,8 @@ from pydantic import Field, PositiveFloat
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import Problems, listed
-from tinnitus_lightning.io.abr import Trace
-from tinnitus_lightning.io.tables import ANY_SHEET
+from tinnitus_lightning.io.evoked.traces import Trace
+from tinnitus_lightning.io.tabular.tables import ANY_SHEET
 from tinnitus_lightning.settings import Config, Map, Names, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
 

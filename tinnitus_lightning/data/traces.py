@@ -6,7 +6,7 @@ import pandas as pd
 from tinnitus_lightning.data.study import WholeTraces, Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import Problems
-from tinnitus_lightning.io.abr import Trace
+from tinnitus_lightning.io.evoked.traces import Trace
 from tinnitus_lightning.signal.abr import align, resample
 
 

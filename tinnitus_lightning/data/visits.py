@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import plain
+from tinnitus_lightning.io.tabular.tables import plain
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from torch.nn import functional as F
 
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.io.channels import has_position, positions
+from tinnitus_lightning.io.eeg.channels import has_position, positions
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.methods.estimators import Trees, balanced_sample
 from tinnitus_lightning.nets.fitted import Fitted

@@ -20,14 +20,14 @@ from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.instantiate import Builder, as_config, target_of
+from tinnitus_lightning.methods.batchnorm import FreshStatistics
 from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.methods.schedule import Phase as Phase
 from tinnitus_lightning.methods.schedule import Schedule as Schedule
 from tinnitus_lightning.methods.schedule import Training as Training
-from tinnitus_lightning.methods.statistics import FreshStatistics
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
-from tinnitus_lightning.targets import Builder, as_config, target_of
 
 Terms = dict[tuple[str, str], float]
 """By kind and name, as ("band", "theta")."""

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.channels import channel_info
+from tinnitus_lightning.io.eeg.channels import channel_info
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.nets.scaling import Scaler, Scaling
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.abr import Trace
-from tinnitus_lightning.io.tables import as_numbers
+from tinnitus_lightning.io.evoked.traces import Trace
+from tinnitus_lightning.io.tabular.tables import as_numbers
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.waves import WAVES

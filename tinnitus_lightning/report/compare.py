@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.metrics import MEASURES
+from tinnitus_lightning.analysis.scoring.metrics import MEASURES
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
-from tinnitus_lightning.report.methods import escaped
+from tinnitus_lightning.report.manuscript import escaped
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.settings import Config
 

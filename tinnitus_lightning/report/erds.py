@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.erds import NO_GROUP, VISITS, Design, Responses, median_map
+from tinnitus_lightning.analysis.statistics.erds import NO_GROUP, VISITS, Design, Responses, median_map
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.report.drawing import GREY, drawn, panels

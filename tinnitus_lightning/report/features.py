@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.covariates import CAUSES
 from tinnitus_lightning.errors import listed
-from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.io.eeg.channels import has_position
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, heads, panels, scalp_maps
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.settings import Band

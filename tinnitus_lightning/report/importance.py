@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.importance import Importance
+from tinnitus_lightning.analysis.scoring.importance import Importance
 from tinnitus_lightning.errors import listed
-from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.io.eeg.channels import has_position
 from tinnitus_lightning.report.drawing import (
     CLASS_COLOURS,
     GREY,

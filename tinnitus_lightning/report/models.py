@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tinnitus_lightning.analysis.channels import agreement, overlap
-from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.analysis.statistics.channels import agreement, overlap
+from tinnitus_lightning.io.eeg.channels import has_position
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels, scalp_map
 from tinnitus_lightning.report.page import Section
 

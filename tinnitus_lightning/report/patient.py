@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.doubts import Doubt
-from tinnitus_lightning.analysis.metrics import THRESHOLD
-from tinnitus_lightning.analysis.patient import Patient
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD
+from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import counted
 from tinnitus_lightning.report.abr import wave_section

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.confounds import SIGNALS, balance
+from tinnitus_lightning.analysis.checks.confounds import SIGNALS, balance
 from tinnitus_lightning.analysis.doubts import Doubt
-from tinnitus_lightning.analysis.importance import Importance
+from tinnitus_lightning.analysis.scoring.importance import Importance
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.report import abr, cohort, models, scores, text, therapy, validity

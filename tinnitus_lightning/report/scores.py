@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.metrics import THRESHOLD, labelled_unit, levels, per_subject, subjects_table
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD, labelled_unit, levels, per_subject, subjects_table
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.report.text import level_names, score_table

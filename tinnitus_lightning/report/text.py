@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tinnitus_lightning.analysis.doubts import FLAGGED, MARKS, Doubt, marks
-from tinnitus_lightning.analysis.metrics import MEASURES
+from tinnitus_lightning.analysis.scoring.metrics import MEASURES
 
 WIDTH = 80
 _IN_TITLES = (*(doubt.kind for doubt in FLAGGED), "debug")

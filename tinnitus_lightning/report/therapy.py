@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.channels import has_position
+from tinnitus_lightning.io.eeg.channels import has_position
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, drawn, heads, panels, scalp_maps
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.features import BandPower, Coherence, Feature

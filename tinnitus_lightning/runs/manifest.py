@@ -7,14 +7,14 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from tinnitus_lightning.analysis.audit import copies
+from tinnitus_lightning.analysis.checks.audit import copies
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Study, hashes_by_subject
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.atomic import replacing, write_json
-from tinnitus_lightning.io.tables import is_missing, read_written
+from tinnitus_lightning.io.tabular.tables import is_missing, read_written
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
 INHERITED = "inherited.npz"  # in a fold that started from another run's weights

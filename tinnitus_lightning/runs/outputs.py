@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tinnitus_lightning.analysis.doubts import FLAGGED, Doubt, doubts_about
-from tinnitus_lightning.analysis.importance import Importance, importance_of
-from tinnitus_lightning.analysis.intervals import inflation_of
-from tinnitus_lightning.analysis.metrics import THRESHOLD, subjects_table
 from tinnitus_lightning.analysis.participants import cohort_tables
-from tinnitus_lightning.analysis.patient import Patient
-from tinnitus_lightning.analysis.validity import Questions, assess
-from tinnitus_lightning.analysis.waves import wave_table
+from tinnitus_lightning.analysis.questions import Questions
+from tinnitus_lightning.analysis.scoring.assess import assess
+from tinnitus_lightning.analysis.scoring.importance import Importance, importance_of
+from tinnitus_lightning.analysis.scoring.intervals import inflation_of
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD, subjects_table
+from tinnitus_lightning.analysis.scoring.patient import Patient
+from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.io.atomic import write_json, write_text
-from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report import text
-from tinnitus_lightning.report.methods import Recipe, methods
+from tinnitus_lightning.report.manuscript import Recipe, methods
 from tinnitus_lightning.report.verdict import is_beyond_chance
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 

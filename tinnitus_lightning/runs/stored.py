@@ -5,12 +5,12 @@ import io
 import pandas as pd
 
 from tinnitus_lightning.analysis import doubts
+from tinnitus_lightning.analysis.checks.familiarity import Familiar
 from tinnitus_lightning.analysis.covariates import CAUSES, worth_storing
-from tinnitus_lightning.analysis.familiarity import Familiar
-from tinnitus_lightning.analysis.metrics import THRESHOLD, with_sites
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD, with_sites
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.io.atomic import write_json
-from tinnitus_lightning.io.tables import as_csv, read_written, write_table
+from tinnitus_lightning.io.tabular.tables import as_csv, read_written, write_table
 from tinnitus_lightning.report.verdict import verdict
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import filelock
 import pandas as pd
 
-from tinnitus_lightning.analysis.metrics import summary
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.analysis.scoring.metrics import summary
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder
 
 SUMMARY = "summary.csv"

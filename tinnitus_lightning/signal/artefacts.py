@@ -10,7 +10,7 @@ import scipy.stats
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.imports import importing
-from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.io.eeg.channels import positions
 from tinnitus_lightning.signal import blinks, iclabel
 from tinnitus_lightning.signal.density import LogCosh
 from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 import scipy.stats
 
-from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.io.eeg.channels import positions
 from tinnitus_lightning.signal.eeg import butterworth
 
 HIGHEST_HZ = 6  # of a blink; above it, such a component holds the brain's alpha

@@ -9,7 +9,7 @@ import scipy.signal
 import scipy.stats
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from tinnitus_lightning.io.channels import find_channels
+from tinnitus_lightning.io.eeg.channels import find_channels
 from tinnitus_lightning.settings import Names, Settings, Share
 from tinnitus_lightning.signal import artefacts
 from tinnitus_lightning.signal.eeg import Eeg, butterworth, flat_channels

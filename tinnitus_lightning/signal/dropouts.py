@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tinnitus_lightning.io.marks import Span, between
+from tinnitus_lightning.io.eeg.marks import Span, between
 
 _BLOCK_SECONDS = 0.25
 _HELD_SECONDS = 0.025  # with fewer channels, equal samples happen by chance, and a whole block must be held

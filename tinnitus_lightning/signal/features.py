@@ -10,7 +10,7 @@ import scipy.signal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.channels import positions
+from tinnitus_lightning.io.eeg.channels import positions
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.bands import band_covariances, band_factors, check_band
 

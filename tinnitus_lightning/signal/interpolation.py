@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.channels import has_position, positions, site_of
+from tinnitus_lightning.io.eeg.channels import has_position, positions, site_of
 
 NEARBY_DEGREES = 15  # about 2.5 cm
 

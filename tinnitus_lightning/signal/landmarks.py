@@ -13,7 +13,7 @@ import scipy.interpolate
 import scipy.ndimage
 import scipy.spatial
 
-from tinnitus_lightning.io.channels import site_of
+from tinnitus_lightning.io.eeg.channels import site_of
 from tinnitus_lightning.signal.eeg import Eeg, butterworth
 
 _SHAPE_SECONDS = np.array([-8, -7, -6, -5, -4, -3, -2, 2, 3, 4, 5, 6, 7, 8]) * 0.03

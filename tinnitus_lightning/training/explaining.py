@@ -13,10 +13,10 @@ import scipy.cluster.hierarchy
 import scipy.fft
 import torch
 
-from tinnitus_lightning.analysis.importance import COLUMNS
+from tinnitus_lightning.analysis.scoring.importance import COLUMNS
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.io.channels import has_position, positions
+from tinnitus_lightning.io.eeg.channels import has_position, positions
 from tinnitus_lightning.methods.base import Method, Terms
 from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.settings import Band

@@ -15,13 +15,13 @@ from tinnitus_lightning.data.splits import Fold
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import Diverged, UserError
 from tinnitus_lightning.io.atomic import replacing
-from tinnitus_lightning.io.tables import read_written, write_table
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint, save_model
 from tinnitus_lightning.runs.manifest import INHERITED
-from tinnitus_lightning.training.attachments import attachments
-from tinnitus_lightning.training.clock import Clock
-from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.callbacks import attachments
+from tinnitus_lightning.training.distributed.clock import Clock
+from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.explaining import (
     CONTRIBUTIONS,
     SURROGATE,
@@ -32,7 +32,7 @@ from tinnitus_lightning.training.explaining import (
 from tinnitus_lightning.training.loggers import Tracker
 from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, limited, settle_statistics
 from tinnitus_lightning.training.plan import Model, Plan
-from tinnitus_lightning.training.reuse import Start
+from tinnitus_lightning.training.warm_start import Start
 
 PREDICTIONS = "predictions.csv"  # written last, so it marks a finished fold
 MODEL = "model.ckpt"

@@ -17,9 +17,9 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from tinnitus_lightning.analysis.doubts import doubts_in
-from tinnitus_lightning.analysis.metrics import summary
+from tinnitus_lightning.analysis.scoring.metrics import summary
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Config, Names, Settings, flatten
 

@@ -9,25 +9,25 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates, doubts
-from tinnitus_lightning.analysis.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
-from tinnitus_lightning.analysis.metrics import with_sites
-from tinnitus_lightning.analysis.validity import Questions
+from tinnitus_lightning.analysis.checks.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
+from tinnitus_lightning.analysis.questions import Questions
+from tinnitus_lightning.analysis.scoring.metrics import with_sites
 from tinnitus_lightning.data.splits import Fold, FromFile, as_table
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.instantiate import as_config
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.methods.base import Method
-from tinnitus_lightning.targets import as_config
-from tinnitus_lightning.training.attachments import watches_validation
-from tinnitus_lightning.training.clock import Clock
-from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.callbacks import watches_validation
+from tinnitus_lightning.training.distributed.clock import Clock
+from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.parallel import share_out
 from tinnitus_lightning.training.fold import PREDICTIONS, FoldJob
 from tinnitus_lightning.training.loggers import Tracker
-from tinnitus_lightning.training.parallel import share_out
 from tinnitus_lightning.training.phase import derive_seed
 from tinnitus_lightning.training.plan import Model, Plan
-from tinnitus_lightning.training.reuse import choose_starts, must_be_unseen
 from tinnitus_lightning.training.selection import rank_channels
+from tinnitus_lightning.training.warm_start import choose_starts, must_be_unseen
 
 log = logging.getLogger(__name__)
 

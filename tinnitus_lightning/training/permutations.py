@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.metrics import labelled_unit, per_subject, subject_auc, with_sites
-from tinnitus_lightning.io.tables import read_written, write_table
-from tinnitus_lightning.training.clock import Clock
-from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.analysis.scoring.metrics import labelled_unit, per_subject, subject_auc, with_sites
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
+from tinnitus_lightning.training.distributed.clock import Clock
+from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.parallel import Work, share_out
 from tinnitus_lightning.training.loggers import Tracker
 from tinnitus_lightning.training.loop import Prepared, permuted_jobs, predictions, run_folds
-from tinnitus_lightning.training.parallel import Work, share_out
 from tinnitus_lightning.training.phase import derive_seed
 from tinnitus_lightning.training.refitting import Refitting, refitting
 

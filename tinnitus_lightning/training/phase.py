@@ -21,11 +21,11 @@ from tinnitus_lightning import terminal
 from tinnitus_lightning.data.module import FoldData, FoldWindows
 from tinnitus_lightning.errors import Diverged
 from tinnitus_lightning.methods.base import Method, Phase
-from tinnitus_lightning.nets.statistics import average_over_ranks, measuring, trained_norms
+from tinnitus_lightning.nets.batchnorm import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
 from tinnitus_lightning.training.averaging import WeightMean
-from tinnitus_lightning.training.devices import Devices
-from tinnitus_lightning.training.options import TrainerSettings
+from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.options import TrainerSettings
 
 Curve = list[dict[str, Any]]
 _FINAL_BATCHES = 30  # of all ranks together

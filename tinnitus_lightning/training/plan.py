@@ -7,17 +7,17 @@ from typing import Any, Literal
 
 from pydantic import NonNegativeInt, PositiveInt
 
-from tinnitus_lightning.analysis.channels import Ranker
+from tinnitus_lightning.analysis.statistics.channels import Ranker
 from tinnitus_lightning.data.splits import Split
 from tinnitus_lightning.data.study import Source
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.methods.base import Method, MethodSettings
 from tinnitus_lightning.settings import Config, Map, Settings
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.targets import Builder
+from tinnitus_lightning.training.distributed.options import TrainerSettings
 from tinnitus_lightning.training.loggers import LoggerSettings
-from tinnitus_lightning.training.options import TrainerSettings
 
 
 class Explaining(Settings):

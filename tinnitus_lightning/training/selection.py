@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.channels import amplitudes, importance, ranking
+from tinnitus_lightning.analysis.statistics.channels import amplitudes, importance, ranking
 from tinnitus_lightning.data.splits import Fold
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.training.plan import Selection

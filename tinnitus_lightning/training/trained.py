@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 import torch
 
-from tinnitus_lightning.analysis.importance import against_the_cohort
+from tinnitus_lightning.analysis.scoring.importance import against_the_cohort
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.splits import fold_name
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import read_written
+from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs.checkpoints import layout_of, load_weights, read_checkpoint
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
-from tinnitus_lightning.training.devices import Devices
+from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.options import TrainerSettings
 from tinnitus_lightning.training.explaining import CONTRIBUTIONS, SURROGATE, contributions
 from tinnitus_lightning.training.fold import MODEL, predict
 from tinnitus_lightning.training.loop import check_rates
-from tinnitus_lightning.training.options import TrainerSettings
 from tinnitus_lightning.training.plan import read_plan
 
 

@@ -13,8 +13,8 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 from tinnitus_lightning.data.simulate.cohorts import Rows, Simulation
 from tinnitus_lightning.data.sources.abr import Abr
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.abr import EARS
-from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.io.evoked.traces import EARS
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.settings import Settings, Share
 
 # Waves I to V, and the trough after V.

@@ -15,7 +15,7 @@ from tinnitus_lightning.data.sources.outcome import Outcome
 from tinnitus_lightning.data.sources.tables import SIMULATED_MARK
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.tables import write_table
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.settings import Settings
 
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()

@@ -8,8 +8,8 @@ import edfio
 import numpy as np
 import scipy.fft
 
-from tinnitus_lightning.io.channels import positions
-from tinnitus_lightning.io.stream import Event
+from tinnitus_lightning.io.eeg.channels import positions
+from tinnitus_lightning.io.eeg.stream import Event
 
 _BACKGROUND_SOURCES = 40
 _MICROVOLTS = 10.0

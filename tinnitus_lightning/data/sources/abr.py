@@ -16,9 +16,9 @@ from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.traces import windows_of
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.abr import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
-from tinnitus_lightning.io.abr_exports import FACTS, is_export, read_traces
-from tinnitus_lightning.io.tables import TABLE_SUFFIXES, is_blank, is_missing, plain, read_table
+from tinnitus_lightning.io.evoked.exports import FACTS, is_export, read_traces
+from tinnitus_lightning.io.evoked.traces import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
+from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, is_blank, is_missing, plain, read_table
 from tinnitus_lightning.settings import Config, Names, as_texts
 from tinnitus_lightning.signal.cleaning import Cleaning
 

@@ -15,8 +15,16 @@ from tinnitus_lightning.data.sources.tables import leave_out
 from tinnitus_lightning.data.study import Cohort, Source, Study, WholeTraces, Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.channels import UNNAMED_CAP, Cap, biosemi_cap, find_channels, natural_key, renamed, site_of
-from tinnitus_lightning.io.recordings import Reading
+from tinnitus_lightning.io.eeg.channels import (
+    UNNAMED_CAP,
+    Cap,
+    biosemi_cap,
+    find_channels,
+    natural_key,
+    renamed,
+    site_of,
+)
+from tinnitus_lightning.io.eeg.recordings import Reading
 from tinnitus_lightning.settings import Map, Names, Share
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.interpolation import map_channels

@@ -13,9 +13,9 @@ from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.sources.tables import cohort_of, find_table, require_paths, tables_in
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.arrays import ARRAY_SUFFIXES
-from tinnitus_lightning.io.discovery import SUFFIXES, find_recordings
-from tinnitus_lightning.io.tables import plain, read_table
+from tinnitus_lightning.io.eeg.arrays import ARRAY_SUFFIXES
+from tinnitus_lightning.io.eeg.discovery import SUFFIXES, find_recordings
+from tinnitus_lightning.io.tabular.tables import plain, read_table
 from tinnitus_lightning.settings import Config, Map, Names, as_texts
 
 log = logging.getLogger(__name__)

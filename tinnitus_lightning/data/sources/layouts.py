@@ -10,8 +10,8 @@ import pandas as pd
 
 from tinnitus_lightning.data.identity import person_key
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.discovery import SUFFIXES, is_recording, passed_over
-from tinnitus_lightning.io.tables import plain
+from tinnitus_lightning.io.eeg.discovery import SUFFIXES, is_recording, passed_over
+from tinnitus_lightning.io.tabular.tables import plain
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 
 from tinnitus_lightning.errors import Problems, listed
-from tinnitus_lightning.io.delimited import TEXT_SUFFIXES
-from tinnitus_lightning.io.discovery import SUFFIXES, files_below, is_recording
-from tinnitus_lightning.io.tables import is_missing
+from tinnitus_lightning.io.eeg.delimited import TEXT_SUFFIXES
+from tinnitus_lightning.io.eeg.discovery import SUFFIXES, files_below, is_recording
+from tinnitus_lightning.io.tabular.tables import is_missing
 
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _OPPOSITES = [

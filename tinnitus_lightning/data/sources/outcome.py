@@ -11,7 +11,7 @@ from tinnitus_lightning.data.sources.folder import Folder
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.data.visits import QUESTIONNAIRES, before_or_after, same_followup
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tables import numbers, plain
+from tinnitus_lightning.io.tabular.tables import numbers, plain
 from tinnitus_lightning.settings import Config
 
 log = logging.getLogger(__name__)

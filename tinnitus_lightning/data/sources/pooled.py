@@ -10,7 +10,7 @@ from pydantic import Field
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import Problems, listed
-from tinnitus_lightning.io.recordings import Reading
+from tinnitus_lightning.io.eeg.recordings import Reading
 
 log = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.archives import unpack
-from tinnitus_lightning.io.channels import natural_key
-from tinnitus_lightning.io.recordings import Reading, files_of
-from tinnitus_lightning.io.tables import read_table
+from tinnitus_lightning.io.eeg.channels import natural_key
+from tinnitus_lightning.io.eeg.recordings import Reading, files_of
+from tinnitus_lightning.io.tabular.tables import read_table
 from tinnitus_lightning.settings import Names
 
 log = logging.getLogger(__name__)

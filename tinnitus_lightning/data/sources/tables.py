@@ -12,8 +12,8 @@ from tinnitus_lightning.data.labels import check_subjects, parse_labels
 from tinnitus_lightning.data.sources.matching import Matcher
 from tinnitus_lightning.data.study import Cohort, Source
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.sheets import WORKBOOK_SUFFIXES
-from tinnitus_lightning.io.tables import TABLE_SUFFIXES, is_missing
+from tinnitus_lightning.io.tabular.sheets import WORKBOOK_SUFFIXES
+from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, is_missing
 
 log = logging.getLogger(__name__)
 

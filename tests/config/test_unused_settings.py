@@ -1,0 +1,20 @@
+import pytest
+
+from tinnitus_lightning.config.mapping import configure
+from tinnitus_lightning.config.unused_settings import idle_settings
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"model.bands": {"theta": [4, 8]}}, "the bands are delta, theta"),
+        ({"~model.bands": None, "+model.bands": {"theta": [4, 8]}}, ""),
+        ({"model.bands.theta": [4, 8], "clean.lowpass": 45}, ""),
+        ({"select.top": 4}, "all channels are used"),
+        ({"select.top": 4, "select.method": "gccs"}, ""),
+        ({"data": "abr_demo", "clean.lowpass": 45}, "not cleaned"),
+    ],
+)
+def test_a_setting_that_does_not_do_what_it_seems_to_is_named(settings, said):
+    text = "".join(idle_settings(*configure("train", settings)))
+    assert said in text and bool(text) == bool(said)

@@ -1,0 +1,132 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.evoked.exports import read_traces
+
+TIMES = np.arange(256) * 0.05
+WAVE = np.exp(-0.5 * ((TIMES - 6) / 0.3) ** 2)  # one microvolt at 6 ms
+
+
+def read(path, content=None, sfreq=None, **columns):
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_traces(path, columns, None, sfreq)
+
+
+def peak(trace):
+    at = trace.amplitude.argmax()
+    return pytest.approx((trace.start_ms + at * trace.step_ms, trace.amplitude[at] * trace.microvolts), abs=1e-3)
+
+
+def smartep(people=("A", "A"), mark=","):
+    settings = {
+        "Identifier:": people,
+        "Ear:": ["L", "R"],
+        "Intensity:": ["80", "70"],
+        "Smp. Period:": ["50.00", "100.00"],
+        "Zero Position:": ["20", "10"],
+    }
+    rows = [[name, first, *[""] * 5, second, *[""] * 6] for name, (first, second) in settings.items()]
+    rows.append(
+        ["Data Pnt:", *["Average:", "Average(uV):", "Buffer1:", "Buffer1(uV):", "Buffer2:", "Buffer2(uV):"] * 2]
+    )
+    for point, values in enumerate(zip(np.roll(WAVE, 20), 2 * np.roll(WAVE, -50), strict=True), start=1):
+        rows.append([str(point), *(cell for value in values for cell in ["7", f"{value + 1e-4:.4f}", *"1234"])])
+    return "\r\n".join(mark.join(row) for row in rows)
+
+
+def tdt(records=2, delay=0, values=WAVE):
+    blocks = [f"ABR Group Header ===\n Records: {records}\n Subject ID: M1\n---"]
+    for level in (90, 80):
+        blocks.append(f"Record Number: 0\nAqu. Duration: 12.8 ms\nOnset Delay: {delay} ms\nNo. Points: 256")
+        blocks.append(f"Variables:\n Frequency = 8000 Hz\n Level = {level} dB\n Atten-A = 3 dB")
+        blocks += [f"{value * 1e-6:e}" for value in values]
+    return "\n".join(blocks)
+
+
+@pytest.mark.parametrize(("mark", "encoding"), [(",", "utf-8"), ("\t", "utf-16"), (";", "utf-8-sig")])
+def test_each_smartep_trace_has_its_own_zero_and_period(tmp_path, mark, encoding):
+    traces = read(tmp_path / "export", smartep(mark=mark).encode(encoding))
+    assert [peak(trace) for trace in traces] == [(6, 1), (6, 2)]
+    assert [trace.facts for trace in traces] == [{"ear": "left", "level": "80"}, {"ear": "right", "level": "70"}]
+
+
+def test_the_lower_half_of_an_epl_column_is_no_part_of_the_response(tmp_path):
+    header = ":RUN-1\tLEVEL SWEEP\r:SW EAR: L\tSW FREQ: 5.66\tSAMPLE (µsec): 50\r:LEVELS:Inf;70;80;\r:DATA\r"
+    rows = "\r\n".join(f"{value}\t{0}\t{value}" for value in [*WAVE, *5 * WAVE])
+    [trace] = read(tmp_path / "ABR-1-1", (header + rows).encode("latin-1"))
+    assert peak(trace) == (6, 1) and trace.facts == {"ear": "left", "level": "80", "frequency": "5660"}
+
+
+def test_tdt_is_in_volts_and_counts_from_its_onset_delay(tmp_path):
+    assert [peak(trace) for trace in read(tmp_path / "a.txt", tdt(delay=1))] == [(7, 1)] * 2
+    header = "Freq(Hz),Level(dB),Samp. Per.,No. Samps.,O.S. Time,Data(uv)...," + ",".join(map(str, range(256)))
+    [trace] = read(tmp_path / "a.csv", f"{header}\n4000,70,50,256,0.5,,{','.join(map(str, WAVE))},")
+    assert peak(trace) == (6.5, 1) and trace.facts["level"] == "70"
+    assert trace.from_stimulus().argmax() * trace.step_ms == pytest.approx(6.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (smartep(people=("A", "B")), "traces of A, B"),
+        (smartep().rpartition("\r\n")[0], "cut short"),
+        (smartep().replace("Zero Position", "Other"), "Zero Position is missing"),
+        (tdt(records=3), "cut short"),
+        (tdt(values=WAVE[:-1]), "256 points and holds 255"),
+        (tdt(values=WAVE * 1e6), "Correct the unit"),
+        ("a,b\n1,2\n", "no export of SmartEP"),
+    ],
+    ids=range(7),
+)
+def test_a_doubtful_export_is_refused(tmp_path, content, cause):
+    with pytest.raises(UserError, match=cause):
+        read(tmp_path / "export.txt", content)
+
+
+@pytest.mark.parametrize(
+    ("time", "per_ms", "amplitude", "per_microvolt"),
+    [
+        ("Time", 1e-3, "AVG", 1e-6),
+        ("Time", 1, "Amplitude", 1),
+        ("time", 1e3, "amplitude", 1),
+        ("Time (s)", 1e-3, "Amplitude (nV)", 1e3),
+        ("t [µs]", 1e3, "Voltage [mV]", 1e-3),
+        ("sample", 20, "80 dBSPL", 1e-6),
+    ],
+)
+def test_units_are_recognised(tmp_path, time, per_ms, amplitude, per_microvolt):
+    table = pd.DataFrame({time: (TIMES * per_ms).round(9), amplitude: WAVE * per_microvolt})
+    assert peak(read(tmp_path / "a.csv", table.to_csv(index=False), sfreq=20000)[0]) == (6, 1)
+
+
+def test_counts_get_no_unit_and_a_mapped_column_no_false_one(tmp_path):
+    table = pd.DataFrame({"Zeit": TIMES / 1000, "Wert": WAVE * 3000}).to_csv(index=False)
+    [trace] = read(tmp_path / "a.csv", table, time_ms="Zeit", amplitude="Wert")
+    assert trace.microvolts is None and trace.step_ms == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "rates", "levels", "ear"),
+    [
+        ("smartep.txt", 9, {20000}, ("60", "60"), "right"),
+        ("smartep_two_rates.txt", 10, {20000, 40000}, ("55", "55"), "right"),
+        ("epl_cfts", 12, {100000}, ("10", "80"), "right"),
+        ("epl_cfts_3.tsv", 13, {25000}, ("20", "80"), "right"),
+        ("tdt_biosig.txt", 10, {24414}, ("90", "15"), None),
+        ("seconds_and_volts.csv", 1, {25000}, (None, None), None),
+    ],
+)
+def test_real_exports(real_data, name, count, rates, levels, ear):
+    traces = read(real_data / "abr" / "exports" / name)
+    assert len(traces) == count and {round(1000 / trace.step_ms) for trace in traces} == rates
+    assert (traces[0].facts.get("level"), traces[-1].facts.get("level")) == levels
+    assert {trace.facts.get("ear") for trace in traces} == {ear}
+
+
+def test_smartep_traces_are_those_that_their_lab_published(real_data):
+    published = pd.read_csv(real_data / "abr" / "shanghai" / "recordings.csv").loc[:, "0":].to_numpy()
+    for trace in read(real_data / "abr" / "exports" / "smartep.txt"):
+        assert np.abs(published - trace.amplitude[:241]).max(axis=1).min() < 1e-4

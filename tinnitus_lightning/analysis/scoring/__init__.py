@@ -1,0 +1,1 @@
+"""From held-out probabilities to scores, intervals, importance and comparisons."""

@@ -1,0 +1,118 @@
+"""What a model adds to the covariates: its AUC among subjects who are alike in them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+import scipy.stats
+
+from tinnitus_lightning.analysis.covariates import CAUSES, batches, is_quantity
+from tinnitus_lightning.analysis.scoring.intervals import Sample, auc_interval, inflation_of
+from tinnitus_lightning.analysis.scoring.metrics import per_subject, resampling_weights, subject_auc
+
+_RESAMPLES = 400
+_RIDGE = 0.05  # only keeps the weights finite; more would leave the classes unlike
+_LEAST_OVERLAP = 5  # subjects of each class
+
+
+def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:
+    """`covariates` is indexed by subject, and has the `label` of those who train too.
+
+    `auc` and `interval` are None where the classes do not overlap.
+    """
+    labels, design = covariates["label"], design_matrix(covariates, covariates.index)
+    subjects = per_subject(windows.dropna(subset="label"), ("subject", "repeat"))
+    draws = resampling_weights(subjects)
+    x, y = design.loc[draws.columns].to_numpy(), labels[draws.columns].to_numpy(float)
+    propensity = _propensity(x, y, np.ones(len(y)))
+    alike = [_within(propensity[y == label], propensity[y != label]) for label in (0, 1)]
+    result = {
+        "covariates": list(dict.fromkeys(CAUSES.get(name, name) for name in covariates.columns.drop("label"))),
+        "auc": None,
+        "interval": None,
+        "covariates_auc": None if splits is None else _covariates_auc(covariates, splits, windows),
+        "overlapping": {"negative": alike[0], "positive": alike[1]},
+    }
+    if min(alike) < _LEAST_OVERLAP:
+        return result
+
+    by_repeat = subjects.set_index(["repeat", "subject"])["probability"].unstack(0).reindex(draws.columns)
+    scores = scipy.stats.norm.ppf((by_repeat.rank() - 0.5) / by_repeat.count()).T
+    values = np.array([_adjusted_auc(x, y, scores, counts) for counts in draws.to_numpy()[: 1 + _RESAMPLES]])
+    if not np.isfinite(values[0]):
+        return result
+    weights = np.abs(y - propensity)
+    sizes = [own.sum() ** 2 / (own**2).sum() for own in (weights[y == 0], weights[y == 1])]
+    sample = Sample(sizes[0], sizes[1], 1.0 if splits is None else inflation_of(splits))
+    return result | {"auc": float(values[0]), "interval": list(auc_interval(values, sample))}
+
+
+def design_matrix(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
+    """A constant, numbers standardised by the `known` subjects, where they are missing, each batch and category."""
+    parts = [pd.Series(1.0, covariates.index)]
+    for _, column in covariates.drop(columns="label").items():
+        if is_quantity(column):
+            parts += [((column - column[known].mean()) / (column[known].std() or 1)).fillna(0), column.isna()]
+            parts += [column == value for value in batches(column)]
+        else:
+            parts += [column == category for category in column.unique()]
+    return pd.concat([parts[0], *(part for part in parts if part.nunique() > 1)], axis=1, ignore_index=True).astype(
+        float
+    )
+
+
+def _fit_logistic(x: np.ndarray, y: np.ndarray, weights: np.ndarray, ridge: float) -> np.ndarray:
+    """By Newton's method: scikit-learn's checks would take most of the time, in hundreds of resamples."""
+    penalty = np.diag([1e-9, *[ridge] * (x.shape[1] - 1)])
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(50):
+        p = scipy.special.expit(x @ coefficients)
+        gradient = x.T @ (weights * (y - p)) - penalty @ coefficients
+        step = np.linalg.solve(x.T * (weights * p * (1 - p)) @ x + penalty, gradient)
+        coefficients += step / max(1, np.abs(step).max() / 2)  # a full step can overshoot
+        if np.abs(step).max() < 1e-6:
+            break
+    return coefficients
+
+
+def _propensity(x: np.ndarray, y: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Each subject's probability of being positive, from the covariates."""
+    return scipy.special.expit(x @ _fit_logistic(x, y, counts, _RIDGE))
+
+
+def _within(own: np.ndarray, others: np.ndarray) -> int:
+    """How many lie in the other class's range."""
+    return int(((own >= others.min() - 1e-9) & (own <= others.max() + 1e-9)).sum()) if len(others) else 0
+
+
+def _adjusted_auc(x: np.ndarray, y: np.ndarray, scores: np.ndarray, counts: np.ndarray) -> float:
+    """Overlap weights make the classes alike. Then what the covariates explain within a class is taken off."""
+    weights = counts * np.abs(y - _propensity(x, y, counts))
+    aucs = []
+    for score in scores:
+        used = np.isfinite(score) & (weights > 0)
+        if len(set(y[used])) == 2:
+            root, terms = np.sqrt(weights[used]), np.column_stack([x[used], y[used]])
+            slopes = np.linalg.lstsq(terms * root[:, None], score[used] * root, rcond=None)[0][:-1]
+            aucs.append(_weighted_auc(score[used] - x[used] @ slopes, y[used], weights[used]))
+    return float(np.mean(aucs)) if aucs else np.nan
+
+
+def _weighted_auc(scores: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
+    ranks = np.unique(scores.round(9), return_inverse=True)[1]
+    negatives, positives = (np.bincount(ranks, weights * (y == label)) for label in (0, 1))
+    return positives @ (negatives.cumsum() - negatives / 2) / (positives.sum() * negatives.sum())
+
+
+def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, windows: pd.DataFrame) -> float:
+    """Of a class-balanced logistic regression, trained in each of the run's folds."""
+    tables = []
+    for (repeat, fold), rows in splits.groupby(["repeat", "fold"]):
+        known = covariates["label"][rows["subject"][rows["role"] != "test"].unique()].astype(float)
+        design = design_matrix(covariates, known.index)
+        balance = len(known) / 2 / known.map(known.value_counts())
+        slopes = _fit_logistic(design.loc[known.index].to_numpy(), known.to_numpy(), balance.to_numpy(), ridge=1.0)
+        tested = windows[(windows["repeat"] == repeat) & (windows["fold"] == fold)].drop_duplicates("subject")
+        tables.append(tested.assign(probability=scipy.special.expit(design.loc[tested["subject"]].to_numpy() @ slopes)))
+    return subject_auc(pd.concat(tables))

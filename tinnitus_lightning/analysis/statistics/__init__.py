@@ -1,0 +1,1 @@
+"""Classical measures, group tests and ERD/ERS."""

@@ -1,0 +1,115 @@
+"""The two formats that end in .cnt: Neuroscan's and ANT Neuro's."""
+
+import re
+import struct
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.eeg.marks import CUT, Annotation
+from tinnitus_lightning.io.eeg.raws import of_raw
+from tinnitus_lightning.io.eeg.siblings import siblings
+from tinnitus_lightning.io.eeg.stream import Stream
+
+_HEADER_BYTES, _CHANNEL_BYTES = 900, 75
+_PROBED_BYTES = 2**22
+_OFFSETS_OVERFLOW = 2_000_000_000
+_CUT_CODES = (0xB, 0xE)  # a DC correction, and a pause
+
+
+def open_cnt(path: Path) -> Stream:
+    return _open_ant(path) if _is_ant(path) else _open_neuroscan(path)
+
+
+def cnt_companions(path: Path) -> list[Path]:
+    return siblings(path, ".evt", ".seg", ".trg") if _is_ant(path) else []
+
+
+def _is_ant(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"RIFF", b"RF64")
+
+
+def _open_ant(path: Path) -> Stream:
+    _check_chunks(path)
+    stream = of_raw(mne.io.read_raw_ant(path))
+    for file in siblings(path, ".seg"):
+        stream.annotations += [(join / stream.sfreq, 0.0, CUT) for join in _joins(file, stream.n_times)]
+    return stream
+
+
+def _joins(file: Path, n_times: int) -> list[int]:
+    """Each segment after the first has a line: its day, its fraction of a second, and its number of samples."""
+    found = re.search(r"NumberSegments\s*=\s*(\d+)(.*)", file.read_text("latin-1"), re.DOTALL)
+    count = int(found[1]) - 1 if found else 0
+    lengths = re.findall(r"^\s*\S+[ \t]+\S+[ \t]+(\d+)\s*$", found[2], re.MULTILINE)[:count] if found else []
+    tails = np.cumsum(list(map(int, reversed(lengths))), dtype=int)
+    if len(lengths) < count or (tails >= n_times).any():
+        raise UserError(f"its segments in {file.name} do not fit its samples. Export it as BrainVision.")
+    return sorted((n_times - tails).tolist())
+
+
+def _check_chunks(path: Path) -> None:
+    """ANT's library is written in C, and a damaged file can take the process down."""
+    size, found = path.stat().st_size, set[bytes]()
+    with path.open("rb") as file:
+        width = 4 if file.read(4) == b"RIFF" else 8
+        at = 8 + width
+        while at + 4 + width <= size and len(found) < 64:
+            file.seek(at)
+            name, length = file.read(4), int.from_bytes(file.read(width), "little")
+            if not name.strip(b"\0") or at + 4 + width + length > size:
+                break
+            found.add(name)
+            at += 4 + width + length + length % 2
+    if at < size - 1 or not {b"eeph", b"LIST"} <= found:
+        raise UserError("it is an ANT Neuro file, and is truncated or damaged. Copy it again, or export it as EDF.")
+
+
+def _open_neuroscan(path: Path) -> Stream:
+    with path.open("rb") as file:
+        head = file.read(_HEADER_BYTES)
+        n_chans, sfreq = struct.unpack_from("<H", head, 370)[0], struct.unpack_from("<H", head, 376)[0]
+        declared, end = struct.unpack_from("<i", head, 864)[0], struct.unpack_from("<I", head, 886)[0]
+        start, size = _HEADER_BYTES + _CHANNEL_BYTES * n_chans, path.stat().st_size
+        is_huge = size >= _OFFSETS_OVERFLOW
+        if not is_huge and not start < end <= size:
+            raise UserError("it is truncated or damaged: its table of events lies outside it. Copy it again.")
+        available = (size if is_huge else end) - start
+        file.seek(start)
+        # Other data may follow the declared samples.
+        probed = file.read(min(_PROBED_BYTES, available, 2 * n_chans * declared if declared > sfreq else available))
+    width = _sample_width(probed, n_chans) or (4 if available == 4 * n_chans * declared else 2)
+    held, remainder = divmod(available, n_chans * width)
+    recount = not is_huge and (not 0 < declared <= held or (not remainder and held - declared <= sfreq))
+    # With any other header, MNE takes every channel whose name has five letters for a bad one.
+    stream = of_raw(mne.io.read_raw_cnt(path, data_format=f"int{8 * width}", recompute_n_samples=recount, header="new"))
+    if not is_huge:
+        stream.annotations += _cuts(path, end, start, n_chans * width, sfreq)
+    if not recount and not remainder and held > declared:
+        stream.notes.append(f"the header counts {declared} samples, which were read, and there is room for {held}")
+    return stream
+
+
+def _sample_width(probed: bytes, n_chans: int) -> int | None:
+    """The header does not tell. The upper half of a 32-bit sample hardly moves, unlike a 16-bit channel."""
+    frames = len(probed) // (4 * n_chans)
+    if frames < 2:
+        return None
+    halves = np.frombuffer(probed, "<i2", frames * n_chans * 2).reshape(frames, n_chans, 2)
+    lower, upper = np.abs(np.diff(halves.astype(float), axis=0)).mean(axis=0).T
+    if not lower.any():
+        return None
+    return 4 if np.quantile(upper[lower > 0] / lower[lower > 0], 0.75) < 0.1 else 2
+
+
+def _cuts(path: Path, table: int, start: int, frame_bytes: int, sfreq: float) -> list[Annotation]:
+    """MNE gives these events the name 0, like others that mean nothing."""
+    with path.open("rb") as file:
+        file.seek(table)
+        kind, length, _ = struct.unpack("<Bll", file.read(9))
+        events = struct.iter_unpack("<3xBl" if kind == 1 else "<3xBl11x", file.read(length))
+    places = [offset for flags, offset in events if flags >> 4 in _CUT_CODES]
+    return [((place if kind == 3 else (place - start) // frame_bytes) / sfreq, 0.0, CUT) for place in places]

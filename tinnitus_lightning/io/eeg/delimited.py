@@ -1,0 +1,135 @@
+"""Recordings as text: CSV and its kin, with whatever an amplifier's program writes around the samples."""
+
+import csv
+import re
+from pathlib import Path
+from statistics import mode
+
+import numpy as np
+import pandas as pd
+
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.eeg.channels import has_position, scalp_channels
+from tinnitus_lightning.io.eeg.marks import CUT, Annotation
+from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.eeg.timestamps import is_time, settle_rate, timing_of
+from tinnitus_lightning.io.tabular.tables import as_numbers, is_missing
+from tinnitus_lightning.io.text import read_text
+from tinnitus_lightning.io.units import microvolts_in
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_PREAMBLE_LINES = 200
+_NUMBER = re.compile(r"[+\-\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)?|\bs?rate|\bfs|\bsfreq)(?:\W*hz)?\W+(?:eeg_)?(\d+(?:\.\d+)?)", re.I
+)
+_STATES_RATE = re.compile(r"rate|freq|fs|sampling", re.IGNORECASE)
+_MARKER = re.compile(r"(eeg\.)?(marker|trig|event|stim|annotation)(?!.*(date|duration|index|type|hardware))", re.I)
+_UNIT_IN_NAME = re.compile(r"[(\[_ ]\s*([^\W\d_]+)\s*[)\]]?$")
+
+
+class Sheet:
+    """The parts of the file: `names` and `units` are empty where it has no such row."""
+
+    def __init__(self, path: Path) -> None:
+        limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
+        text = read_text(path)
+        limits.enforce(path, sum(map(text.count, ",;\t|\n")), 2 * limits.TABLE_CELLS, "cells")
+        rows = _split([line for line in text.splitlines() if line.strip()])
+        numeric = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows[:_PREAMBLE_LINES]]
+        usual = max(sorted(numeric)[len(numeric) * 3 // 4 :][:1], default=0)
+        first = next(
+            (i for i, n in enumerate(numeric) if 2 * n > usual and not rows[i][0].startswith(("%", "#"))), None
+        )
+        if first is None:
+            raise UserError("it holds no rows of numbers.")
+        above, body = rows[:first], [row for row in rows[first:] if not row[0].startswith(("%", "#"))]
+        if len(body) < len(body[0]) and not any(_NUMBER.fullmatch(row[0]) for row in body):  # a named row a channel
+            names, *body = map(list, zip(*body, strict=True))
+            above.append(names)
+        elif _counts_columns(body[0]):
+            body = body[1:]
+
+        # The header has a word for most columns, and the units may follow it.
+        width = sum(map(bool, body[0]))
+        self.units: list[str] = []
+        if above and 2 * sum(microvolts_in(cell) is not None for cell in above[-1]) >= max(2, width // 2):
+            self.units = above.pop()
+        is_header = above and len(above[-1]) >= width and 2 * sum(map(bool, above[-1])) > width
+        self.names = [cell.lstrip("%# ") for cell in above.pop()] if is_header else []
+        self.preamble = "\n".join(" ".join(row) for row in above)
+        self.cells = pd.DataFrame(body).fillna("")
+        if self.names:
+            self.cells = self.cells.reindex(columns=range(len(self.names)), fill_value="")
+        else:
+            self.cells = self.cells.loc[:, (self.cells != "").any()]  # a delimiter may end each line
+
+    def stated_rate(self) -> float | None:
+        return next((float(m[1]) for m in _RATE.finditer(self.preamble) if _STATES_RATE.search(m[0])), None)
+
+    def numbers(self) -> np.ndarray:
+        return self.cells.apply(as_numbers).to_numpy()
+
+    def gains(self) -> np.ndarray:
+        """To microvolts, from the row of units or from names such as `Fp1 (mV)`."""
+        in_names = [found[1] if (found := _UNIT_IN_NAME.search(name)) else "" for name in self.names]
+        units = (self.units + [""] * len(in_names))[: len(in_names)]
+        return np.array([microvolts_in(a) or microvolts_in(b) or 1.0 for a, b in zip(units, in_names, strict=True)])
+
+
+def of_named_columns(sheet: Sheet, sfreq: float | None, channels: list[str]) -> Stream:
+    """`channels` names the EEG columns in their order, where the header does not give their sites."""
+    names, values, cells = list(sheet.names), sheet.numbers() * sheet.gains(), sheet.cells
+    clocks = [i for i, name in enumerate(names) if is_time(name)]
+    has_samples = np.isfinite(values).any(axis=0)
+    eeg = {i: site for i, site in scalp_channels(names).items() if i not in clocks}
+    notes = []
+    if channels and not any(map(has_position, eeg.values())):
+        columns = list(range(len(names)) if len(channels) == len(names) else eeg)
+        if len(columns) == len(channels):
+            names = [dict(zip(columns, channels, strict=True)).get(i, name) for i, name in enumerate(names)]
+        else:
+            notes.append(f"data.channels is not used: it has {len(channels)} names for {len(eeg)} columns of EEG")
+
+    # Some programs write a line without samples for each event. The time stamps show whether any were lost.
+    is_sample = np.isfinite(values[:, list(eeg)]).any(axis=1) if clocks and eeg else np.ones(len(values), bool)
+    timing = next(filter(None, (timing_of(names[i], cells[i][is_sample]) for i in clocks)), None)
+    if timing is None:
+        is_sample[:] = True
+    if (rate := settle_rate(sfreq, sheet.stated_rate(), timing)) is None:
+        raise UserError("it does not state its rate. Give it, as in data.sfreq=250.")
+
+    stream = Stream.of_array(values[is_sample].T, rate, names)
+    stream.unusable = {name for i, name in enumerate(names) if i in clocks or not has_samples[i]}
+    stream.notes = notes
+    onsets = (np.cumsum(is_sample) - is_sample) / rate
+    for i, name in enumerate(names):
+        if _MARKER.match(name):
+            stream.annotations += _markers(cells[i], onsets)
+    if timing and timing.cuts:
+        stream.annotations += [(row / rate, 0.0, CUT) for row in timing.cuts]
+        stream.notes.append(f"gaps in the time stamps: {len(timing.cuts)}; no window or trial crosses one")
+    return stream
+
+
+def _split(lines: list[str]) -> list[list[str]]:
+    probe = lines[:_PREAMBLE_LINES][-5:]
+    # A comma may be a decimal mark, so any other delimiter wins.
+    for mark in "\t;|,":
+        if probe and mode(line.count(mark) for line in probe):
+            return [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=mark)]
+    return [line.split() for line in lines]
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """A header of 0, 1, 2 and so on."""
+    cells = [cell for cell in row if cell]
+    return len(cells) > 2 and any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def _markers(column: pd.Series, onsets: np.ndarray) -> list[Annotation]:
+    numbers = as_numbers(column)
+    codes = column.where(numbers.isna(), numbers.map("{:.10g}".format)).where(~is_missing(column) & (numbers != 0), "")
+    begins = (codes != "") & (codes != codes.shift())
+    return [(onset, 0.0, code) for onset, code in zip(onsets[begins].tolist(), codes[begins], strict=True)]

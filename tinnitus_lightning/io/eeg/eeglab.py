@@ -1,0 +1,101 @@
+"""EEGLAB's .set files.
+
+MNE's readers fail on epoched files in which only some epochs carry an event, and after a renaming
+they take the .fdt that the header names, which may now be another person's.
+"""
+
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.eeg.channels import is_not_eeg
+from tinnitus_lightning.io.eeg.marks import Annotation
+from tinnitus_lightning.io.eeg.matlab import read_matlab
+from tinnitus_lightning.io.eeg.siblings import siblings
+from tinnitus_lightning.io.eeg.stream import Stream
+
+
+def open_eeglab(path: Path) -> Stream:
+    fields = _fields(path)
+    n_chans, n_points, n_epochs = (int(fields.get(key, 1)) for key in ("nbchan", "pnts", "trials"))
+    n_times, sfreq = n_points * n_epochs, float(fields["srate"])
+    if isinstance(fields["data"], str):
+        samples = _samples_file(path, fields["data"])
+        if not samples.is_file():
+            raise UserError(f"its samples belong in {samples.name}, which is missing.")
+        if (size := samples.stat().st_size) != 4 * n_chans * n_times:
+            raise UserError(
+                f"{samples.name} has {size:,} bytes where the header needs {4 * n_chans * n_times:,}. "
+                "It is truncated or belongs to another recording."
+            )
+        data: np.ndarray = np.memmap(samples, "<f4", "r", shape=(n_chans, n_times), order="F")
+        if samples.suffix.lower() == ".dat":  # the older format holds one channel after the other
+            data = data.reshape(-1, order="F").reshape(n_chans, n_times)
+    else:
+        data = np.reshape(fields["data"], (n_chans, n_times), order="F")
+
+    labels = _column(fields.get("chanlocs"), "labels")
+    names = [str(label) for label in labels] or [f"Channel {i + 1}" for i in range(n_chans)]
+    if len(names) != n_chans:
+        raise UserError(f"it names {len(names)} channels and holds {n_chans}.")
+    kinds = _column(fields.get("chanlocs"), "type")
+    stream = Stream.of_array(data, sfreq, names)
+    stream.epoch_length = n_points if n_epochs > 1 else None
+    stream.annotations = _annotations(fields.get("event"), sfreq)
+    seconds = n_points / sfreq
+    stream.annotations += [(epoch * seconds, seconds, "BAD_epoch") for epoch in _rejected(fields, n_epochs)]
+    stream.unusable = {
+        name for name, kind in zip(names, kinds, strict=False) if isinstance(kind, str) and is_not_eeg(kind)
+    }
+    if isinstance(fields["data"], str) and samples.stem != path.stem:
+        stream.notes.append(f"the samples were read from {samples.name}, as the header says")
+    return stream
+
+
+def eeglab_companions(path: Path) -> list[Path]:
+    suffixes = {file.suffix.lower() for file in path.parent.iterdir()}
+    if path.with_suffix(".fdt").is_file() and ".dat" not in suffixes:
+        return [path.with_suffix(".fdt")]
+    # Only the header tells, and it is slow to read if it holds the samples itself.
+    named = _fields(path).get("data") if suffixes & {".fdt", ".dat"} else None
+    return [_samples_file(path, named)] if isinstance(named, str) else []
+
+
+def _fields(path: Path) -> dict[str, Any]:
+    content = read_matlab(path)
+    return content.get("EEG", content)
+
+
+def _samples_file(path: Path, named: str) -> Path:
+    other = path.with_name(PureWindowsPath(named).name)
+    for twin in siblings(path, ".dat" if other.suffix.lower() == ".dat" else ".fdt"):
+        return twin
+    return path.with_suffix(".fdt") if other.with_suffix(".set").exists() else other
+
+
+def _rejected(fields: dict[str, Any], n_epochs: int) -> list[int]:
+    """The epochs that were marked by hand or by ERPLAB, and not yet removed."""
+    marks = fields["reject"].get("rejmanual", []) if isinstance(fields.get("reject"), dict) else []
+    return np.flatnonzero(marks).tolist() if n_epochs > 1 and np.size(marks) == n_epochs else []
+
+
+def _column(struct: Any, name: str) -> list[Any]:
+    """One field of a struct array, which arrives bare when the array has one element."""
+    if isinstance(struct, list):
+        return [item.get(name) for item in struct]
+    if not isinstance(struct, dict) or name not in struct:
+        return []
+    return list(struct[name]) if isinstance(struct[name], list | np.ndarray) else [struct[name]]
+
+
+def _annotations(events: Any, sfreq: float) -> list[Annotation]:
+    latencies, kinds = _column(events, "latency"), _column(events, "type")
+    durations = _column(events, "duration") or [0] * len(latencies)
+    annotations = []
+    for latency, duration, kind in zip(latencies, durations, kinds, strict=False):
+        if np.size(latency) == 1 and np.size(kind) == 1:
+            name = kind if isinstance(kind, str) else f"{float(kind):g}"
+            annotations.append(((float(latency) - 1) / sfreq, float(np.nansum(duration)) / sfreq, name))
+    return annotations

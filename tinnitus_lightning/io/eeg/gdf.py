@@ -1,0 +1,75 @@
+"""What MNE misreads of a GDF file: signals of several rates, and events that are counted at a rate of their own."""
+
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from tinnitus_lightning.io.eeg.edf_header import Header
+from tinnitus_lightning.io.eeg.marks import CUT, Annotation
+from tinnitus_lightning.io.units import microvolts_in
+
+# BioSig's codes of sample types and of events.
+_TYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<i8", 8: "<u8", 16: "<f4", 17: "<f8"}
+_MARKS = {0x7FFE: CUT, 0x3FF: "BAD_trial"} | dict.fromkeys(range(0x101, 0x10B), "BAD_artefact")
+_END = 0x8000  # added to a code, it ends that event
+
+
+class Gdf:
+    """Of a file that MNE has opened as `whole`, and so has checked."""
+
+    def __init__(self, path: Path, header: Header, whole: mne.io.BaseRaw) -> None:
+        self.path, self.header, self.whole = path, header, whole
+        with path.open("rb") as file:
+            self.head = file.read(256 * (1 + len(header.counts)))
+        self.version = float(self.head[4:8])
+        (size,) = struct.unpack_from("<q" if self.version < 1.9 else "<H", self.head, 184)
+        self.start = size if self.version < 1.9 else 256 * size
+        (self.n_records,) = struct.unpack_from("<q", self.head, 236)
+        kinds = zip(self._numbers(220, "<u4"), header.counts, strict=True)
+        self.record = np.dtype([(str(row), _TYPES[kind], (count,)) for row, (kind, count) in enumerate(kinds)])
+
+    def signals(self, rows: Sequence[int]) -> mne.io.BaseRaw:
+        """Some of one rate, in the units that MNE would give them."""
+        records = np.memmap(self.path, self.record, "r", self.start, (self.n_records,))
+        low, high = (self._numbers(offset, "<f8") for offset in (104, 112))
+        least, most = (self._numbers(offset, "<i8" if self.version < 1.9 else "<f8") for offset in (120, 128))
+        data = np.array([records[str(row)].ravel() for row in rows], dtype=float)
+        for samples, row in zip(data, rows, strict=True):
+            unit = self.header.units[row]
+            volts = 1e-6 * (microvolts_in(unit) or 0) if unit in self.header.understood else 1
+            gain = (high[row] - low[row]) / (float(most[row]) - float(least[row]) or 1)
+            samples[:] = volts * (low[row] + (samples - least[row]) * gain)
+        sfreq = self.whole.info["sfreq"] * data.shape[1] / self.whole.n_times
+        info = mne.create_info([self.whole.ch_names[row] for row in rows], sfreq, self.whole.get_channel_types(rows))
+        return mne.io.RawArray(data, info, verbose="ERROR")
+
+    def annotations(self) -> list[Annotation]:
+        with self.path.open("rb") as file:
+            file.seek(self.start + self.n_records * self.record.itemsize)
+            table = file.read()
+        if len(table) < 8 or table[0] not in (1, 3):
+            return []
+        short = int.from_bytes(table[1:4], "little")
+        (long,) = struct.unpack_from("<I" if self.version < 1.94 else "<f", table, 4)
+        count, rate = (long, short) if self.version < 1.94 else (short, long)
+        rate = rate if rate > 0 else self.whole.info["sfreq"]
+        starts, codes = np.frombuffer(table, "<u4", count, 8), np.frombuffer(table, "<u2", count, 8 + 4 * count)
+        lengths = np.frombuffer(table, "<u4", count, 8 + 8 * count) if table[0] == 3 else np.zeros(count)
+        events: list[list[int]] = []
+        latest: dict[int, list[int]] = {}
+        for start, code, length in sorted(zip(starts.tolist(), codes.tolist(), lengths.tolist(), strict=True)):
+            if code - _END in latest:
+                opened = latest.pop(code - _END)
+                opened[1] = start - opened[0]
+            else:
+                latest[code] = [start, max(length, 1), code]
+                events.append(latest[code])
+        return [((start - 1) / rate, length / rate, _MARKS.get(code, str(code))) for start, length, code in events]
+
+    def _numbers(self, offset: int, kind: str) -> np.ndarray:
+        """One field of all signals. `offset` is the width of those before it."""
+        count = len(self.header.counts)
+        return np.frombuffer(self.head, kind, count, 256 + offset * count)

@@ -1,0 +1,170 @@
+"""Any supported file as a Recording: scalp channels under standard names, in microvolts."""
+
+import contextlib
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+from pydantic import PositiveFloat
+
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.eeg import bids
+from tinnitus_lightning.io.eeg.arrays import ARRAY_SUFFIXES, open_array
+from tinnitus_lightning.io.eeg.channels import Cap, named_reference, natural_key, renamed, scalp_channels
+from tinnitus_lightning.io.eeg.discovery import SUFFIXES
+from tinnitus_lightning.io.eeg.discovery import find_recordings as find_recordings
+from tinnitus_lightning.io.eeg.eeglab import eeglab_companions, open_eeglab
+from tinnitus_lightning.io.eeg.marks import Span, between, is_mark, marked_gaps
+from tinnitus_lightning.io.eeg.stream import Event, Stream
+from tinnitus_lightning.io.eeg.vendors import VENDOR_SUFFIXES, open_vendor, vendor_companions
+from tinnitus_lightning.settings import Map, Names, Settings
+
+# MNE's warnings about what is never used here. Any other reaches the user.
+_IRRELEVANT = re.compile(
+    r"naming conventions|meas(urement)? date|patient information|(high|low)pass|software filter|No PNT file"
+    r"|Limited \d+ annotation|not referenced to the same|unit for channel|fiducial|head radius|montage|HPI"
+    r"|Complex objects",
+    re.IGNORECASE,
+)
+
+
+class Reading(Settings):
+    """What a file may not say about itself."""
+
+    sfreq: PositiveFloat | None = None
+    channels: Names = []
+    key: str | None = None
+    cap: Cap | None = None
+    rename: Map[str] = {}
+    scale: PositiveFloat = 1.0
+    drop_dead: bool = True
+    skip_opening: bool = False  # a run of zeros, and the second after it in which the amplifier settles
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    stream: Stream
+    picks: list[int]
+    channels: list[str]
+    scale: float
+
+    @property
+    def sfreq(self) -> float:
+        return self.stream.sfreq
+
+    @property
+    def left_out(self) -> list[str]:
+        return [name for i, name in enumerate(self.stream.names) if i not in self.picks]
+
+    @property
+    def named_reference(self) -> str:
+        return named_reference([self.stream.names[i] for i in self.picks])
+
+    def read_unchecked(self, start: int, stop: int) -> np.ndarray:
+        """Microvolts (n_chans, stop - start), which may hold NaN."""
+        with _blaming(self.path, self.stream.notes):
+            return self.stream.read(start, stop)[self.picks].astype(np.float64, copy=False) * self.scale
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Microvolts (n_chans, stop - start)."""
+        data = self.read_unchecked(start, stop)
+        if not (finite := np.isfinite(data)).all():
+            channels = np.array(self.channels)[~finite.all(axis=1)]
+            first = (start + finite.all(axis=0).argmin()) / self.sfreq
+            raise UserError(
+                f"{self.path}: NaN or infinite samples in {listed(channels)}, first at {first:.1f} s. "
+                "Remove them, or annotate the span as BAD."
+            )
+        return data
+
+    def spans(self) -> list[Span]:
+        """The unbroken stretches between epoch edges, cuts and spans that are marked as bad."""
+        n_times = self.stream.n_times
+        step = self.stream.epoch_length or n_times + 1
+        edges = [(edge, edge) for edge in range(step, n_times, step)]
+        return between(edges + marked_gaps(self.stream.annotations, self.sfreq), 0, n_times)
+
+    def events(self) -> list[Event]:
+        with _blaming(self.path, self.stream.notes):
+            events = [(note[0], note[2]) for note in self.stream.annotations if not is_mark(note)]
+            events += self.stream.triggers()
+        # A BIDS table repeats the events that the file holds.
+        return sorted({(round(onset * self.sfreq) / self.sfreq, name) for onset, name in events})
+
+
+def open_recording(path: Path, reading: Reading) -> Recording:
+    def find_eeg(names: list[str]) -> dict[int, str]:
+        return scalp_channels(renamed(names, reading.rename), reading.cap)
+
+    warned: list[str] = []
+    with _blaming(path, warned):
+        if not path.exists():
+            raise UserError("the file does not exist.")
+        name = path.name.lower()
+        if name.endswith(".set"):
+            stream = open_eeglab(path)
+        elif name.endswith(ARRAY_SUFFIXES):
+            stream = open_array(path, reading.sfreq, reading.channels, reading.key)
+        elif name.endswith(VENDOR_SUFFIXES):
+            stream = open_vendor(path, find_eeg)
+        else:
+            raise UserError(f"this is not a known format. Those are {listed(SUFFIXES, 20)}.")
+        limits.enforce(path, len(stream.names) * stream.n_times, limits.STREAMED_SAMPLES, "samples")
+        bids.apply_sidecars(path, stream)
+        if reading.skip_opening:
+            opening = stream.read(0, min(stream.n_times, int(60 * stream.sfreq)))
+            stream.annotations.append((0.0, np.any(opening, axis=0).argmax() / stream.sfreq + 1, "BAD_opening"))
+        named = find_eeg(stream.names)
+        picks = [i for i in named if stream.names[i] not in stream.unusable]
+        if not picks:
+            raise UserError(f"none of its channels ({listed(stream.names)}) is usable EEG. See data.rename.")
+    stream.notes += warned
+    scale = reading.scale
+    if scale == 1 and stream.likely_scale != 1:
+        scale = stream.likely_scale
+        stream.notes.append("it states no voltage as its unit, and was taken as microvolts")
+    elif scale != 1 and np.isclose(scale, stream.mended_by, atol=0):  # the setting was once needed for such a file
+        scale = 1.0
+        stream.notes.append("data.scale is not applied, as the file's own unit already gives that factor")
+    picks.sort(key=lambda i: natural_key(named[i]))
+    return Recording(path, stream, picks, [named[i] for i in picks], scale)
+
+
+def files_of(path: Path) -> list[Path]:
+    """The recording's own files. With `bids.sidecars`, they decide what `open_recording` gives."""
+    with _blaming(path, []):
+        if not path.exists():
+            raise UserError("the file does not exist.")
+        companions = eeglab_companions(path) if path.suffix.lower() == ".set" else vendor_companions(path)
+    return [file for file in [path, *companions, *bids.own_sidecars(path)] if file.is_file()]
+
+
+@contextlib.contextmanager
+def _blaming(path: Path, notes: list[str]) -> Iterator[None]:
+    """Add the readers' warnings to `notes`, and turn what they raise on a damaged file into an error that names it."""
+    try:
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            mne.use_log_level("WARNING"),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
+            warnings.simplefilter("always")
+            warnings.filterwarnings("error", "Invalid tag with only")  # a truncated FIF file
+            yield
+    except UserError as error:
+        raise error.about(path) from error
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        raise UserError(f"{path} cannot be read; it may be truncated or damaged ({reason}).") from error
+    for warning in caught:
+        text = " ".join(str(warning.message).split())[:300].rstrip(".")
+        is_about_data = issubclass(warning.category, RuntimeWarning | UserWarning) and not _IRRELEVANT.search(text)
+        if is_about_data and (note := f"the reader warns: {text}") not in notes:
+            notes.append(note)

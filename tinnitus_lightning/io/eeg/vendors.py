@@ -1,0 +1,147 @@
+"""The formats that MNE reads."""
+
+import glob
+import re
+from itertools import filterfalse, zip_longest
+from pathlib import Path
+
+import mne
+
+from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.eeg.brainvision import brainvision_companions, open_brainvision
+from tinnitus_lightning.io.eeg.channels import scalp_channels
+from tinnitus_lightning.io.eeg.cnt import cnt_companions, open_cnt
+from tinnitus_lightning.io.eeg.edf import EDF_SUFFIXES, FindEeg, open_edf
+from tinnitus_lightning.io.eeg.marks import Annotation, is_mark
+from tinnitus_lightning.io.eeg.raws import of_epochs, of_raw
+from tinnitus_lightning.io.eeg.siblings import siblings
+from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.units import correction
+
+VENDOR_SUFFIXES = (*EDF_SUFFIXES, ".vhdr", ".mff", ".raw", ".cnt", ".fif", ".fif.gz", ".eeg", ".cdt", ".dat")
+_NIHON_KOHDEN = (b"EEG-", b"QI-4", b"DAE-")
+_CURRY_HEADERS = (".cdt.dpa", ".cdt.dpo", ".dap")
+_CURRY_EVENTS = (".cdt.cef", ".cdt.ceo", ".cef", ".ceo")
+
+
+def open_vendor(path: Path, find_eeg: FindEeg = scalp_channels) -> Stream:
+    suffix = path.suffix.lower()
+    if suffix in EDF_SUFFIXES:
+        return open_edf(path, find_eeg)
+    if suffix in (".raw", ".mff"):
+        return of_raw(mne.io.read_raw_egi(path))
+    readers = {
+        ".vhdr": open_brainvision,
+        ".cnt": open_cnt,
+        ".eeg": _open_nihon,
+        ".cdt": _open_curry,
+        ".dat": _open_curry,
+    }
+    return readers.get(suffix, _open_fif)(path)
+
+
+def vendor_companions(path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(path.rglob("*"))
+    match path.suffix.lower():
+        case ".vhdr":
+            return brainvision_companions(path)
+        case ".cnt":
+            return cnt_companions(path)
+        case ".eeg":
+            return siblings(path, ".21E", ".PNT", ".LOG")
+        case ".cdt" | ".dat":
+            return siblings(path, *_CURRY_HEADERS, ".rs3", *_CURRY_EVENTS)
+        case ".fif" | ".gz":
+            return _later_parts(path)
+    return []
+
+
+def stands_alone(path: Path) -> bool:
+    """Whether a file with one of VENDOR_SUFFIXES is a recording. Some of those endings have other uses too."""
+    match path.suffix.lower():
+        case ".eeg":
+            with path.open("rb") as file:
+                return file.read(4) in _NIHON_KOHDEN
+        case ".cdt" | ".dat":
+            return bool(siblings(path, *_CURRY_HEADERS))
+        case ".fif":
+            first = re.sub(r"(?<=_split-)\d+", "01", re.sub(r"-\d+(?=\.fif$)", "", path.name))
+            return first == path.name or not path.with_name(first).is_file() or not _is_continued(path.with_name(first))
+    return True
+
+
+def _open_nihon(path: Path) -> Stream:
+    if not stands_alone(path):
+        raise UserError("it is no Nihon Kohden file. If it is BrainVision's, name the .vhdr that belongs to it.")
+    stream = of_raw(mne.io.read_raw_nihon(path, encoding="latin1"))
+    # MNE guesses the kinds from letters in the names, and so takes FZ, CZ and PZ for no EEG.
+    stream.unusable, stream.triggers = set(), list
+    return stream
+
+
+def _open_curry(path: Path) -> Stream:
+    if not (headers := siblings(path, *_CURRY_HEADERS)):
+        raise UserError(f"a Curry recording needs its header beside it ({listed(_CURRY_HEADERS)}).")
+    header = headers[0].read_text("latin1")
+    if re.search(r"(DataSampOrder|DATA_SAMP_ORDER)\s*=\s*CHAN|DataByteOrder\s*=\s*SUN", header):
+        raise UserError("its samples are in an order that is not read. Save it from Curry as raw float.")
+    recording = mne.io.read_raw_curry(path)
+    if isinstance(recording, mne.BaseEpochs):
+        return of_epochs(recording)
+    unit = re.search(r"DEVICE_PARAMETERS START.*?DataUnit\s*=\s*(\S+)", header, re.DOTALL)
+    stream = of_raw(recording, correction(unit[1], ["uV"]) if unit else 1.0)
+    blocks = [block for file in siblings(path, *_CURRY_EVENTS)[:1] for block in _curry_blocks(file, stream.sfreq)]
+    stream.annotations += filter(is_mark, blocks)
+    if others := [f"{start:.1f} to {start + length:.1f} s" for start, length, _ in filterfalse(is_mark, blocks)]:
+        stream.notes.append(
+            f"it has marked blocks, which are kept ({listed(others, 3)}). If they were rejected, annotate them as bad"
+        )
+    return stream
+
+
+def _curry_blocks(file: Path, sfreq: float) -> list[Annotation]:
+    """The events that have a length, under their remarks. MNE drops both, and Curry does not publish its codes."""
+
+    def lines(kind: str) -> list[str]:
+        found = re.search(rf"{kind}_LIST START_LIST.*?\n(.*?){kind}_LIST END_LIST", text, re.DOTALL)
+        return found[1].splitlines() if found else []
+
+    text = file.read_text("latin1")
+    events = zip_longest(map(str.split, lines("NUMBER")), lines("REMARK"), fillvalue="")
+    spans = [(int(cells[4]), int(cells[5]), str(remark).strip()) for cells, remark in events if len(cells) > 5]
+    return [(start / sfreq, (stop - start) / sfreq, remark) for start, stop, remark in spans if stop > start]
+
+
+def _open_fif(path: Path) -> Stream:
+    """Projectors are applied, as MNE does when it cuts epochs, so that both kinds of file give the same."""
+    try:
+        raw = mne.io.read_raw_fif(path)
+    except ValueError as error:
+        if "No raw data" not in str(error):
+            raise
+        return of_epochs(mne.read_epochs(path))
+    own = {file.resolve() for file in [path, *_later_parts(path)]}
+    if others := [Path(file).name for file in raw.filenames if file and Path(file).resolve() not in own]:
+        raise UserError(f"it goes on in {listed(others)}, which is named otherwise. Restore the parts' names.")
+    pending = [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]
+    stream = of_raw(raw.apply_proj() if pending else raw)
+    if pending:
+        stream.notes.append(f"its projectors were applied ({listed(pending)})")
+    return stream
+
+
+def _later_parts(path: Path) -> list[Path]:
+    """MNE splits a large file into x.fif, x-1.fif and so on, and BIDS into split-01, split-02."""
+    name = glob.escape(path.name)
+    pattern = name.replace("_split-01", "_split-*") if "_split-01" in name else name.replace(".fif", "-[0-9]*.fif")
+    parts = [part for part in sorted(path.parent.glob(pattern)) if part != path]
+    return parts if parts and _is_continued(path) else []
+
+
+def _is_continued(path: Path) -> bool:
+    """A name alone could also be that of a second recording."""
+    try:
+        return len(mne.io.read_raw_fif(path, verbose="ERROR").filenames) > 1
+    except ValueError:  # epochs, or damaged
+        return bool(re.search(r"epo(chs)?\.fif", path.name))

@@ -1,0 +1,1 @@
+"""ABR traces, and the exports of the makers' software."""

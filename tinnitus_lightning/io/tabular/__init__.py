@@ -1,0 +1,1 @@
+"""Tables and workbooks: their headers, cells, numbers and dates."""

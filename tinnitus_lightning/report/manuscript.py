@@ -1,0 +1,194 @@
+"""A draft of a paper's methods, from a run's own settings, counts and versions. It names no subject and no path."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tinnitus_lightning.analysis.scoring.metrics import RESAMPLES, THRESHOLD
+from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.io.eeg.channels import site_of
+from tinnitus_lightning.io.tabular.tables import is_missing
+from tinnitus_lightning.settings import Config, flatten
+from tinnitus_lightning.signal.cleaning import Cleaning
+
+_WARNED = ("simulated", "leaky", "shuffled_labels", "debug", "some_folds")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a run was made."""
+
+    config: Config
+    versions: Mapping[str, str]
+    model_in_words: str
+
+
+def methods(
+    recipe: Recipe, study: Study, splits: pd.DataFrame, metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> str:
+    """As Markdown. `tables` are the folds' own."""
+    config = recipe.config
+    paragraphs = {
+        "Participants": participants(study),
+        "Recordings": recordings(study, Cleaning(**config["clean"])),
+        "Model": _model(recipe, tables),
+        "Validation": _validation(config, splits),
+        "Statistics": _statistics(metrics, tables),
+        "Software": software(recipe.versions),
+    }
+    settings = flatten(config["model"]).items()
+    rows = [f"| {key} | {escaped(value)} |" for key, value in settings if value is not None and key != "init"]
+    warnings = [doubt["message"] for doubt in metrics["doubts"] if doubt["kind"] in _WARNED]
+    table = "\n".join(
+        ["| Setting of the model | Value |", "|---|---|", *(row for row in rows if "_target_" not in row)]
+    )
+    return f"{as_markdown(paragraphs, warnings)}\n{table}\n"
+
+
+def as_markdown(paragraphs: Mapping[str, Iterable[str]], warnings: list[str]) -> str:
+    blocks = ["# Methods", *(f"> {warning}" for warning in warnings)]
+    blocks += [f"**{name}.** {escaped(' '.join(sentences))}" for name, sentences in paragraphs.items()]
+    return "\n\n".join(blocks) + "\n"
+
+
+def escaped(text: object) -> str:
+    return re.sub(r"([\\|*`<>\[\]])", r"\\\1", str(text))
+
+
+def participants(study: Study) -> Iterator[str]:
+    rows, classes = study.recordings, study.cohort.classes
+    for name, own in rows.groupby("cohort", sort=False) if "cohort" in rows else [("", rows)]:
+        counts = [own["subject"][own["label"] == label].nunique() for label in (1, 0)]
+        labels = f" ({counts[0]} {classes[1]}, {counts[1]} {classes[0]})" if any(counts) else ""
+        cohort = f"The {'simulated ' if study.cohort.simulated else ''}cohort {name}".strip()
+        yield f"{cohort} had {own['subject'].nunique()} subjects{labels} with {len(own)} recordings."
+    if "followup" in rows and rows["followup"].any():
+        yield f"{rows['followup'].sum()} of the recordings were made after treatment, and no model saw them."
+    if "label_unit" in study.windows.index:
+        yield "Labels belonged to traces, so a subject could be in both classes."
+    reasons = Counter(study.cohort.left_out.values())
+    if reasons:
+        yield f"Left out beforehand: {'; '.join(f'{count} ({reason})' for reason, count in reasons.items())}."
+
+
+def recordings(study: Study, cleaning: Cleaning) -> Iterator[str]:
+    layout, read = study.windows.layout, study.recordings
+    rates = ", ".join(f"{rate:g}" for rate in sorted(read["sfreq"].unique()))
+    if layout.kind == "abr":
+        yield f"Auditory brainstem responses were sampled at {rates} Hz."
+        for fact, name in (("level", "Stimulus levels"), ("frequency", "Stimulus frequencies")):
+            if fact in read and len(values := read[fact][~is_missing(read[fact])].unique()):
+                yield f"{name} were given as {', '.join(sorted(values, key=lambda text: (len(text), text)))}."
+        yield f"The model read {1000 * layout.n_times / layout.sfreq:.3g} ms of each as {layout.n_times} points."
+        return
+    yield f"EEG was recorded at {rates} Hz for a median of {read['seconds'].median():.0f} s."
+    yield f"{layout.n_chans} channels were used, at {layout.sfreq:g} Hz."
+    sites = set(map(site_of, layout.channels))
+    if lacking := sum(not sites <= set(map(site_of, own)) for own in read["channels"]):
+        yield f"In {lacking} recordings, channels that they lacked were taken from their neighbours by position."
+    if dead := int((read["dead"].map(len) > 0).sum()):
+        yield f"Stretches with a held, flat or absent signal were left out of {dead} recordings."
+    steps = list(_cleaning_steps(cleaning, layout.sfreq))
+    yield f"Each recording was cleaned by itself: {'; '.join(steps)}." if steps else "No further cleaning was applied."
+    seconds = layout.n_times / layout.sfreq
+    limit = f" that spanned at most {cleaning.reject:g} µV" if cleaning.reject else ""
+    yield f"This left {len(study.windows)} windows of {seconds:g} s{limit}, without overlap."
+
+
+def software(versions: Mapping[str, str]) -> Iterator[str]:
+    yield f"The analysis used {', '.join(f'{name} {version}' for name, version in versions.items())}."
+
+
+def _cleaning_steps(cleaning: Cleaning, sfreq: float) -> Iterator[str]:
+    edges = {"high-pass": cleaning.highpass, "low-pass": cleaning.lowpass}
+    if filters := " and ".join(f"a {name} at {hz:g} Hz" for name, hz in edges.items() if hz and hz < sfreq / 2):
+        yield f"{filters} (zero-phase Butterworth of order {cleaning.order})"
+    if cleaning.notch and cleaning.notch < sfreq / 2:
+        yield f"a notch at {cleaning.notch:g} Hz"
+    if cleaning.bad_channels:
+        yield "interpolation of bad channels"
+    if cleaning.asr:
+        yield f"artefact subspace reconstruction with a cutoff of {cleaning.asr:g}"
+    if cleaning.ica:
+        kinds = " or ".join(cleaning.ica_remove)
+        step = f"extended Infomax ICA ({cleaning.ica_solver}), removing what ICLabel called {kinds}"
+        step += f" (from {cleaning.ica_threshold:g})"
+        follows = cleaning.ica_frontal and "eye blink" in cleaning.ica_remove
+        yield step + (", and the slow part of components that follow the frontal channels" if follows else "")
+    if cleaning.reference:
+        yield f"re-referencing to {'the average' if cleaning.averages else ' and '.join(cleaning.reference)}"
+    if cleaning.gain:
+        yield f"scaling to a median amplitude of {cleaning.gain:g} µV"
+
+
+def _model(recipe: Recipe, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    config = recipe.config
+    yield f"The model ({config['model']['name']}) was {recipe.model_in_words}."
+    if config["model"].get("init"):
+        yield "It started from the pre-trained encoder of an earlier run."
+    if (select := config["select"])["method"] and select["end"] != "all":
+        yield f"Each fold used the {select['top']} channels ranked {select['end']} by {select['method']}."
+    if "curves" in tables:
+        for phase, rows in tables["curves"].groupby("phase", sort=False):
+            epochs, batches = (rows.groupby(["repeat", "fold"])[name].max() for name in ("epoch", "batches"))
+            yield f"The phase {phase} ran for {_span(epochs + 1)} epochs ({_span(batches)} batches)."
+    yield f"The seed was {config['seed']}, and the table below has all the model's settings."
+
+
+def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
+    split, repeats = config["split"], splits["repeat"].nunique()
+    folds = splits["fold"].nunique()
+    kinds = {
+        "kfold": f"Subjects were split into {folds} folds, stratified by class, and each fold was held out in turn",
+        "file": f"Subjects were held out in {folds} folds that were fixed beforehand",
+        "cohorts": "Each cohort was held out in turn, and the scores are means over cohorts",
+        "target": "The source clinic trained the model, and the target clinic's labels reached only the final scores",
+        "windows": "Windows were split at random, so the same subjects were on both sides",
+    }
+    design = kinds.get(split["name"], "A share of the subjects, stratified by class, was held out")
+    if split["only"] is not None:
+        design = f"Of the folds of the split {split['name']}, only {folds} ran"
+    yield design + (f", in {repeats} repeats" if repeats > 1 else "") + f" (split seed {split['seed']})."
+    sizes = splits.groupby(["repeat", "fold"])["role"].value_counts().unstack().fillna(0)
+    roles = {"train": "trained", "val": "validated", "test": "were held out"}
+    counts = [f"{_span(sizes[role])} {verb}" for role, verb in roles.items() if role in sizes and sizes[role].any()]
+    yield f"Of the subjects in a fold, {', '.join(counts)}."
+    if split["name"] not in ("windows", "target"):
+        yield "Nothing that was fitted or chosen in a fold saw its held-out subjects."
+    if config["shuffle_labels"]:
+        yield "The labels were shuffled between subjects, within each cohort if there were several."
+
+
+def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    if metrics["label_unit"] == "trace":
+        yield "Each trace was scored."
+    elif metrics["pools_windows"]:
+        yield "A subject's probability came from all of the subject's windows together."
+    else:
+        yield "A subject's probability was a mean over windows."
+    yield f"The threshold was {THRESHOLD}."
+    yield "Each held-out cohort was scored apart." if metrics["mean_of_sites"] else "Scores pool a repeat's folds."
+    yield (
+        f"The 95% intervals are score intervals whose variance came from {RESAMPLES} resamples of subjects within "
+        "classes, widened for subjects who both trained and were tested in different folds."
+    )
+    if adjusted := metrics["adjusted"]:
+        yield f"The adjusted AUC allowed for {', '.join(adjusted['covariates'])}, by overlap weights and regression."
+    if test := metrics.get("permutation"):
+        among = " among the subjects of each fold" if test.get("within_folds") else ""
+        among += ", within cohorts" if "cohort" in metrics["groups"] else ""
+        count = len(test["aucs"])
+        yield f"The p-value used {count} permutations of the labels{among}, each with the model fitted anew."
+    if "contributions" in tables:
+        yield (
+            "A part's importance was how much closer the held-out classes' mean logits lay once that part was made "
+            "typical, with Bonferroni's correction over parts."
+        )
+
+
+def _span(values: pd.Series) -> str:
+    return f"{values.min():.0f}" if values.min() == values.max() else f"{values.min():.0f} to {values.max():.0f}"

@@ -1,0 +1,1 @@
+"""Devices, the processes of several ranks, and folds that run side by side."""
