@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, UserError, listed
-from tinnitus_lightning.io.tabular.tables import is_missing, numbers, read_table
+from tinnitus_lightning.io.tabular.tables import TableFile, is_missing
 from tinnitus_lightning.settings import Map, Settings
 
 log = logging.getLogger(__name__)
@@ -203,11 +203,12 @@ class FromFile(Split):
                 yield int(repeat), int(number), roles
 
     def _read(self, units: pd.DataFrame) -> pd.DataFrame:
-        table = read_table(self.path, ["subject", "fold"], self.columns, self.encoding)
+        file = TableFile(self.path, self.encoding).read(["subject", "fold"], self.columns)
+        table = file.cells
         if "repeat" not in table:
             table["repeat"] = "0"
         for name in ("repeat", "fold"):
-            values = numbers(table, name)
+            values = file.numbers(name)
             if (wrong := ~(values >= 0) | (values % 1 != 0)).any():
                 raise UserError(f"{self.path}, row {wrong.idxmax()}: the {name} must be a whole number from 0.")
             table[name] = values.astype(int)

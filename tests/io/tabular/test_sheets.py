@@ -12,6 +12,7 @@ from odf import opendocument, table, text
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tabular.quantities import as_quantity
 from tinnitus_lightning.io.tabular.tables import read_table
+from tinnitus_lightning.terminal import collecting
 
 HEADER = ["subject", "label", "path", "site"]
 ROWS = [[1, "tinnitus", "a.edf", "North"], [2, "tinnitus", "b.edf", "North"], [3, "control", "c.edf", "South"]]
@@ -84,6 +85,29 @@ def test_spss_values_get_their_labels(tmp_path):
     ]
 
 
+def test_an_spss_scale_with_labelled_ends_keeps_its_numbers_and_not_its_codes(tmp_path):
+    frame = pd.DataFrame({"subject": list("abcde"), "vas": [0.0, 4, 7, 10, 99], "label": [1.0, 2, 1, 2, 3]})
+    labels = {"vas": {0: "inaudible", 10: "unbearable", 99: "refused"}, "label": {1: "control", 2: "tinnitus"}}
+    pyreadstat.write_sav(frame, tmp_path / "t.sav", variable_value_labels=labels)
+    found = read(tmp_path / "t.sav")
+    assert list(found["vas"]) == ["0", "4", "7", "10", ""] and list(found["label"][-2:]) == ["tinnitus", "3"]
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".ods"])
+def test_hidden_rows_are_used_and_named(tmp_path, suffix):
+    path = write(tmp_path / f"t{suffix}", {"People": [HEADER, *ROWS]})
+    if suffix == ".xlsx":
+        book = openpyxl.load_workbook(path)
+        book["People"].row_dimensions[3].hidden = True
+    else:
+        book = opendocument.load(str(path))
+        book.getElementsByType(table.TableRow)[2].setAttribute("visibility", "filter")
+    book.save(str(path))
+    with collecting(show=False) as warnings:
+        assert len(read(path)) == 3
+    assert len(warnings) == 1 and "hidden rows, and they were used: row 3." in warnings[0]
+
+
 @pytest.mark.parametrize(
     "header",
     [
@@ -110,6 +134,7 @@ def test_two_header_rows_are_one_header(tmp_path, header):
         ("\ntinnitus,1\ncontrol,1", 0),
         ("* measured by another audiologist", 0),
         ("\np3,control,,60", 1),
+        ("\n12,control,c12,60", 1),
         ("Max,control,max.edf,60", 1),
         ("pilot,control,,60", 1),
         (",control,c.edf,60", 1),

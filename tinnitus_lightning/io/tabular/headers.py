@@ -17,7 +17,7 @@ _SYNONYMS = {
     r"(_?(name|label))?|分组|组别|诊断",
     "ear": r"side|laterality",
 }
-_NEEDS_GROUP = re.compile(r"pre|post|before|after|baseline|follow_?up|left|right|l|r|[\d.]+_?k?(hz)?")
+_NEEDS_GROUP = re.compile(r"pre|post|before|after|baseline|follow_?up|left|right|l|r|[\d.,]+_?k?(hz)?")
 _SUMMARY = re.compile(
     r"\W*(totals?|sum(me)?|mean|average|avg|median|sd|std\w*|min|max|count|n|notes?|comments?|remarks?|legend|source"
     r"|gesamt|mittelwert)\b|[*#†]|合计|总计|平均|均值|备注|注",
@@ -31,9 +31,14 @@ def plain(text: str) -> str:
     return re.sub(r"[\s_\-()\[\]]+", "_", text).strip("_")
 
 
+def is_usual_name(ours: str, heading: str) -> bool:
+    """Whether tables often have this heading for our column `subject`, `path`, `label` or `ear`."""
+    return bool(heading and re.fullmatch(_SYNONYMS.get(ours, ""), plain(heading)))
+
+
 def probably_meant(ours: str, columns: Collection[str]) -> str | None:
     """The column that a table has in place of one of ours."""
-    named = [name for name in columns if name and re.fullmatch(_SYNONYMS.get(ours, ""), plain(name))]
+    named = [name for name in columns if is_usual_name(ours, name)]
     return next(iter(named or difflib.get_close_matches(ours, columns, cutoff=0.75)), None)
 
 
@@ -42,14 +47,18 @@ def whole_header(
 ) -> tuple[list[str], int]:
     """The header of `rows[at]`, joined with a second row above or below it, and the index of its last row."""
     number, cells = rows[at]
-    own = [i for i, name in enumerate(names(cells)) if name in keys]
-    if own and at + 1 < len(rows) and rows[at + 1][0] == number + 1 and "subject" in keys:
-        below = _padded(rows[at + 1][1], len(cells))
-        if all(below[i] in ("", cells[i]) for i in own):
+    if "subject" not in keys:
+        return cells, at
+    by_number = dict(rows)
+    key_places = [i for i, name in enumerate(names(cells)) if name in keys]
+    if key_places and number + 1 in by_number:
+        below = _padded(by_number[number + 1], len(cells))
+        if all(below[i] in ("", cells[i]) for i in key_places):
             return _joined(cells, below, keys, names, upper_leads=True), at + 1
-    if at and rows[at - 1][0] == number - 1 and any(rows[at - 1][1][1:]) and "subject" in keys:
-        above = _padded(rows[at - 1][1], len(cells))[: len(cells)]
-        if len(set(above) - {""}) > 1 or not above[0]:  # and so is no title
+    if any(by_number.get(number - 1, [])[1:]):
+        above = _padded(by_number[number - 1], len(cells))[: len(cells)]
+        is_title = above[0] and len(set(above) - {""}) == 1
+        if not is_title:
             return _joined(above, cells, keys, names, upper_leads=False), at
     return cells, at
 
@@ -58,24 +67,29 @@ def split_footer(header: list[str], body: list[Row]) -> tuple[list[Row], list[Ro
     """A table of subjects, and the notes and totals below it. A row that could be a subject's stays."""
     if "subject" not in header:
         return body, []
-    subject, path = header.index("subject"), header.index("path") if "path" in header else None
-    rows = [(number, _padded(cells, len(header))) for number, cells in body]
-    shapes = Counter(_shape(cells[subject]) for _, cells in rows)
+    numbers = [number for number, _ in body]
+    rows = [_padded(cells, len(header)) for _, cells in body]
+    subjects = [cells[header.index("subject")] for cells in rows]
+    files = [cells[header.index("path")] if "path" in header else None for cells in rows]
+    shapes = Counter(map(_shape, subjects))
+
+    def is_surely_a_subject(subject: str, file: str | None) -> bool:
+        names_a_file = file and file != subject and re.search(r"\.[a-z]\w{1,3}$|[/\\]\w", file, re.IGNORECASE)
+        [(usual_shape, _)] = shapes.most_common(1)
+        has_usual_id = subject and _shape(subject) == usual_shape and not _SUMMARY.fullmatch(subject)
+        return bool((names_a_file and " " not in subject) or has_usual_id)
+
     first = len(rows)
-    while first > 1:
-        cells = rows[first - 1][1]
-        name, file = cells[subject], "" if path is None else cells[path]
-        has_file = file != name and re.search(r"\.[a-z]\w{1,3}$|[/\\]\w", file, re.IGNORECASE) and " " not in name
-        if has_file or (name and _shape(name) == shapes.most_common(1)[0][0] and not _SUMMARY.fullmatch(name)):
-            break
+    while first > 1 and not is_surely_a_subject(subjects[first - 1], files[first - 1]):
         first -= 1
     for i in range(first, len(rows)):
-        filled = list(dict.fromkeys(filter(None, rows[i][1])))
+        filled = list(dict.fromkeys(filter(None, rows[i])))
         is_prose = len(filled) == 1 and len(filled[0].split()) > 2
-        is_apart = rows[i][0] > rows[i - 1][0] + 1 and (path is not None or len(filled) == 1)
-        if is_prose or is_apart or (_SUMMARY.match(filled[0]) and _is_summary(rows[i][1][subject], filled[0])):
-            return body[:i], body[i:]
-        if not rows[i][1][subject] and all(re.fullmatch(r"[\d\W]+", cell) for cell in filled):
+        # A second group may stand below an empty row too, but its rows name their recordings.
+        is_apart = numbers[i] > numbers[i - 1] + 1 and (len(filled) == 1 or files[i] == "")
+        is_summary = _SUMMARY.match(filled[0]) and _is_summary(subjects[i], filled[0])
+        is_bare_numbers = not subjects[i] and all(re.fullmatch(r"[\d\W]+", cell) for cell in filled)
+        if is_prose or is_apart or is_summary or is_bare_numbers:
             return body[:i], body[i:]
     return body, []
 

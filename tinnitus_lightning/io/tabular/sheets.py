@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from defusedxml import ElementTree
 
@@ -26,6 +26,7 @@ class Sheet:
     name: str
     rows: list[list[str]]
     hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()  # by the numbers that a spreadsheet shows
 
 
 def read_sheets(path: Path) -> list[Sheet] | None:
@@ -34,7 +35,7 @@ def read_sheets(path: Path) -> list[Sheet] | None:
         start = file.read(4)
     try:
         if start == b"\xd0\xcf\x11\xe0":
-            return _by_calamine(path, {})
+            return _by_calamine(path, {}, {})
         if start in (b"$FL2", b"$FL3"):
             return [_spss(path)]
         if start != b"PK\x03\x04":
@@ -46,7 +47,7 @@ def read_sheets(path: Path) -> list[Sheet] | None:
             if "content.xml" not in archive.namelist():
                 return _xlsx(path, archive)
             with archive.open("content.xml") as content:
-                return _by_calamine(path, _ods_merges(path, content))
+                return _by_calamine(path, *_ods_layout(path, content))
     except UserError:
         raise
     except Exception as error:  # each library has errors of its own
@@ -57,25 +58,26 @@ def _xlsx(path: Path, archive: zipfile.ZipFile) -> list[Sheet]:
     """Not by calamine, which fills the whole rectangle up to a stray cell in a far corner."""
     import openpyxl
 
-    merges = {}
+    merges, hidden_rows = {}, {}
     for name in archive.namelist():
         if name.endswith(".xml") or "sheet" in name:
             with archive.open(name) as content:
-                merges[name] = _xlsx_merges(path, content)
+                merges[name], hidden_rows[name] = _xlsx_layout(path, content)
     sheets = []
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs store a wrong size
             rows = _as_rows(path, sheet.iter_rows(values_only=True), merges.get(sheet._worksheet_path, []))
-            sheets.append(Sheet(sheet.title, rows, sheet.sheet_state != "visible"))
+            hidden = frozenset(hidden_rows.get(sheet._worksheet_path, ()))
+            sheets.append(Sheet(sheet.title, rows, sheet.sheet_state != "visible", hidden))
     return sheets
 
 
-def _xlsx_merges(path: Path, content: IO[bytes]) -> list[Merge]:
-    """Also refuses an endless row, which openpyxl would hold in memory whole."""
+def _xlsx_layout(path: Path, content: IO[bytes]) -> tuple[list[Merge], list[int]]:
+    """The merged cells and the hidden rows. Also refuses an endless row, which openpyxl would hold in memory whole."""
     from openpyxl.utils import range_boundaries
 
-    merges, in_row, total, rest = [], 0, 0, b""
+    merges, hidden_rows, in_row, total, rest = [], [], 0, 0, b""
     while chunk := content.read(2**20):
         text, _, rest = (rest + chunk).rpartition(b">")
         for number, part in enumerate(re.split(rb"<(?:\w+:)?row[\s>]", text + b">")):
@@ -86,13 +88,17 @@ def _xlsx_merges(path: Path, content: IO[bytes]) -> list[Merge]:
         for area in re.findall(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)", text):
             left, top, right, bottom = range_boundaries(area.decode())
             merges.append(((top - 1, left - 1), (bottom - 1, right - 1)))
-    return merges
+        for tag in re.findall(rb"<(?:\w+:)?row\s[^>]*hidden=[\"'](?:1|true)[^>]*", text):
+            hidden_rows += map(int, re.findall(rb"\sr=[\"'](\d+)", tag))
+    return merges, hidden_rows
 
 
-def _ods_merges(path: Path, content: IO[bytes]) -> dict[str, list[Merge]]:
-    """By sheet, as calamine does not report them. Also refuses cells that repeat without end."""
+def _ods_layout(path: Path, content: IO[bytes]) -> tuple[dict[str, list[Merge]], dict[str, list[int]]]:
+    """Each sheet's merged cells and hidden rows, which calamine does not report. Also refuses endless repeats."""
     merges: dict[str, list[Merge]] = {}
-    own: list[Merge] = []
+    hidden_rows: dict[str, list[int]] = {}
+    merged: list[Merge] = []
+    hidden: list[int] = []
     row = column = filled = widest = 0
     for _, element in ElementTree.iterparse(content):
         sizes = {
@@ -101,21 +107,25 @@ def _ods_merges(path: Path, content: IO[bytes]) -> dict[str, list[Merge]]:
         if element.tag in (f"{_ODS}table-cell", f"{_ODS}covered-table-cell"):
             height, width = sizes.get("number-rows-spanned", 1), sizes.get("number-columns-spanned", 1)
             if height * width > 1:
-                own.append(((row, column), (row + height - 1, column + width - 1)))
+                merged.append(((row, column), (row + height - 1, column + width - 1)))
             column += sizes.get("number-columns-repeated", 1)
             if len(element) or any("value" in key for key in element.attrib):
                 filled, widest = column, max(widest, column)
         elif element.tag == f"{_ODS}table-row":
             row += sizes.get("number-rows-repeated", 1)
             limits.enforce(path, row * widest if filled else 0, limits.TABLE_CELLS, "cells")
+            if filled and element.get(f"{_ODS}visibility", "visible") != "visible":
+                hidden.append(row)
             column = filled = 0
             element.clear()
         elif element.tag == f"{_ODS}table":
-            merges[element.get(f"{_ODS}name", "")], own, row, widest = own, [], 0, 0
-    return merges
+            name = element.get(f"{_ODS}name", "")
+            merges[name], hidden_rows[name] = merged, hidden
+            merged, hidden, row, widest = [], [], 0, 0
+    return merges, hidden_rows
 
 
-def _by_calamine(path: Path, merges: dict[str, list[Merge]]) -> list[Sheet]:
+def _by_calamine(path: Path, merges: dict[str, list[Merge]], hidden_rows: dict[str, list[int]]) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     sheets = []
@@ -124,9 +134,10 @@ def _by_calamine(path: Path, merges: dict[str, list[Merge]]) -> list[Sheet]:
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
-            own = sheet.merged_cell_ranges or merges.get(about.name, [])
-            rows = _as_rows(path, sheet.to_python(skip_empty_area=False), own)
-            sheets.append(Sheet(about.name, rows, about.visible != SheetVisibleEnum.Visible))
+            merged = sheet.merged_cell_ranges or merges.get(about.name, [])
+            rows = _as_rows(path, sheet.to_python(skip_empty_area=False), merged)
+            hidden = frozenset(hidden_rows.get(about.name, ()))
+            sheets.append(Sheet(about.name, rows, about.visible != SheetVisibleEnum.Visible, hidden))
     return sheets
 
 
@@ -138,8 +149,20 @@ def _spss(path: Path) -> Sheet:
     most = limits.TABLE_CELLS // max(about.number_columns or 1, 1) + 1
     columns, about = pyreadstat.read_sav(str(path), output_format="dict", row_limit=most)
     labels = about.variable_value_labels
-    values = [[labels.get(name, {}).get(value, value) for value in column] for name, column in columns.items()]
+    values = [_with_labels(column, labels.get(name, {})) for name, column in columns.items()]
     return Sheet("", _as_rows(path, [list(columns), *zip(*values, strict=True)], []))
+
+
+def _with_labels(column: list[Any], labels: dict[Any, str]) -> list[Any]:
+    """A scale of which only some points have a label keeps its numbers, but for its codes of a missing value."""
+    unlabelled = {value for value in column if isinstance(value, float) and value == value and value not in labels}
+    if labels and unlabelled:
+        low, high = min(unlabelled), max(unlabelled)
+        if len(unlabelled) > 1 or min(labels) < low < max(labels):
+            codes = [value for value in labels if value > high and re.fullmatch(r"9|([6-9])\1*[6-9]", f"{value:g}")]
+            codes += [value for value in labels if value < 0 <= low and -value not in labels]
+            labels = dict.fromkeys(codes, "")
+    return [labels.get(value, value) for value in column]
 
 
 def _as_rows(path: Path, cells: Iterable[Iterable[object]], merges: list[Merge]) -> list[list[str]]:
@@ -150,12 +173,14 @@ def _as_rows(path: Path, cells: Iterable[Iterable[object]], merges: list[Merge])
         limits.enforce(path, count, limits.TABLE_CELLS, "cells")
     width = max(map(len, rows), default=0)
     for (top, left), (bottom, right) in merges:
-        value, end = "".join(rows[top][left : left + 1]) if top < len(rows) else "", min(right + 1, width)
-        for own in rows[top : bottom + 1] if value else []:
+        if top >= len(rows) or left >= len(rows[top]) or not rows[top][left]:
+            continue
+        value, end = rows[top][left], min(right + 1, width)
+        for texts in rows[top : bottom + 1]:
             count += end - left
             limits.enforce(path, count, limits.TABLE_CELLS, "cells")
-            own += [""] * (end - len(own))
-            own[left:end] = [value] * (end - left)
+            texts += [""] * (end - len(texts))
+            texts[left:end] = [value] * (end - left)
     return rows
 
 

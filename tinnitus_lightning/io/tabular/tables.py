@@ -5,11 +5,13 @@ import io
 import logging
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +36,36 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 @dataclass(frozen=True)
+class Table:
+    """A table as it was read, with what is known of its file."""
+
+    cells: pd.DataFrame  # all text, indexed by the row number that a spreadsheet shows
+    source: str  # names the table in messages
+    headings: dict[str, str] = field(default_factory=dict)  # for each column's name, the file's own spelling
+    origin: list[str] = field(default_factory=list)  # sentences on where the rows come from
+    delimiter: str = ""
+
+    def numbers(self, name: str) -> pd.Series:
+        """A column as floats. Empty cells are NaN, and other text is an error."""
+        column = self.cells[name]
+        values = as_numbers(column)
+        if np.isfinite(values.to_numpy()).all() and "," not in "".join(map(str, column.tolist())):
+            return values  # the usual case, of which an ABR cohort has thousands
+        is_wrong = ~np.isfinite(values) & ~is_missing(column)
+        if is_wrong.any():
+            row = is_wrong.idxmax()
+            raise UserError(f"{self.source}, row {row}: {name} is {column[row]!r}, which is not a number.")
+        with_comma = column[column.str.contains(",")]
+        may_be_thousands = len(with_comma) and with_comma.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all()
+        if may_be_thousands and self.delimiter != ";":
+            raise UserError(
+                f"{self.source}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} could mark "
+                "decimals or thousands. Write numbers with a decimal point and no separators."
+            )
+        return values
+
+
+@dataclass(frozen=True)
 class _Reading:
     """One way to get rows from a file: by a delimiter, or from a sheet."""
 
@@ -41,6 +73,100 @@ class _Reading:
     delimiter: str = ""
     sheet: str = ""
     hidden: bool = False
+    hidden_rows: Collection[int] = ()
+
+
+class _Likeness(NamedTuple):
+    """How much a row looks like the header. Rows are compared by these counts, in this order."""
+
+    required: int = 0
+    known: int = 0
+    distinct: int = 0
+
+
+class TableFile:
+    """A table's file, which is read once, however often its header is looked for."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        self._readings = _readings(path, encoding)
+
+    def read(
+        self,
+        required: Collection[str],
+        columns: Mapping[str, str] | None = None,
+        sheet: str | None = ANY_SHEET,
+        wanted: Collection[str] = (),
+    ) -> Table:
+        """Read every cell as text.
+
+        `required` and `wanted` find the header row, the delimiter and the sheet. `columns` maps our names to the
+        file's. If `sheet` is None and several fit, the user is asked.
+        """
+        keys, names = {*required, *wanted}, partial(_names, columns or {})
+        reading, top, at = self._find_header(required, keys, names, sheet)
+        headings, last = whole_header(top, at, keys, names)
+        header, (header_number, header_cells) = names(headings), top[at]
+        _check_required(self.path, header, headings, required, wanted)
+        if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+            raise UserError(f"{self.path}, row {header_number}: more than one column is named {listed(sorted(twice))}.")
+        last_number, _ = top[last]
+        body = [(number, cells) for number, cells in reading.rows() if number > last_number and cells != header_cells]
+        limits.enforce(self.path, len(body) * len(header), limits.TABLE_CELLS, "cells")
+        body, footer = split_footer(header, body)
+        if footer:  # without their text, which may name a patient
+            rows = listed((number for number, _ in footer), 6)
+            log.warning(f"{self.path.name}: left out as notes or totals below the table, row {rows}.")
+        cells = _as_frame(self.path, header, body)
+        if hidden := [number for number in cells.index if number in reading.hidden_rows]:
+            log.warning(
+                f"{self.path.name} has hidden rows, and they were used: row {listed(hidden)}. "
+                "To leave them out, delete them or use data.exclude."
+            )
+        place = f"sheet {reading.sheet}, " if reading.sheet else ""
+        origin = f"Table: {self.path.name}, {place}header in row {header_number}, {counted(len(cells), 'row')}."
+        if others := [other.sheet for other in self._readings if other.sheet != reading.sheet]:
+            origin += f" Sheets not read: {listed(others)}."
+        spelt = {name: " ".join(heading.split()) for name, heading in zip(header, headings, strict=True) if name}
+        return Table(cells, str(self.path), spelt, [origin], reading.delimiter)
+
+    def glance(self, sheet: str | None, wanted: Collection[str]) -> Iterator[pd.DataFrame]:
+        """Each likely table of the file, under its own headings and with no checks, to find its key columns in."""
+        names = partial(_names, {})
+        visible_first = sorted(self._readings, key=lambda one: one.hidden)
+        filled_sheets = [one.sheet for one in visible_first if one.sheet and next(one.rows(), None)]
+        for name in [sheet] if sheet or not filled_sheets else filled_sheets:
+            reading, top, at = self._find_header([], wanted, names, name)
+            headings, _ = whole_header(top, at, ["subject"], names)
+            header_number, _ = top[at]
+            body = [cells[: len(headings)] for number, cells in reading.rows() if number > header_number]
+            limits.enforce(self.path, len(body) * len(headings), limits.TABLE_CELLS, "cells")
+            frame = pd.DataFrame(body, dtype=object).reindex(columns=range(len(headings))).fillna("")
+            frame = frame.astype(object).set_axis(headings, axis=1)
+            yield frame.loc[:, (frame.columns != "") & ~frame.columns.duplicated()]
+
+    def _find_header(
+        self,
+        required: Collection[str],
+        keys: Collection[str],
+        names: Callable[[list[str]], list[str]],
+        sheet: str | None,
+    ) -> tuple[_Reading, list[Row], int]:
+        """The best reading, its first rows, and which of those is the header."""
+
+        def likeness(cells: list[str]) -> _Likeness:
+            found = set(names(cells))
+            return _Likeness(len(found & set(required)), len(found & set(keys)), len(set(cells) - {""}))
+
+        def top(reading: _Reading) -> list[Row]:
+            return list(islice(reading.rows(), _HEADER_WITHIN_ROWS))
+
+        scores = [max((likeness(cells) for _, cells in top(one)), default=_Likeness()) for one in self._readings]
+        reading = _choose(self.path, self._readings, scores, sheet)
+        if not (rows := top(reading)):
+            raise UserError(f"{self.path} is empty.")
+        row_scores = [likeness(cells) for _, cells in rows]
+        return reading, rows, row_scores.index(max(row_scores))
 
 
 def read_table(
@@ -51,76 +177,55 @@ def read_table(
     sheet: str | None = ANY_SHEET,
     wanted: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Read every cell as text, indexed by the row number that a spreadsheet shows.
-
-    `required` and `wanted` find the header row, the delimiter and the sheet. `columns` maps our names to the file's.
-    If `sheet` is None and several fit, the user is asked.
-    """
-    renames = {plain(theirs): plain(ours) for ours, theirs in (columns or {}).items()}
-    keys = {*required, *wanted}
-
-    def names(cells: list[str]) -> list[str]:
-        found = [_header_name(cell) for cell in cells]
-        taken = {renames[name] for name in found if name in renames}
-        return [renames.get(name, f"{name}_in_file" if name in taken else name) for name in found]
-
-    def likeness(cells: list[str]) -> tuple[int, int, int]:
-        own = set(names(cells))
-        return len(own & set(required)), len(own & keys), len(set(cells) - {""})
-
-    def top(reading: _Reading) -> list[Row]:
-        return list(islice(reading.rows(), _HEADER_WITHIN_ROWS))
-
-    readings = _readings(path, encoding)
-    scores = [max((likeness(cells) for _, cells in top(reading)), default=(0, 0, 0)) for reading in readings]
-    reading = _choose(path, readings, scores, sheet)
-    if not (rows := top(reading)):
-        raise UserError(f"{path} is empty.")
-    at = max(range(len(rows)), key=lambda i: likeness(rows[i][1]))
-    cells, last = whole_header(rows, at, keys, names)
-    header = names(cells)
-    if missing := [name for name in required if name not in header]:
-        guesses = {name: probably_meant(name, header) for name in [*missing, *wanted] if name not in header}
-        mapping = ",".join(
-            f"{name}:{guess or 'YOUR_NAME'}" for name, guess in guesses.items() if guess or name in missing
-        )
-        raise UserError(
-            f"{path} has no column {listed(missing)}; its header has {listed(filter(None, cells))}. "
-            f'Rename the column, or map it: "data.columns={{{mapping}}}".'
-        )
-    if twice := {name for name in header if name and header.count(name) > 1}:
-        raise UserError(f"{path}, row {rows[at][0]}: more than one column is named {listed(sorted(twice))}.")
-    body = [row for row in reading.rows() if row[0] > rows[last][0] and row[1] != rows[at][1]]
-    limits.enforce(path, len(body) * len(header), limits.TABLE_CELLS, "cells")
-    body, footer = split_footer(header, body)
-    if footer:
-        shown = (f"{number} ({next(filter(None, own))[:40]})" for number, own in footer)
-        log.warning(f"{path.name}: left out as notes or totals below the table, row {listed(shown, 6)}.")
-    table = _as_frame(path, header, body)
-    place = f"sheet {reading.sheet}, " if reading.sheet else ""
-    origin = f"Table: {path.name}, {place}header in row {rows[at][0]}, {counted(len(table), 'row')}."
-    if others := [own.sheet for own in readings if own.sheet != reading.sheet]:
-        origin += f" Sheets not read: {listed(others)}."
-    table.attrs = {"path": str(path), "delimiter": reading.delimiter, "origin": [origin]}
-    return table
+    """The cells of `TableFile.read` alone. Its `attrs` are there for programs that call `numbers`."""
+    table = TableFile(path, encoding).read(required, columns, sheet, wanted)
+    table.cells.attrs = {"path": table.source, "delimiter": table.delimiter, "origin": table.origin}
+    return table.cells
 
 
-def _choose(path: Path, readings: list[_Reading], scores: list[tuple[int, int, int]], sheet: str | None) -> _Reading:
+def numbers(table: pd.DataFrame, name: str) -> pd.Series:
+    """`Table.numbers`, for a result of `read_table`."""
+    return Table(table, table.attrs["path"], delimiter=table.attrs["delimiter"]).numbers(name)
+
+
+def _names(columns: Mapping[str, str], cells: list[str]) -> list[str]:
+    """The names of a header's cells. A column gives way to one that `columns` maps onto its name."""
+    renames = {plain(theirs): plain(ours) for ours, theirs in columns.items()}
+    found = [_header_name(cell) for cell in cells]
+    taken = {renames[name] for name in found if name in renames}
+    return [renames.get(name, f"{name}_in_file" if name in taken else name) for name in found]
+
+
+def _check_required(
+    path: Path, header: list[str], headings: list[str], required: Collection[str], wanted: Collection[str]
+) -> None:
+    if not (missing := [name for name in required if name not in header]):
+        return
+    guesses = {name: probably_meant(name, header) for name in [*missing, *wanted] if name not in header}
+    mapping = ",".join(f"{name}:{guess or 'YOUR_NAME'}" for name, guess in guesses.items() if guess or name in missing)
+    raise UserError(
+        f"{path} has no column {listed(missing)}; its header has {listed(filter(None, headings))}. "
+        f'Rename the column, or map it: "data.columns={{{mapping}}}".'
+    )
+
+
+def _choose(path: Path, readings: list[_Reading], scores: list[_Likeness], sheet: str | None) -> _Reading:
     if not readings:
         raise UserError(f"{path} is empty.")
-    if not readings[0].sheet:
-        return readings[scores.index(max(scores))]
+    likeliest = readings[scores.index(max(scores))]
+    if not likeliest.sheet:
+        return likeliest
     if sheet:
         if named := [reading for reading in readings if plain(reading.sheet) == plain(sheet)]:
             return named[0]
-        raise UserError(f"{path} has no sheet {sheet}. Its sheets are {listed(own.sheet for own in readings)}.")
-    ranks = [(*score[:2], not reading.hidden) for score, reading in zip(scores, readings, strict=True)]
+        raise UserError(f"{path} has no sheet {sheet}. Its sheets are {listed(one.sheet for one in readings)}.")
+    if not max(scores).known:
+        return likeliest
+    ranks = [(score.required, score.known, not one.hidden) for score, one in zip(scores, readings, strict=True)]
     best = [reading for reading, rank in zip(readings, ranks, strict=True) if rank == max(ranks)]
-    if not max(ranks)[1]:
-        return readings[scores.index(max(scores))]
     if len(best) > 1 and sheet is None:
         raise UserError(
-            f"{path}: the sheets {listed(own.sheet for own in best)} all have the columns. "
+            f"{path}: the sheets {listed(one.sheet for one in best)} all have the columns. "
             f'Choose one, as in "data.sheet={best[0].sheet}".'
         )
     return best[0]
@@ -150,8 +255,11 @@ def read_cells(path: Path, encoding: str | None = None) -> list[list[str]]:
     """The rows of a table of numbers that may have no header."""
     readings = _readings(path, encoding)
     # A comma may be a decimal mark, so any other delimiter wins.
-    split = (own for own in readings if own.delimiter != "," and len(next(own.rows(), (0, []))[1]) > 1)
-    return [cells for _, cells in next(split, readings[0]).rows()]
+    for reading in readings:
+        _, first_row = next(reading.rows(), (0, []))
+        if reading.delimiter != "," and len(first_row) > 1:
+            return [cells for _, cells in reading.rows()]
+    return [cells for _, cells in readings[0].rows()]
 
 
 def _readings(path: Path, encoding: str | None) -> list[_Reading]:
@@ -159,7 +267,7 @@ def _readings(path: Path, encoding: str | None) -> list[_Reading]:
         raise UserError(f"The table {path} does not exist.")
     limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
     if (sheets := read_sheets(path)) is not None:
-        return [_Reading(partial(_tidy, path, own.rows), sheet=own.name, hidden=own.hidden) for own in sheets]
+        return [_Reading(partial(_tidy, path, one.rows), "", one.name, one.hidden, one.hidden_rows) for one in sheets]
     text = read_text(path, encoding)
     if re.match(r"\s*<(\?xml|!doctype|html|table|meta)", text, re.IGNORECASE):
         raise UserError(f"{path} is a web page or XML, whatever its name. Open it, and save it as .xlsx or .csv.")
@@ -202,25 +310,6 @@ def as_numbers(column: pd.Series) -> pd.Series:
     """Parse text with either decimal mark. What is not a number becomes NaN."""
     text = np.array([str(cell).replace(",", ".").replace("\u2212", "-") for cell in column.tolist()], dtype=object)
     return pd.Series(pd.to_numeric(text, errors="coerce"), column.index, float, column.name)
-
-
-def numbers(table: pd.DataFrame, name: str) -> pd.Series:
-    """A column of `read_table` as floats. Empty cells are NaN, and other text is an error."""
-    column, path = table[name], table.attrs["path"]
-    values = as_numbers(column)
-    if np.isfinite(values.to_numpy()).all() and "," not in "".join(map(str, column.tolist())):
-        return values  # the usual case, of which an ABR cohort has thousands
-    if (wrong := ~np.isfinite(values) & ~is_missing(column)).any():
-        row = wrong.idxmax()
-        raise UserError(f"{path}, row {row}: {name} is {column[row]!r}, which is not a number.")
-    with_comma = column[column.str.contains(",")]
-    may_be_thousands = len(with_comma) and with_comma.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all()
-    if may_be_thousands and table.attrs["delimiter"] != ";":
-        raise UserError(
-            f"{path}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} could mark "
-            "decimals or thousands. Write numbers with a decimal point and no separators."
-        )
-    return values
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
