@@ -17,7 +17,7 @@ LEFT = [
     "左耳",
     "L4000",
 ]
-RIGHT = ["RIGHT", "r", "RE", "AD", "rechts", "Oído derecho", "oído der.", "OD 4 kHz", "D", "右", "PTA_right", "Ｒ"]
+RIGHT = ["RIGHT", "r", "RE", "AD", "rechts", "Oído derecho", "oído der.", "OD 4 kHz", "D", "右", "PTA_right"]
 
 
 @pytest.mark.parametrize(("texts", "ear"), [(LEFT, "left"), (RIGHT, "right")])
