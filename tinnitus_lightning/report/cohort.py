@@ -13,10 +13,12 @@ from tinnitus_lightning.report.drawing import GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.quality import SPECTRUM_HZ
 
+_NOT_SHOWN = ["spectrum", "made", "digest", "rejected", "conditions"]
+
 
 def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
     """What was read, in plain cells."""
-    table = recordings.drop(columns=["spectrum", "made", "digest"], errors="ignore").astype({"label": "Int64"})
+    table = recordings.drop(columns=_NOT_SHOWN, errors="ignore").astype({"label": "Int64"})
     if "channels" in table:
         table.insert(table.columns.get_loc("channels"), "n_chans", table["channels"].map(len))
         for name in ("channels", "flat", "clipped", "left_out"):
@@ -89,9 +91,9 @@ def _waveforms(windows: Windows, classes: tuple[str, str]) -> Figure:
     figure, [row] = panels(1, len(clinics), (4.2, 3), sharey=True)
     times = 1000 * np.arange(windows.layout.n_times) / windows.layout.sfreq
     for axes, clinic in zip(row, clinics, strict=True):
-        own = windows.where(windows.index["cohort"] == clinic)
-        for mask, name, colour in by_class(own.index, classes):
-            traces = own.read(np.flatnonzero(mask))[:, 0]
+        of_clinic = windows.where(windows.index["cohort"] == clinic)
+        for mask, name, colour in by_class(of_clinic.index, classes):
+            traces = of_clinic.read(np.flatnonzero(mask))[:, 0]
             mean, spread = traces.mean(axis=0), traces.std(axis=0)
             axes.plot(times, mean, color=colour, label=name)
             axes.fill_between(times, mean - spread, mean + spread, color=colour, alpha=0.2, linewidth=0)
@@ -106,11 +108,13 @@ def _embeddings(embeddings: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     for axes, (stage, rows) in zip(row, embeddings.groupby("stage", sort=False), strict=True):
         values = rows.filter(regex=r"^e\d+$").to_numpy()
         values = np.pad(values - values.mean(axis=0), ((0, 0), (0, 1)))
-        points = values @ np.linalg.svd(values, full_matrices=False)[2][:2].T
+        components = np.linalg.svd(values, full_matrices=False).Vh[:2]
+        points = values @ components.T
         for clinic, look in (("source", {"s": 8, "alpha": 0.35}), ("target", {"s": 26, "marker": "x"})):
             for mask, name, colour in by_class(rows, classes):
-                if (mask := mask & (rows["cohort"] == clinic)).any():
-                    axes.scatter(*points[mask].T, color=colour, label=f"{clinic}, {name}", **look)
+                is_shown = mask & (rows["cohort"] == clinic)
+                if is_shown.any():
+                    axes.scatter(*points[is_shown].T, color=colour, label=f"{clinic}, {name}", **look)
         axes.add_collection(LineCollection(_ear_pairs(rows, points), colors=GREY, linewidths=0.7, zorder=0))
         axes.set(title=stage, xticks=[], yticks=[])
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -121,4 +125,4 @@ def _ear_pairs(rows: pd.DataFrame, points: np.ndarray) -> list[np.ndarray]:
     """For each target subject with both ears: the mean point of each."""
     placed = rows[["cohort", "subject", "ear"]].assign(x=points[:, 0], y=points[:, 1])
     ears = placed[(placed["cohort"] == "target") & (placed["ear"] != "")].groupby(["subject", "ear"])[["x", "y"]].mean()
-    return [own.to_numpy() for _, own in ears.groupby("subject") if len(own) == 2]
+    return [pair.to_numpy() for _, pair in ears.groupby("subject") if len(pair) == 2]

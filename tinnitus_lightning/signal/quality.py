@@ -1,6 +1,7 @@
 """What a recording looks like before it is cleaned."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,21 @@ class ClippingWatch:
         return at_rails > max(_CLIPPED_SHARE * self._n_times, 10)
 
 
+@dataclass(frozen=True)
+class Quality:
+    amplitude: float  # microvolts
+    flat: list[str]
+    clipped: list[str]
+    spectrum: list[float]  # of the median channel, in dB at SPECTRUM_HZ
+
+
 def describe(eeg: Eeg, clipped: np.ndarray) -> dict[str, Any]:
-    """Amplitude in microvolts, flat and clipped channels, and the median channel's spectrum in dB."""
+    """`quality_of` as a dict."""
+    return vars(quality_of(eeg, clipped))
+
+
+def quality_of(eeg: Eeg, clipped: np.ndarray) -> Quality:
+    """Measure a recording. `clipped` is the mask of channels that a `ClippingWatch` gives."""
     data = eeg.joined()
     flat = flat_channels(data)
     second = min(round(eeg.sfreq), data.shape[1])
@@ -44,9 +58,9 @@ def describe(eeg: Eeg, clipped: np.ndarray) -> dict[str, Any]:
     seconds = live.astype(np.float32).reshape(len(live), -1, second)
     frequencies, power = scipy.signal.periodogram(seconds, eeg.sfreq, "hann")
     decibels = 10 * np.log10(np.median(power.mean(axis=1), axis=0) + 1e-30)
-    return {
-        "amplitude": float(np.median(seconds.std(axis=2))),
-        "flat": np.array(eeg.channels)[flat].tolist(),
-        "clipped": np.array(eeg.channels)[clipped & ~flat].tolist(),
-        "spectrum": np.interp(SPECTRUM_HZ, frequencies, decibels).round(2).tolist(),
-    }
+    return Quality(
+        amplitude=float(np.median(seconds.std(axis=2))),
+        flat=np.array(eeg.channels)[flat].tolist(),
+        clipped=np.array(eeg.channels)[clipped & ~flat].tolist(),
+        spectrum=np.interp(SPECTRUM_HZ, frequencies, decibels).round(2).tolist(),
+    )

@@ -10,7 +10,9 @@ cap: null # biosemi16 to biosemi256 for labels such as A1; egi32 to egi256 if th
 rename: null # the files' channel names to sites, as in {Ch1: Fp1, Ch2: Fp2}
 scale: 1.0 # multiplies the values as read; bare arrays are taken as microvolts
 drop_dead: true # leave out stretches in which the signal is held, flat or NaN
+during: null # use only the EEG under these markers, as in [EC]; one without a duration lasts until the next
+crop: null # use only these seconds of each recording, as in [10, 70]; [10, null] goes to the end
 sites: null # the channels to use; null takes those that at least half of the recordings have
-max_missing: 0.2 # share of channels that may be interpolated in one recording
+max_missing: 0.2 # proportion of channels that may be interpolated in one recording
 jobs: null # processes that prepare recordings; null decides by the cores and the cohort's size
 visits: {pre: pre, post: post} # the table's names for before and after treatment

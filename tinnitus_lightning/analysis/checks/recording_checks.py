@@ -1,5 +1,6 @@
 """The audit's checks of single recordings."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from tinnitus_lightning.analysis.checks.findings import Finding
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import listed
+from tinnitus_lightning.io.eeg.blocks import Condition
+from tinnitus_lightning.io.eeg.marker_names import eyes_in, may_be_shown, without_type
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
@@ -16,6 +19,8 @@ _MAINS_DECIBELS = 6  # above the frequencies beside it
 
 
 def of_eeg(study: Study, cleaning: Cleaning) -> Iterator[Finding]:
+    """The findings on a cohort's EEG. Each fault gives one, however many recordings have it."""
+    yield from _pooled_conditions(study.recordings)
     yield from _wrong_notch(study.recordings, cleaning)
     yield from _mostly_rejected(study, cleaning)
     yield from _dead_stretches(study.recordings)
@@ -24,13 +29,16 @@ def of_eeg(study: Study, cleaning: Cleaning) -> Iterator[Finding]:
 
 
 def short_traces(study: Study) -> Iterator[Finding]:
+    """ABR traces so short that cutting all others to their length would lose waves."""
     if not study.traces:
         return
     ends = pd.Series([trace.start_ms + trace.duration_ms for trace in study.traces])
     usual = ends.groupby(study.recordings["cohort"]).transform("median")
     layout = study.windows.layout
-    cuts = ends < min(_ALL_WAVES_MS, 1.1 * 1000 * layout.n_times / layout.sfreq)
-    if len(short := study.recordings[cuts & (ends < 0.8 * usual)]):
+    window_ms = 1000 * layout.n_times / layout.sfreq
+    limits_window = ends < min(_ALL_WAVES_MS, 1.1 * window_ms)
+    short = study.recordings[limits_window & (ends < 0.8 * usual)]
+    if len(short):
         message = (
             f"Far shorter than their clinic's other traces: {listed(short['recording'], 4)}. Training cuts all traces "
             f"to the shortest, {ends.min():.3g} ms, and so may lose waves. Remove these rows."
@@ -38,17 +46,58 @@ def short_traces(study: Study) -> Iterator[Finding]:
         yield Finding("short", list(short["subject"].unique()), message)
 
 
+def _pooled_conditions(recordings: pd.DataFrame) -> Iterator[Finding]:
+    """Blocks such as eyes open and eyes closed, which are all used because `data.during` is not set."""
+    if "conditions" not in recordings:  # a user's own source need not read markers
+        return
+    conditions = _without_notes(recordings)
+    is_pooled = conditions.map(_differ).astype(bool)
+    states = conditions.map(lambda found: {eyes_in(condition.name) for condition in found} - {None})
+    if len(set().union(*states)) == 2:  # also where each recording has only one of the two
+        is_pooled |= states.map(bool)
+    pooled = recordings[is_pooled]
+    if pooled.empty:
+        return
+    names = list(dict.fromkeys(without_type(condition.name) for found in conditions[is_pooled] for condition in found))
+    example = next((name for name in names if eyes_in(name) == "closed"), names[0])
+    typed = example if example.isascii() and example.isalnum() else f"'{example}'"
+    message = (
+        f"{len(pooled)} of {len(recordings)} recordings have blocks of different conditions ({listed(names, 6)}), and "
+        f'all of them are pooled: {listed(pooled["recording"], 4)}. Choose one, as in "data.during=[{typed}]", or '
+        "list all that you mean to pool."
+    )
+    yield Finding("condition", list(pooled["subject"].unique()), message)
+
+
+def _without_notes(recordings: pd.DataFrame) -> pd.Series:
+    """Each recording's conditions, without free text that only one subject has. That is a note, and may be private."""
+    subjects = defaultdict(set)
+    for subject, found in zip(recordings["subject"], recordings["conditions"], strict=True):
+        for condition in found:
+            subjects[condition.name].add(subject)
+
+    def is_condition(condition: Condition) -> bool:
+        return len(subjects[condition.name]) > 1 or may_be_shown(condition.name, condition.blocks)
+
+    return recordings["conditions"].map(lambda found: list(filter(is_condition, found)))
+
+
+def _differ(conditions: list[Condition]) -> bool:
+    """Whether there are several. `EC1` and `EC2` are one condition."""
+    return len({eyes_in(condition.name) or condition.name for condition in conditions}) > 1
+
+
 def _mostly_rejected(study: Study, cleaning: Cleaning) -> Iterator[Finding]:
     recordings, layout = study.recordings, study.windows.layout
-    if not cleaning.reject:
+    if not cleaning.reject or "rejected" not in recordings:
         return
-    is_lost = recordings["removed"].map(lambda phrases: any("windows rejected" in text for text in phrases))
-    is_lost &= recordings["windows"] * layout.n_times / layout.sfreq < recordings["seconds"] / 2
-    if len(lost := recordings[is_lost.astype(bool)]):
+    kept_seconds = recordings["windows"] * layout.n_times / layout.sfreq
+    lost = recordings[(recordings["rejected"] > 0) & (kept_seconds < recordings["seconds"] / 2)]
+    if len(lost):
         message = (
             f"clean.reject leaves under half of {len(lost)} of {len(recordings)} recordings: "
             f"{listed(lost['recording'], 4)}. It judges all of a file's channels, so one bad channel is enough, even "
-            "outside data.sites. clean.bad_channels mends those."
+            "outside data.sites. clean.bad_channels repairs those."
         )
         yield Finding("rejected", list(lost["subject"].unique()), message)
 
@@ -58,8 +107,10 @@ def _wrong_notch(recordings: pd.DataFrame, cleaning: Cleaning) -> Iterator[Findi
         return
     other = 110 - cleaning.notch
     peaks = pd.DataFrame(list(recordings["made"]), columns=["mains_50", "mains_60"], dtype=float).fillna(0)
-    missed = recordings[peaks[f"mains_{other:g}"] > np.maximum(_MAINS_DECIBELS, peaks[f"mains_{cleaning.notch:g}"])]
-    if len(missed) and (cleaning.lowpass or np.inf) > other - 10:
+    at_notch, at_other = peaks[f"mains_{cleaning.notch:g}"], peaks[f"mains_{other:g}"]
+    missed = recordings[at_other > np.maximum(_MAINS_DECIBELS, at_notch)]
+    is_filtered_out = cleaning.lowpass is not None and cleaning.lowpass <= other - 10
+    if len(missed) and not is_filtered_out:
         message = (
             f"{len(missed)} of {len(recordings)} recordings have {other:g} Hz mains noise, and the notch is at "
             f"{cleaning.notch:g} Hz: {listed(missed['recording'], 4)}. Set clean.notch={other:g}, or for both, "

@@ -24,7 +24,7 @@ from tinnitus_lightning.io.eeg.channels import (
     renamed,
     site_of,
 )
-from tinnitus_lightning.io.eeg.recordings import Reading
+from tinnitus_lightning.io.eeg.recordings import Crop, Reading
 from tinnitus_lightning.settings import Map, Names, Share
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.interpolation import map_channels
@@ -32,12 +32,13 @@ from tinnitus_lightning.signal.interpolation import map_channels
 log = logging.getLogger(__name__)
 
 _SAME_FAILURES = 20
-_FACTS = (
-    "channels sfreq seconds amplitude flat clipped left_out removed stretches dead notes spectrum made digest".split()
-)
+_FACTS = "channels sfreq seconds amplitude flat clipped left_out removed stretches dead notes spectrum made".split()
+_FOR_CHECKS = ["rejected", "conditions"]
 
 
 class EegSource(Source):
+    """A source of EEG. A subclass lists the cohort; conf/data/base/eeg.yaml explains the settings."""
+
     sfreq: PositiveFloat | None
     channels: Names
     key: str | None
@@ -49,12 +50,15 @@ class EegSource(Source):
     visits: dict[str, str]
     rename: Map[str] = {}
     drop_dead: bool = False  # a run from before this setting keeps the windows that it was trained on
+    during: Names = []
+    crop: Crop | None = None
 
     def list_cohort(self, labelled: bool) -> Cohort:
         """Who was recorded, and in which files. Rows marked `followup` are kept from the model."""
         raise NotImplementedError
 
     def reading(self, row: pd.Series) -> Reading:
+        """How to read the file of this row of the cohort."""
         return Reading(**self.model_dump(include=set(Reading.model_fields)))
 
     def training_problems(self) -> list[str]:
@@ -73,27 +77,41 @@ class EegSource(Source):
 
     def entries(self, cohort: Cohort, recipe: Recipe) -> tuple[pd.DataFrame, list[Entry]]:
         """Prepare the recordings. Returns what was read; the rest joins the cohort's problems."""
-        files = [(row["path"], self.reading(row)) for _, row in cohort.rows.iterrows()]
+        files = [(row["path"], self._with_selection(self.reading(row))) for _, row in cohort.rows.iterrows()]
         results = prepare(files, recipe, Cache(self.cache), self.jobs)
         cohort.problems += _failures(cohort.rows, results)
         entries = [result for result in results if isinstance(result, Entry)]
         rows = cohort.rows.loc[[isinstance(result, Entry) for result in results]].reset_index(drop=True)
-        facts = pd.DataFrame([entry.facts | {"digest": entry.digest} for entry in entries], columns=_FACTS)
-        self._tell(rows, entries)
+        columns = [*_FACTS, "digest", *_FOR_CHECKS]
+        facts = pd.DataFrame([entry.facts | {"digest": entry.digest} for entry in entries], columns=columns)
+        self._log_notes(rows, entries)
+        if entries:
+            self._warn_of_idle_names([reading for _, reading in files], entries)
         kept = [name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows]
         return pd.concat([rows[kept], facts], axis=1), entries
 
-    def _tell(self, recordings: pd.DataFrame, entries: list[Entry]) -> None:
-        """Whatever was not read as a user would take for granted."""
+    def _with_selection(self, reading: Reading) -> Reading:
+        """A pool's `during` and `crop` hold for each member that has none of its own."""
+        return reading.model_copy(update={"during": reading.during or self.during, "crop": reading.crop or self.crop})
+
+    def _log_notes(self, recordings: pd.DataFrame, entries: list[Entry]) -> None:
+        """Log each note on how files were read once, with the recordings that it is about."""
         by_note = defaultdict(list)
         for name, entry in zip(recordings["recording"], entries, strict=True):
-            for note in entry.facts["notes"]:
+            for note in entry.facts.notes:
                 by_note[note].append(name)
         for note, names in by_note.items():
             log.warning(f"{listed(names, 4)}: {note}.")
-        in_files = sorted({name for entry in entries for name in entry.facts["names"]})
-        if entries and (idle := [old for old in self.rename if renamed(in_files, {old: "\0"}) == in_files]):
+
+    def _warn_of_idle_names(self, readings: list[Reading], entries: list[Entry]) -> None:
+        """Warn of names in `data.rename` and `data.during` that no recording has, as they may be misspelt."""
+        in_files = sorted({name for entry in entries for name in entry.facts.names})
+        if idle := [old for old in self.rename if renamed(in_files, {old: "\0"}) == in_files]:
             log.warning(f"data.rename names {listed(idle)}, and the files' channels are {listed(in_files, 40)}.")
+        wanted = {name for reading in readings for name in reading.during}
+        found = {name for entry in entries for name in entry.facts.during}
+        if wanted - found and len(entries) == len(readings):
+            log.warning(f"data.during names {listed(sorted(wanted - found))}, and no recording has such a marker.")
 
     def load(
         self,
@@ -113,29 +131,13 @@ class EegSource(Source):
             sfreq=windowing.sfreq,
             n_times=round(windowing.sfreq * windowing.seconds),
         )
-        blocks, counts, unusable, lacking = [], [], defaultdict(list), defaultdict(list)
-        for name, entry in zip(recordings["recording"], entries, strict=True):
-            try:
-                block, interpolated = self._block(entry, layout, cleaning)
-                blocks.append(block)
-                if interpolated:
-                    lacking[listed(interpolated)].append(name)
-                counts.append(len(entry.facts["windows"]))
-            except UserError as error:
-                unusable[str(error)].append(f"{name}: {error}")
-                blocks.append(Block(np.empty(0)))
-                counts.append(0)
-        cohort.problems += _condensed(unusable.values())
-        for channels, names in lacking.items():
-            log.warning(f"{listed(names, 20)} {'lack' if names[1:] else 'lacks'} {channels}: interpolated by position.")
-        recordings["windows"] = counts
+        blocks, numbers = self._blocks(recordings, entries, layout, cleaning, cohort.problems)
+        recordings["windows"] = [len(kept) for kept in numbers]
 
         index = recordings.filter(["subject", "label", "recording", "cohort", "followup"])
-        index = index.loc[index.index.repeat(counts)].reset_index(names="block")
+        index = index.loc[index.index.repeat(recordings["windows"].astype(int))].reset_index(names="block")
         index["row"] = index.groupby("block").cumcount()
-        index["window"] = [
-            n for entry, count in zip(entries, counts, strict=True) if count for n in entry.facts["windows"]
-        ]
+        index["window"] = [number for kept in numbers for number in kept]
         followup = index.pop("followup").to_numpy(bool) if "followup" in index else np.zeros(len(index), bool)
         windows = Windows(index, blocks, layout)
         return Study(
@@ -146,8 +148,32 @@ class EegSource(Source):
             windows.where(followup) if followup.any() else None,
         )
 
+    def _blocks(
+        self, recordings: pd.DataFrame, entries: list[Entry], layout: Layout, cleaning: Cleaning, problems: Problems
+    ) -> tuple[list[Block], list[list[int]]]:
+        """Each recording's block, and the numbers of its windows. One that cannot be used has no windows."""
+        blocks, numbers = [], []
+        unusable, lacking = defaultdict(list), defaultdict(list)
+        for name, entry in zip(recordings["recording"], entries, strict=True):
+            try:
+                block, interpolated = self._block(entry, layout, cleaning)
+            except UserError as error:
+                unusable[str(error)].append(f"{name}: {error}")
+                blocks.append(Block(np.empty(0)))
+                numbers.append(list[int]())
+                continue
+            blocks.append(block)
+            numbers.append(entry.facts.windows)
+            if interpolated:
+                lacking[listed(interpolated)].append(name)
+        problems += _condensed(unusable.values())
+        for channels, names in lacking.items():
+            verb = "lacks" if len(names) == 1 else "lack"
+            log.warning(f"{listed(names, 20)} {verb} {channels}: interpolated by position.")
+        return blocks, numbers
+
     def _common_channels(self, recordings: pd.DataFrame, cohort: Cohort) -> list[str]:
-        """The sites that at least half of the recordings of every pooled cohort have."""
+        """The electrodes that at least half of the recordings of every pooled cohort have."""
         names = {site_of(name): name for channels in recordings["channels"] for name in channels}
         if labels := [name.removeprefix(UNNAMED_CAP) for name in names if name.startswith(UNNAMED_CAP)]:
             advice = f"Name the cap to place them: data.cap={biosemi_cap(labels)}."
@@ -165,24 +191,26 @@ class EegSource(Source):
         return sorted((names[site] for site in common), key=natural_key)
 
     def _block(self, entry: Entry, layout: Layout, cleaning: Cleaning) -> tuple[Block, list[str]]:
-        """Also returns the channels that are interpolated."""
+        """A recording's windows on the layout's channels, and the channels that are interpolated for it."""
         facts, seconds = entry.facts, layout.n_times / layout.sfreq
-        if not facts["windows"]:
-            if facts["longest"] < seconds:
+        if not facts.windows:
+            if facts.longest < seconds:
                 raise UserError(
-                    f"its longest stretch, {facts['longest']:.2f} s, is shorter than a window of {seconds:g} s. "
+                    f"its longest stretch, {facts.longest:.2f} s, is shorter than a window of {seconds:g} s. "
                     "Leave it out, or lower model.input.seconds."
                 )
             raise UserError("every window was rejected. Check its unit (data.scale), or raise clean.reject.")
-        if len(facts["flat"]) == len(facts["channels"]):
+        if len(facts.flat) == len(facts.channels):
             raise UserError("every channel is flat. Leave it out.")
         store = entry.folder / "windows.npy"
-        if facts["channels"] == layout.channels:
+        if facts.channels == layout.channels:
             return Block(store), []
-        mapped = map_channels(facts["channels"], layout.channels, self.max_missing)
+        mapped = map_channels(facts.channels, layout.channels, self.max_missing)
         if cleaning.averages:  # over the channels in use, so that two caps get the same reference
             return Block(store, mapped.matrix - mapped.matrix.mean(axis=0)), mapped.interpolated
-        return Block(store, mapped.matrix if mapped.interpolated else mapped.matrix.argmax(axis=1)), mapped.interpolated
+        if mapped.interpolated:
+            return Block(store, mapped.matrix), mapped.interpolated
+        return Block(store, mapped.matrix.argmax(axis=1)), []
 
 
 def _failures(rows: pd.DataFrame, results: Sequence[Entry | UserError]) -> Iterator[str]:
@@ -198,9 +226,10 @@ def _failures(rows: pd.DataFrame, results: Sequence[Entry | UserError]) -> Itera
 def _condensed(alike: Iterable[list[str]]) -> Iterator[str]:
     """A line for each file, or a single one for many that fail alike, as when a setting is missing."""
     for lines in alike:
-        yield from (
-            lines if len(lines) <= _SAME_FAILURES else [f"{lines[0]} The same holds for {len(lines) - 1} more rows."]
-        )
+        if len(lines) <= _SAME_FAILURES:
+            yield from lines
+        else:
+            yield f"{lines[0]} The same holds for {len(lines) - 1} more rows."
 
 
 def _usual_sites(caps: Iterable[Sequence[str]]) -> set[str]:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 
 Annotation = tuple[float, float, str]
 """Onset and duration in seconds, and a name."""
@@ -22,7 +23,7 @@ _CUT = re.compile(
 
 
 def is_mark(annotation: Annotation) -> bool:
-    """Whether it speaks of the data, and is no event."""
+    """Whether it marks a cut or a bad span. Any other annotation is an event."""
     return _is_bad(annotation) or bool(_CUT.match(annotation[2]))
 
 
@@ -44,6 +45,18 @@ def between(gaps: Iterable[Span], start: int, stop: int) -> list[Span]:
         if min(gap_start, stop) > start:
             spans.append((start, min(gap_start, stop)))
         start = max(start, gap_stop)
+    return spans
+
+
+def overlap(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:
+    """The samples that are in both, cut at the edges of either. The spans of each are in order and apart."""
+    stops = [stop for _, stop in second]
+    spans = []
+    for start, stop in first:
+        for other_start, other_stop in second[bisect_right(stops, start) :]:
+            if other_start >= stop:
+                break
+            spans.append((max(start, other_start), min(stop, other_stop)))
     return spans
 
 

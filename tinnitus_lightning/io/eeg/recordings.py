@@ -6,11 +6,13 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
 import mne
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, PositiveFloat
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
@@ -34,8 +36,25 @@ _IRRELEVANT = re.compile(
 )
 
 
+def _two_values(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("give the start and the end in seconds, as in [10,70], or [10,null] for all after 10 s")
+    return value
+
+
+def _in_order(crop: tuple[float, float | None]) -> tuple[float, float | None]:
+    start, end = crop
+    if end is not None and end <= start:
+        raise ValueError("the end must lie after the start, as in [10,70]")
+    return crop
+
+
+Crop = Annotated[tuple[NonNegativeFloat, PositiveFloat | None], BeforeValidator(_two_values), AfterValidator(_in_order)]
+"""A start and an end, in seconds from the start of a file. An end of None is the file's end."""
+
+
 class Reading(Settings):
-    """What a file may not say about itself."""
+    """How to read a file: what it may not say about itself, and which part of it to use."""
 
     sfreq: PositiveFloat | None = None
     channels: Names = []
@@ -45,6 +64,8 @@ class Reading(Settings):
     scale: PositiveFloat = 1.0
     drop_dead: bool = True
     skip_opening: bool = False  # a run of zeros, and the second after it in which the amplifier settles
+    during: Names = []
+    crop: Crop | None = None
 
 
 @dataclass(frozen=True)
@@ -91,10 +112,18 @@ class Recording:
         edges = [(edge, edge) for edge in range(step, n_times, step)]
         return between(edges + marked_gaps(self.stream.annotations, self.sfreq), 0, n_times)
 
-    def events(self) -> list[Event]:
+    @cached_property
+    def triggers(self) -> list[Event]:
+        """The codes on the stimulus channels."""
         with _blaming(self.path, self.stream.notes):
-            events = [(note[0], note[2]) for note in self.stream.annotations if not is_mark(note)]
-            events += self.stream.triggers()
+            return self.stream.triggers()
+
+    def events(self) -> list[Event]:
+        """The onsets of all markers but cuts and bad spans, in order of time."""
+        events = [
+            (onset, name) for onset, length, name in self.stream.annotations if not is_mark((onset, length, name))
+        ]
+        events += self.triggers
         # A BIDS table repeats the events that the file holds.
         return sorted({(round(onset * self.sfreq) / self.sfreq, name) for onset, name in events})
 
