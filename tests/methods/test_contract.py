@@ -7,10 +7,15 @@ from torch import nn
 
 from tests.helpers import REPO, config, evaluate, metrics, probabilities, refusal, simulate, train
 from tinnitus_lightning.analysis.statistics import waves
+from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.sources import abr
+from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.instantiate import Builder
 from tinnitus_lightning.io.tabular.tables import read_written
-from tinnitus_lightning.training.plan import Model
+from tinnitus_lightning.methods.base import Method
+from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.training.loop import load_study
+from tinnitus_lightning.training.plan import Model, read_plan
 
 # mecrl and mecrl_small are mecrl_demo's code at other sizes.
 MODELS = sorted({path.stem for path in (REPO / "conf" / "model").glob("*.yaml")} - {"custom", "mecrl", "mecrl_small"})
@@ -57,6 +62,25 @@ def test_it_learns_a_planted_effect_and_scores_again_from_weights_alone(data, tm
         assert torch.load(path, weights_only=True)["format"] == 1
     again = evaluate(tmp_path / "again", f"run={run}")
     np.testing.assert_allclose(probabilities(again), probabilities(run), atol=1e-6)
+    assert_predict_step_gives_the_runs_probabilities(run)
+
+
+def assert_predict_step_gives_the_runs_probabilities(run):
+    """From a fold's checkpoint, which loads in training mode, for one subject's `Windows` and for their tensor."""
+    method = Method.load_from_checkpoint(run / "repeat0-fold0" / "model.ckpt")
+    rows = read_written(run / "windows.csv")
+    rows = rows[rows["subject"] == rows["subject"].iloc[0]]
+    plan, model = read_plan(RunFolder(run).config())
+    windows = load_study(plan, model).windows.as_features(method.feature, Cache(plan.data.cache))
+    windows = windows.where(windows.index["subject"].isin(rows["subject"]))
+    x = torch.from_numpy(windows.read(np.arange(len(windows))))
+    if method.pools_windows:
+        with pytest.raises(UserError, match="as_windows"):
+            method.predict_step(x)
+    for batch in (windows, method.as_windows(x) if method.pools_windows else x):
+        table = windows.index.assign(probability=method.predict_step(batch).numpy())
+        found = table.groupby(["recording", "window"], sort=False)["probability"].mean()  # over an ABR trace's slices
+        np.testing.assert_allclose(found, rows["probability"], atol=1e-5)
 
 
 class Tiny(nn.Module):

@@ -1,19 +1,21 @@
-"""What the loop over folds and phases asks of a method."""
+"""The base class of every model: how it trains, and how it predicts."""
 
+import copy
 import math
 import pickle
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-import scipy.special
 import torch
 from pytorch_lightning import Callback, LightningModule
 from torch import Tensor
 from torch.nn import functional as F
-from torchmetrics.functional.classification import binary_accuracy, binary_auroc, binary_recall, binary_specificity
+from torchmetrics.functional.classification import binary_accuracy
 
 from tinnitus_lightning.data.module import Batch, FoldData, FoldWindows
 from tinnitus_lightning.data.splits import Validation
@@ -22,36 +24,96 @@ from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.instantiate import Builder, as_config, target_of
 from tinnitus_lightning.methods.batchnorm import FreshStatistics
-from tinnitus_lightning.methods.changes import Change
+from tinnitus_lightning.methods.collaborators import Collaborating
+from tinnitus_lightning.methods.explainers import Terms as Terms
+from tinnitus_lightning.methods.refitters import Refit as Refit
 from tinnitus_lightning.methods.schedule import Phase as Phase
 from tinnitus_lightning.methods.schedule import Schedule as Schedule
 from tinnitus_lightning.methods.schedule import Training as Training
+from tinnitus_lightning.methods.subject_scores import SubjectScores
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
 
-Terms = dict[tuple[str, str], float]
-"""By kind and name, as ("band", "theta")."""
-Refit = Callable[[np.ndarray], np.ndarray]
-"""From the training subjects' labels to the held-out subjects' probabilities."""
-_EDGE = 1e-7  # float32 resolves no probability nearer to 1
-
 
 class MethodSettings(Settings):
+    """The settings that every method has. Subclass it to add your own; their values come from `conf/model/`.
+
+    Args:
+        name: The model's name in messages and reports.
+        input: The sampling rate and the length of a window. None for a method that takes only ABR traces.
+        feature: What to compute from each EEG window before the method gets it. None keeps the samples.
+        init: A run whose pre-trained weights to start from.
+        init_other_people: True if that run's subjects are other people, who only have the same IDs as these.
+    """
+
     name: str
-    input: Windowing | None = None  # None for a method that takes only ABR traces
+    input: Windowing | None = None
     feature: Feature | None = None
-    init: Path | None = None  # a run whose pre-trained weights to start from
+    init: Path | None = None
     init_other_people: bool = False
 
 
-class Method(LightningModule):
-    """A subclass takes `(settings, layout)`, and the annotation of `settings` says how to check them."""
+class Method(Collaborating, LightningModule):
+    """A model that a run can train on each fold, and that gives a probability for each window.
+
+    A run calls `before_phases`, trains each of `phases` on `losses`, and then calls `after_phases`. Every prediction
+    goes through `predict_windows`, which calls `score` for each subject. The default `score` calls `forward`.
+    Importance, the text of reports and quick permutations belong to collaborators: see `configure_explainer`,
+    `configure_wording` and `configure_refitter`.
+
+    Args:
+        settings: The model's settings. A subclass annotates this argument with its own subclass of `MethodSettings`,
+            and the configuration is checked against that class. `hparams` holds them as plain values.
+        layout: What a window holds: EEG or ABR, the channels, the sampling rate and the number of samples.
+
+    Attributes:
+        takes: The kinds of data that the method accepts, of "eeg" and "abr".
+        steps_by_hand: Whether `training_step` steps the optimisers itself (Lightning's manual optimisation).
+        pools_windows: Whether a window's probability depends on the subject's other windows.
+        is_additive: Whether the explainer's `exact_terms` cover the whole logit, so that no occlusion is needed.
+        training_feature: A cached form of the windows that `losses` also accepts, and on which it is quicker.
+        phase: The name of the phase that is training, or that was trained last.
+
+    Example:
+        A logistic regression on the log power of each channel:
+
+        >>> class PowerSettings(MethodSettings):
+        ...     train: Training
+        >>> class Power(Method):
+        ...     def __init__(self, settings: PowerSettings, layout: Layout) -> None:
+        ...         super().__init__(settings, layout)
+        ...         self.schedule = settings.train
+        ...         self.head = torch.nn.Linear(layout.n_chans, 1)
+        ...
+        ...     def phases(self):
+        ...         return self.schedule.supervised()
+        ...
+        ...     def forward(self, x):  # from (batch, n_chans, n_times) to a logit for each window
+        ...         return self.head(x.var(dim=2).log())[:, 0]
+        ...
+        ...     def losses(self, batch):
+        ...         return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
+        ...
+        ...     def configure_optimizers(self):
+        ...         return self.adam(self.schedule)
+
+        A run makes it from a file in `conf/model/` whose `_target_` names the class. Here it is made by hand:
+
+        >>> schedule = Training(
+        ...     epochs=5, steps=20, val_steps=2, batch_size=32, patience=None,
+        ...     lr=0.01, weight_decay=0, decoupled=False, restarts=None,
+        ... )
+        >>> layout = Layout(kind="eeg", channels=["T7", "T8"], sfreq=128, n_times=256)
+        >>> model = Power(PowerSettings(name="power", train=schedule), layout)
+        >>> model.predict_step(torch.randn(3, 2, 256)).shape
+        torch.Size([3])
+    """
 
     takes: ClassVar[tuple[str, ...]] = ("eeg",)
-    steps_by_hand: ClassVar[bool] = False  # Lightning's manual optimisation
-    pools_windows: ClassVar[bool] = False  # whether a window's probability draws on the subject's other windows
-    is_additive: ClassVar[bool] = False  # whether `exact_terms` covers the whole logit
-    training_feature: Feature | None = None  # a cached form of the windows that `losses` takes too, and sooner
+    steps_by_hand: ClassVar[bool] = False
+    pools_windows: ClassVar[bool] = False
+    is_additive: ClassVar[bool] = False
+    training_feature: Feature | None = None
 
     def __init__(self, settings: MethodSettings, layout: Layout) -> None:
         super().__init__()
@@ -59,96 +121,59 @@ class Method(LightningModule):
         self.feature = settings.feature if layout.kind == "eeg" else None
         self.phase = ""
         self.automatic_optimization = not self.steps_by_hand
+        # Without `init`, which is a path on this machine: checkpoints and loggers are shared with others.
         self._recipe = as_config(settings) | {"_target_": target_of(type(self)), "init": None}
-        self._tested: dict[str, tuple[float, float]] = {}
+        self._test_scores = SubjectScores()
+        self._is_predicting = False
+        self.save_hyperparameters(copy.deepcopy(self._recipe))
+
+    # What the method needs.
 
     def phases(self) -> list[Phase]:
+        """The phases of gradient training, in order. A method that is fitted in one go has none."""
         return []
 
     def validation(self) -> Validation:
-        """Whether to set validation subjects aside. If they would decide nothing, they train."""
+        """Whether to set validation subjects aside. If they would decide nothing, they are used for training."""
         return "optional" if any(phase.patience for phase in self.phases()) else "unused"
 
     def bands(self) -> dict[str, Band]:
-        """The frequencies that a recording has to hold."""
+        """The frequency bands that a recording has to contain, by name."""
         return self.feature.bands if self.feature else {}
 
     def check(self, windows: Windows) -> None:
-        """Refuse a cohort that the method cannot train on."""
-
-    def caveats_for_new(self) -> list[str]:
-        """What the method takes for granted of new recordings."""
-        return []
-
-    def before_phases(self, windows: FoldWindows) -> None:
-        """Fit what needs no gradient, such as a scaler. It must end up in the state dict."""
-
-    def start_from(self, weights: dict[str, Any]) -> None:
-        """Take what is reusable from another run's pre-trained state dict."""
-        raise UserError("model.init needs a model that pre-trains, such as mecrl or mecrl_small.")
-
-    def begin_phase(self, name: str) -> None:
-        self.phase = name
-
-    def after_phases(self, windows: FoldWindows) -> None:
-        """Like `before_phases`, for what depends on the trained weights."""
-
-    def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """`loss`, and any other scalars for the learning curves."""
-        raise NotImplementedError
-
-    def score(self, windows: Windows) -> np.ndarray:
-        """The probability of each of one subject's windows. By default, the sigmoid of `forward`."""
-        logits = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()])
-        return logits.sigmoid().cpu().numpy()
-
-    def embed(self, x: Tensor) -> Tensor:
-        """(batch, size): what the classifier sees of each window."""
-        raise UserError(f"model={self._recipe['name']} has no embedding.")
-
-    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
-        """The part of one subject's logit that is a sum over bands or over channels, and the terms of both sums."""
-        return 0.0, {}
-
-    def other_logits(self, windows: Windows) -> np.ndarray:
-        """The rest of each window's logit, which is explained by changing the windows."""
-        return scipy.special.logit(self.score(windows).astype(float).clip(_EDGE, 1 - _EDGE))
-
-    def changed_logits(self, index: pd.DataFrame, x: np.ndarray, changes: Iterable[Change]) -> np.ndarray:
-        """(n_changes, n_windows): `other_logits` of one subject's raw windows `x` under each change."""
-        index, layout, logits = index.assign(block=0, row=np.arange(len(x))), self.layout, []
-        for change in changes:
-            variant = change.added_to(x)
-            if self.feature:
-                variant = self.feature(variant, layout.sfreq, layout.channels)
-            logits.append(self.other_logits(Windows(index, [Block(variant)], layout)))
-        return np.array(logits)
-
-    def refit(self, train: Windows, test: Windows) -> Refit:
-        """For a permutation test: fit what needs no label, and return the rest. Subjects follow `by_subject`.
-
-        It is not inherited, since a subclass may train in another way.
-        """
-        raise NotImplementedError
-
-    def in_words(self) -> str:
-        """For a paper's methods: the words that complete `The model was`."""
-        return f"the classifier {type(self).__name__}"
-
-    def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
-        """Tables about the trained model, for the fold's folder and the report."""
-        return {}
+        """Raise a `UserError` if the method cannot train on `windows`, which are the whole cohort's."""
 
     def input_shape(self) -> tuple[int, ...]:
         """The shape of one window as it reaches `forward`."""
         window = np.zeros((1, self.layout.n_chans, self.layout.n_times), dtype=np.float32)
-        return (self.feature(window, self.layout.sfreq, self.layout.channels) if self.feature else window).shape[1:]
+        if self.feature:
+            window = self.feature(window, self.layout.sfreq, self.layout.channels)
+        return window.shape[1:]
 
-    def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.device)
+    # Training.
 
-    def configure_callbacks(self) -> list[Callback]:
-        return [FreshStatistics(self.losses)]
+    def start_from(self, weights: dict[str, Any]) -> None:
+        """Copy what can be reused from `weights`, the pre-trained state dict of the run `model.init`."""
+        raise UserError("model.init needs a model that pre-trains, such as mecrl or mecrl_small.")
+
+    def before_phases(self, windows: FoldWindows) -> None:
+        """Fit what needs no gradient, such as a scaler, on `windows.train`. Keep the result in the state dict."""
+
+    def begin_phase(self, name: str) -> None:
+        """Prepare for the phase `name`. An override must call this one."""
+        self.phase = name
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """Return `loss`, and any other scalars for the learning curves. `batch` has an entry for each sampler."""
+        raise NotImplementedError
+
+    def after_phases(self, windows: FoldWindows) -> None:
+        """Like `before_phases`, for what depends on the trained weights."""
+
+    def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
+        """Tables about the trained model, by name. Each becomes a CSV file in the fold's folder."""
+        return {}
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor | None:
         terms = self.losses(batch)
@@ -158,42 +183,144 @@ class Method(LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self.record("val", self.losses(batch))
 
+    def configure_callbacks(self) -> list[Callback]:
+        return [FreshStatistics(self.losses)]
+
+    def record(self, side: str, terms: dict[str, Tensor]) -> None:
+        """Log each of `terms` for the learning curves. `side` is "train" or "val"."""
+        # Every rank has as many batches, so the mean over ranks is exact.
+        named = {f"{side}_{name}": value.detach().float() for name, value in terms.items()}
+        self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
+
+    def adam(self, schedule: Schedule) -> Any:
+        """Adam for `configure_optimizers`, with cosine annealing if `schedule.restarts` is set."""
+        optimizer = torch.optim.Adam(
+            self.parameters(),
+            schedule.lr,
+            weight_decay=schedule.weight_decay,
+            decoupled_weight_decay=schedule.decoupled,
+            fused=not self.trainer.gradient_clip_val,  # Lightning cannot clip for a fused optimiser
+        )
+        if schedule.restarts is None:
+            return optimizer
+        updates_per_epoch = math.ceil(schedule.steps / self.trainer.accumulate_grad_batches)
+        period = math.ceil(schedule.epochs * updates_per_epoch / (schedule.restarts + 1))
+        scheduler = torch.optim.lr_scheduler.CosineAnnealingWarmRestarts(optimizer, period)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+
+    # Predicting.
+
+    def score(self, windows: Windows) -> np.ndarray:
+        """The probability of each of one subject's `windows`. By default it is the sigmoid of `forward`.
+
+        Override this if the prediction is more than `forward`. To predict, call `predict_windows`.
+        """
+        logits = torch.cat([self(self.tensor(chunk)) for chunk in windows.chunks()])
+        return logits.sigmoid().cpu().numpy()
+
+    def predict_windows(self, windows: Windows) -> np.ndarray:
+        """The probability of each window. A run, `predict_step` and `test_step` all predict through this method.
+
+        It works in eval mode and in float32, whatever the mode and the precision of training.
+
+        Args:
+            windows: Of one subject or of several. Each subject is scored alone.
+        """
+        probabilities = np.empty(len(windows))
+        with self._predicting():
+            for positions in windows.index.groupby("subject").indices.values():
+                index = windows.index.iloc[positions].reset_index(drop=True)
+                probabilities[positions] = self.score(replace(windows, index=index))
+        return probabilities
+
     def predict_step(self, batch: Windows | Tensor, batch_idx: int = 0) -> Tensor:
-        """The probability of each window, in float32: of one subject's `Windows`, or of a tensor for `forward`."""
-        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-            return torch.as_tensor(self.score(batch)).float() if isinstance(batch, Windows) else self(batch).sigmoid()
+        """`predict_windows` as a float32 tensor: the probabilities that a run would give with these weights.
 
-    def test_step(self, batch: Windows, batch_idx: int) -> None:
-        rows = batch.index.assign(probability=self.predict_step(batch).cpu().numpy()).dropna(subset="label")
-        for name, own in rows.groupby("recording" if "label_unit" in rows else "subject"):
-            self._tested[str(name)] = (own["label"].iloc[0], own["probability"].mean())
+        Args:
+            batch: `Windows`, or a tensor of shape (n_windows, *input_shape()). A method that pools a subject's windows
+                refuses a tensor, which does not say whose they are: see `as_windows`.
+            batch_idx: Lightning passes it, and it is not used.
+        """
+        if isinstance(batch, Windows):
+            return torch.from_numpy(self.predict_windows(batch)).float()
+        if self._is_predicting:  # a subclass's `score` asks for the probabilities of `forward`
+            return self(batch).sigmoid()
+        if self.pools_windows:
+            raise UserError(
+                f"model={self._recipe['name']} scores a subject's windows together, and a tensor does not say whose "
+                "they are. For the windows x of one subject, call model.predict_step(model.as_windows(x))."
+            )
+        probabilities = torch.from_numpy(self.predict_windows(self.as_windows(batch))).float()
+        return probabilities.to(self.device)
 
-    def on_test_epoch_end(self) -> None:
-        """Scores of subjects. Each counts once, however Lightning has padded the ranks' shares."""
-        shares: list[Any] = [self._tested] * self.trainer.world_size
-        if self.trainer.world_size > 1:
-            torch.distributed.all_gather_object(shares, self._tested)
-        tested, self._tested = {name: row for share in shares for name, row in share.items()}, {}
-        if tested:
-            labels, probabilities = torch.tensor(list(tested.values()), dtype=torch.float32).T
-            pair = (probabilities, labels.long())
-            self.log("test_subject_auc", binary_auroc(*pair).item())
-            self.log("test_subject_balanced_accuracy", (binary_recall(*pair) + binary_specificity(*pair)).item() / 2)
+    def as_windows(self, x: Tensor | np.ndarray) -> Windows:
+        """Wrap the windows of one new subject for `predict_windows` or `predict_step`.
+
+        Args:
+            x: Of shape (n_windows, *input_shape()), cleaned and in the unit of the run's windows. ABR traces count as
+                the target clinic's. `Run.score` takes recordings instead, and prepares them itself.
+        """
+        shape = self.input_shape()
+        if not isinstance(x, Tensor | np.ndarray) or x.ndim != 1 + len(shape):
+            given = f"the shape {tuple(x.shape)}" if hasattr(x, "shape") else f"a {type(x).__name__}"
+            raise UserError(f"Give a tensor with one window of the shape {shape} in each row, and not {given}.")
+        samples = x.detach().cpu().float().numpy() if isinstance(x, Tensor) else x
+        rows = np.arange(len(samples))
+        index = pd.DataFrame({"subject": "new", "label": np.nan, "recording": "new", "window": rows})
+        if self.layout.kind == "abr":
+            index = index.assign(cohort="target", ear="")
+        return Windows(index.assign(block=0, row=rows), [Block(samples)], self.layout)
+
+    def embed(self, x: Tensor) -> Tensor:
+        """What the classifier sees of each window of the batch `x`, as (batch, size)."""
+        raise UserError(f"model={self._recipe['name']} has no embedding.")
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        """`array` on the method's device."""
+        return torch.from_numpy(array).to(self.device)
+
+    @contextmanager
+    def _predicting(self) -> Iterator[None]:
+        was_predicting, was_training = self._is_predicting, self.training
+        modes = {layer: layer.training for layer in self.modules()} if was_training else {}
+        self._is_predicting = True
+        if was_training:
+            self.eval()
+        try:
+            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+                yield
+        finally:
+            self._is_predicting = was_predicting
+            for layer, mode in modes.items():
+                layer.training = mode
+
+    # Lightning's hooks for a Trainer of the user's own. In a run, the loop over phases does this work.
+
+    def serves_own_trainer(self) -> FoldData | None:
+        """The Trainer's data module if it came from `tinnitus_lightning.modules()`, and otherwise None."""
+        data = getattr(self.trainer, "datamodule", None)
+        return data if isinstance(data, FoldData) and data.phase else None
 
     def setup(self, stage: str) -> None:
-        if stage == "fit" and (data := self.serves_own_trainer()) and data.phase != self.phase:
+        data = self.serves_own_trainer()
+        if stage == "fit" and data and data.phase != self.phase:
             self.begin_phase(data.phase or "")
 
     def on_fit_end(self) -> None:
-        if (data := self.serves_own_trainer()) and data.phase == self.phases()[-1].name:
+        data = self.serves_own_trainer()
+        if data and data.phase == self.phases()[-1].name:
             with torch.no_grad():
                 self.eval().after_phases(data.windows)
             self.train()
 
-    def serves_own_trainer(self) -> FoldData | None:
-        """The data module, if it came from `modules()`. It then says which phase this is, as no run's loop does."""
-        data = getattr(self.trainer, "datamodule", None)
-        return data if isinstance(data, FoldData) and data.phase else None
+    def test_step(self, batch: Windows, batch_idx: int) -> None:
+        self._test_scores.add(batch.index, self.predict_step(batch).cpu().numpy())
+
+    def on_test_epoch_end(self) -> None:
+        for name, value in self._test_scores.finish(self.trainer.world_size).items():
+            self.log(name, value)
+
+    # Checkpoints.
 
     def blueprint(self) -> dict[str, Any]:
         """What a checkpoint needs beside the weights to make the method again, as plain containers."""
@@ -206,9 +333,13 @@ class Method(LightningModule):
     def load_from_checkpoint(  # type: ignore[override]
         cls, checkpoint_path: Any, map_location: Any = "cpu", *, trust: Sequence[str] = (), **options: Any
     ) -> Self:
-        """From a Trainer's checkpoint or a fold's model.ckpt, always weights-only.
+        """Make a trained method from its checkpoint. Only weights and plain values are ever loaded.
 
-        `trust` names your own modules that the checkpoint may import, such as that of a custom network.
+        Args:
+            checkpoint_path: A checkpoint of your own Trainer, or a fold's model.ckpt.
+            map_location: The device to put the method on.
+            trust: Your own modules that the checkpoint may import, such as that of a custom network.
+            options: `strict=False` accepts missing or surplus weights. Settings cannot be changed here.
         """
         if unknown := set(options) - {"strict", "weights_only"}:
             raise UserError(f"A checkpoint keeps its own settings, so {', '.join(sorted(unknown))} cannot be given.")
@@ -224,29 +355,9 @@ class Method(LightningModule):
         method.load_state_dict(checkpoint["state_dict"], strict=options.get("strict") is not False)
         return method.to(map_location) if isinstance(map_location, str | torch.device) else method
 
-    def record(self, side: str, terms: dict[str, Tensor]) -> None:
-        # Every rank has as many batches, so the mean over ranks is exact.
-        named = {f"{side}_{name}": value.detach().float() for name, value in terms.items()}
-        self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
-
-    def adam(self, schedule: Schedule) -> Any:
-        """Adam, with cosine annealing if `schedule.restarts` is set."""
-        optimizer = torch.optim.Adam(
-            self.parameters(),
-            schedule.lr,
-            weight_decay=schedule.weight_decay,
-            decoupled_weight_decay=schedule.decoupled,
-            fused=not self.trainer.gradient_clip_val,  # Lightning cannot clip for a fused optimiser
-        )
-        if schedule.restarts is None:
-            return optimizer
-        steps = math.ceil(schedule.steps / self.trainer.accumulate_grad_batches)  # of the optimiser, in an epoch
-        period = math.ceil(schedule.epochs * steps / (schedule.restarts + 1))
-        scheduler = torch.optim.lr_scheduler.CosineAnnealingWarmRestarts(optimizer, period)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
-
 
 def classification(logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+    """The cross-entropy as `loss`, and the `accuracy`, of `logits` against `labels` of 0 or 1."""
     return {
         "loss": F.binary_cross_entropy_with_logits(logits.float(), labels.float()),
         "accuracy": binary_accuracy((logits > 0).long(), labels, validate_args=False),

@@ -18,6 +18,7 @@ from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.dsuda import coral, mean_where, separation, two_layers
 
 
@@ -155,14 +156,13 @@ class Dsuda(Method):
         pure = self.pure(x)
         return pure, self.variance(x) if self.settings.disentangle and self.phase == "adapt" else pure
 
-    def in_words(self) -> str:
-        judged = [
-            name for name, on in (("clinic", self.settings.adapt_domain), ("ear", self.settings.adapt_side)) if on
-        ]
+    def configure_wording(self) -> Wording:
+        is_adapted = {"clinic": self.settings.adapt_domain, "ear": self.settings.adapt_side}
+        discriminators = [f"a discriminator of the {name}" for name, adapted in is_adapted.items() if adapted]
         encoders = "two encoders" if self.settings.disentangle else "one encoder"
-        adversaries = " and ".join(f"a discriminator of the {name}" for name in judged) or "no discriminator"
+        adversaries = " and ".join(discriminators) or "no discriminator"
         coral = ", and a CORAL loss between the clinics" if self.settings.coral else ""
-        return f"an auto-encoder after DSUDA (Li et al. 2023), with {encoders} and {adversaries}{coral}"
+        return Wording(f"an auto-encoder after DSUDA (Li et al. 2023), with {encoders} and {adversaries}{coral}")
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         stages = {"after": self.pure}

@@ -25,6 +25,7 @@ from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.methods.mixture import Mixture, fit_mixture
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.waveforms import ShapeAndDelay
 from tinnitus_lightning.settings import Share
 from tinnitus_lightning.signal.clinics import Shift, filtered, match_clinics, without_drift
@@ -82,12 +83,6 @@ class DsudaPlus(Method):
 
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.train)
-
-    def caveats_for_new(self) -> list[str]:
-        return [
-            "This model takes new traces to be from the run's target clinic. For another clinic, train again with "
-            "it as data.target."
-        ]
 
     @torch.no_grad()
     def before_phases(self, windows: FoldWindows) -> None:
@@ -152,14 +147,19 @@ class DsudaPlus(Method):
         slope, intercept = self.calibration[_CLINICS.index(clinic)].tolist()
         return scipy.special.expit(slope * self._raw_scores(windows, clinic) + intercept)
 
-    def in_words(self) -> str:
-        return "a linear classifier on each trace's shape and delay" + (
-            ", after the clinics' delay and filters had been matched on their mean traces, if those explained how the "
-            f"traces differed; a target of {_FEWEST_UNITS} or more got its threshold from a mixture of two normal "
-            "classes fitted to its scores, and a smaller one the source's"
-            if self.settings.adapt
-            else ", with no adaptation"
+    def configure_wording(self) -> Wording:
+        adaptation = "with no adaptation"
+        if self.settings.adapt:
+            adaptation = (
+                "after the clinics' delay and filters had been matched on their mean traces, if those explained how "
+                f"the traces differed; a target of {_FEWEST_UNITS} or more got its threshold from a mixture of two "
+                "normal classes fitted to its scores, and a smaller one the source's"
+            )
+        caveat = (
+            "This model takes new traces to be from the run's target clinic. For another clinic, train again with "
+            "it as data.target."
         )
+        return Wording(f"a linear classifier on each trace's shape and delay, {adaptation}", (caveat,))
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         assert windows.unlabelled is not None

@@ -22,6 +22,7 @@ from tinnitus_lightning.methods.base import (
     classification,
     weight_table,
 )
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
 from tinnitus_lightning.nets.layers import mlp, projector
 from tinnitus_lightning.nets.mecrl import Encoder
@@ -146,12 +147,15 @@ class Mecrl(Method):
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.classify if self.phase == "classify" else self.settings.pretrain)
 
-    def in_words(self) -> str:
-        tasks = ", ".join(self.tasks).upper() if self.phases()[0].name == "pretrain" else ""
-        untrained = "with no pre-training of its own" if self.settings.init else "without pre-training"
-        return "MECRL (Wang et al. 2023), a residual network for each band with attention over bands, " + (
-            f"pre-trained on the contrastive tasks {tasks} and then fine-tuned" if tasks else untrained
-        )
+    def configure_wording(self) -> Wording:
+        if self.phases()[0].name == "pretrain":
+            training = f"pre-trained on the contrastive tasks {', '.join(self.tasks).upper()} and then fine-tuned"
+        elif self.settings.init:
+            training = "with no pre-training of its own"
+        else:
+            training = "without pre-training"
+        network = "MECRL (Wang et al. 2023), a residual network for each band with attention over bands"
+        return Wording(f"{network}, {training}")
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         if (weight := self.encoder.spatial.weight) is None:

@@ -18,8 +18,9 @@ from torch import Tensor
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Phase, Terms, Training, classification
+from tinnitus_lightning.methods.base import Phase, Training, classification
 from tinnitus_lightning.methods.changes import Change
+from tinnitus_lightning.methods.explainers import Explainer, Terms
 from tinnitus_lightning.methods.tangent import (
     Tangent,
     TangentRegression,
@@ -27,6 +28,7 @@ from tinnitus_lightning.methods.tangent import (
     labels_of,
     shrunk,
 )
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.covariance import CovarianceNets
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.bands import band_factors
@@ -101,32 +103,21 @@ class MecrlPlus(Tangent):
         shape, power = self.covariances(windows)
         return scipy.special.expit(self.regression.logit(shape * power) / _VIEWS + self.other_logits(windows))
 
-    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
-        shape, power = self.covariances(windows)
-        logit, terms = self.terms_of(shape * power)
-        return logit / _VIEWS, {part: term / _VIEWS for part, term in terms.items()}
-
     def other_logits(self, windows: Windows) -> np.ndarray:
+        """What the networks and the lagged covariances add to the logit of each of one subject's windows."""
         chunks = (self.training_feature(x, self.layout.sfreq, self.layout.channels) for x in windows.chunks())
-        each = torch.cat([self(self.tensor(chunk)) for chunk in chunks]).cpu().numpy()
-        return (each.astype(float) + self.lagged.logit(self._lagged_covariances(windows)[0])) / _VIEWS
+        network_logits = torch.cat([self(self.tensor(chunk)) for chunk in chunks]).cpu().numpy()
+        return (network_logits.astype(float) + self.lagged.logit(self._lagged_covariances(windows)[0])) / _VIEWS
 
     def changed_logits(self, index: pd.DataFrame, x: np.ndarray, changes: Iterable[Change]) -> np.ndarray:
-        """Both views begin with linear maps, so only a change's few time courses have to pass through those."""
-        analysis = self.networks.split.analysis.cpu().numpy()
-        coefficients = np.ascontiguousarray(_along_time(x - x[..., :1], analysis).mT)
-        components, logits = self._components(x), []
-        for change in changes:
-            bands = _along_time(change.courses, analysis).mT @ change.patterns.mT
-            bands += coefficients
-            each = self(self.tensor(bands.reshape(len(x), -1))).cpu().numpy()
-            mixed = components + self.lagged["mixing"] @ change.patterns @ _along_time(change.courses, self.broadband)
-            matrix = shrunk(self._lagged_sum(mixed) / len(x), self.settings.shrinkage)
-            logits.append((each.astype(float) + self.lagged.logit(matrix)) / _VIEWS)
-        return np.array(logits)
+        """The quick form, for callers of this hook of version 0.1."""
+        return MecrlPlusExplainer(self).changed_logits(index, x, changes)
 
-    def in_words(self) -> str:
-        return (
+    def configure_explainer(self) -> Explainer:
+        return MecrlPlusExplainer(self)
+
+    def configure_wording(self) -> Wording:
+        return Wording(
             f"the mean logit of three classifiers: {self.settings.networks.members} networks on spatially filtered "
             "bands, and logistic regressions on the tangent spaces of band covariances and of time-lagged covariances"
         )
@@ -151,6 +142,34 @@ class MecrlPlus(Tangent):
         scaled = np.ascontiguousarray(components.swapaxes(0, 1)) / np.sqrt(np.maximum(traces, 1e-30))[:, None]
         rows = np.concatenate([scaled[..., span] for span in spans]).reshape(lagged.lags * len(scaled), -1)
         return (rows @ rows.T)[None].astype(float)
+
+
+class MecrlPlusExplainer(Explainer[MecrlPlus]):
+    """The view of the band covariances has exact terms. The other two views are explained by occlusion."""
+
+    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
+        shape, power = self.method.covariances(windows)
+        logit, terms = self.method.terms_of(shape * power)
+        return logit / _VIEWS, {part: term / _VIEWS for part, term in terms.items()}
+
+    def other_logits(self, windows: Windows) -> np.ndarray:
+        return self.method.other_logits(windows)
+
+    def changed_logits(self, index: pd.DataFrame, x: np.ndarray, changes: Iterable[Change]) -> np.ndarray:
+        """Both views begin with linear maps, so only a change's few time courses have to pass through those."""
+        method = self.method
+        analysis = method.networks.split.analysis.cpu().numpy()
+        coefficients = np.ascontiguousarray(_along_time(x - x[..., :1], analysis).mT)
+        components = method._components(x)
+        logits = []
+        for change in changes:
+            bands = _along_time(change.courses, analysis).mT @ change.patterns.mT
+            bands += coefficients
+            network_logits = method(method.tensor(bands.reshape(len(x), -1))).cpu().numpy()
+            added = method.lagged["mixing"] @ change.patterns @ _along_time(change.courses, method.broadband)
+            matrix = shrunk(method._lagged_sum(components + added) / len(x), method.settings.shrinkage)
+            logits.append((network_logits.astype(float) + method.lagged.logit(matrix)) / _VIEWS)
+        return np.array(logits)
 
 
 def _along_time(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:

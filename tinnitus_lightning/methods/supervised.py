@@ -12,6 +12,7 @@ from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.eeg.channels import channel_info
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.scaling import Scaler, Scaling
 
 
@@ -72,9 +73,9 @@ class Supervised(Method):
                 hook.remove()
         return inputs[-1].reshape(len(x), -1) if inputs else super().embed(x)
 
-    def in_words(self) -> str:
+    def configure_wording(self) -> Wording:
         inputs = f"the feature {type(self.feature).__name__} of each window" if self.feature else "each window"
-        return f"the network {type(self.net).__name__} on {inputs}, trained with cross-entropy"
+        return Wording(f"the network {type(self.net).__name__} on {inputs}, trained with cross-entropy")
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         return classification(self(batch["windows"]["x"]), batch["windows"]["label"])

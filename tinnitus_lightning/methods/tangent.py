@@ -13,7 +13,10 @@ from torch import Tensor
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Method, MethodSettings, Refit, Terms
+from tinnitus_lightning.methods.base import Method, MethodSettings
+from tinnitus_lightning.methods.explainers import Explainer, Terms
+from tinnitus_lightning.methods.refitters import Refit, Refitter
+from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.fitted import Fitted
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.signal.bands import band_covariances
@@ -149,14 +152,17 @@ class Tangent(Method):
     def score(self, windows: Windows) -> np.ndarray:
         return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
 
-    def refit(self, train: Windows, test: Windows) -> Refit:
-        return self.regression.refit(self.all_covariances(train)[0], self.all_covariances(test)[0], self.settings.c)
+    def configure_refitter(self) -> Refitter:
+        return partial(_prepare_refit, self)
 
-    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
-        return self.terms_of(self.covariances(windows)[0])
+    def configure_explainer(self) -> Explainer:
+        return TangentExplainer(self)
 
     def terms_of(self, matrices: np.ndarray) -> tuple[float, Terms]:
-        """A coordinate belongs to a band and to a pair of channels, each of which gets half."""
+        """The regression's logit for one subject's `matrices`, and its terms for each band and each channel.
+
+        A coordinate belongs to one band and to a pair of channels. Each channel of the pair gets half of its term.
+        """
         terms = self.regression.vectors(matrices[None])[0] * self.regression["weights"]
         by_band, n_chans = terms.reshape(len(self.bands()), -1), self.layout.n_chans
         by_channel = sum(np.bincount(ends, by_band.sum(axis=0) / 2, n_chans) for ends in np.triu_indices(n_chans))
@@ -164,8 +170,10 @@ class Tangent(Method):
         values = np.append(by_band.sum(axis=1), by_channel)
         return (terms.sum() + self.regression["bias"]).item(), dict(zip(parts, values, strict=True))
 
-    def in_words(self) -> str:
-        return "a class-balanced logistic regression on the Riemannian tangent space of each subject's band covariances"
+    def configure_wording(self) -> Wording:
+        return Wording(
+            "a class-balanced logistic regression on the Riemannian tangent space of each subject's band covariances"
+        )
 
     def embed(self, x: Tensor) -> Tensor:
         """The tangent vector of each window's own covariances."""
@@ -182,3 +190,18 @@ class Tangent(Method):
         bands, sfreq = list(self.bands().values()), self.layout.sfreq
         key = key_of("band covariances", bands)
         return subject_covariances(windows, lambda x: band_covariances(x, bands, sfreq), self.settings.shrinkage, key)
+
+
+class TangentExplainer(Explainer[Tangent]):
+    """The logit is linear in the tangent vector, so its terms are exact."""
+
+    def exact_terms(self, windows: Windows) -> tuple[float, Terms]:
+        shapes, _ = self.method.covariances(windows)
+        return self.method.terms_of(shapes)
+
+
+def _prepare_refit(method: Tangent, train: Windows, test: Windows) -> Refit:
+    """The tangent space needs no label, so only the regression is left to fit."""
+    train_shapes, _ = method.all_covariances(train)
+    test_shapes, _ = method.all_covariances(test)
+    return method.regression.refit(train_shapes, test_shapes, method.settings.c)

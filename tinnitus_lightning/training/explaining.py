@@ -17,8 +17,10 @@ from tinnitus_lightning.analysis.scoring.importance import COLUMNS
 from tinnitus_lightning.data.module import FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.io.eeg.channels import has_position, positions
-from tinnitus_lightning.methods.base import Method, Terms
+from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.methods.changes import Change
+from tinnitus_lightning.methods.collaborators import explainer_of
+from tinnitus_lightning.methods.explainers import Terms
 from tinnitus_lightning.settings import Band
 from tinnitus_lightning.training.plan import Explaining
 
@@ -83,7 +85,8 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None
 
     An additive method has no surrogate, and needs none.
     """
-    logit, terms = method.exact_terms(windows)
+    explainer = explainer_of(method)
+    logit, terms = explainer.exact_terms(windows)
     if surrogate is None:
         return _as_table(windows.index, "", logit, terms)
     if windows.layout.kind == "abr":
@@ -95,7 +98,7 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None
     difference = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True) - x
     reference, parts = _reference_of(x), list(_parts(method, settings.channels))
     tried = chain([Change.none(x)], (part.change(difference, reference) for part in parts))
-    whole, *others = method.changed_logits(windows.index, x, tried)
+    whole, *others = explainer.changed_logits(windows.index, x, tried)
     changes = {(part.kind, name): whole - own for part, own in zip(parts, others, strict=True) for name in part.names}
     units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
     tables = []

@@ -206,13 +206,13 @@ class FoldJob:
             (self.folder / f"{phases[-1].name}.ckpt").unlink()  # model.ckpt holds the same weights
 
 
-@torch.no_grad()
 def predict(method: Method, windows: Windows, devices: Devices) -> pd.DataFrame:
     """A row for each window, in float32 whatever the training precision. Ranks share out the subjects."""
     method.to(devices.device).eval()
     subjects = list(windows.by_subject())
-    own = {subject: method.score(part) for subject, part in subjects[devices.rank :: devices.count]}
-    scores = {subject: values for share in devices.gather(own) for subject, values in share.items()}
+    of_this_rank = subjects[devices.rank :: devices.count]
+    scored_here = {subject: method.predict_windows(part) for subject, part in of_this_rank}
+    scores = {subject: values for of_rank in devices.gather(scored_here) for subject, values in of_rank.items()}
     probability = np.empty(len(windows))
     for subject, positions in windows.index.groupby("subject").indices.items():
         probability[positions] = scores[subject]

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
-from tinnitus_lightning.methods.base import Refit
+from tinnitus_lightning.methods.collaborators import can_refit, refitter_of
+from tinnitus_lightning.methods.refitters import Refit
 from tinnitus_lightning.training.loop import Prepared, folds_of
 
 _FEWEST_ORDERS = 1e6
@@ -59,7 +60,7 @@ def refitting(prepared: Prepared) -> Refitting | None:
     is_first = ~windows.index["subject"].duplicated().to_numpy()
     for job in prepared.jobs:
         train, test = (job.fold.roles == role for role in ("train", "test"))
-        refit = job.new_method().refit(windows.where(train), windows.where(test))
+        refit = refitter_of(job.new_method())(windows.where(train), windows.where(test))
         trained, tested = np.flatnonzero(train[is_first]), np.flatnonzero(test[is_first])
         folds.append(_Fold(job.fold.repeat, job.fold.number, trained, tested, refit))
     return Refitting(windows.index[is_first].set_index("subject")["label"].astype(int), strata, folds)
@@ -69,7 +70,7 @@ def strata_of(prepared: Prepared) -> list[np.ndarray] | None:
     """The groups of subjects within which labels move. None for most models, and where they could hardly move."""
     study, first = prepared.study, prepared.jobs[0]
     plan, index = first.plan, study.windows.index
-    if "refit" not in vars(first.model.kind) or first.ranking is not None or plan.split.leaky:
+    if not can_refit(first.model.kind) or first.ranking is not None or plan.split.leaky:
         return None
     is_first = ~index["subject"].duplicated().to_numpy()
     subjects = index[is_first].set_index("subject")
