@@ -16,8 +16,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.cohorts import COHORTS, study_of
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring import compare
-from tinnitus_lightning.analysis.scoring.metrics import summarise
+from tinnitus_lightning.analysis.scoring.metrics import measure as measure_scores
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.data.splits import HoldOut, KFold, Split, as_table
 from tinnitus_lightning.methods.tangent import mean_covariances
@@ -40,7 +41,7 @@ class Case:
     protocol: str
     controls: int
     patients: int
-    effect: float  # the rhythm's power, as a share of its bands'
+    effect: float  # the rhythm's power, as a proportion of its bands'
 
 
 def covariances() -> np.ndarray:
@@ -48,9 +49,9 @@ def covariances() -> np.ndarray:
     bands = [tuple(band) for band in configure("train", {})[0]["model"]["bands"].values()]
     return np.array(
         [
-            mean_covariances(own, lambda x: band_covariances(x, bands, 128), 1e-3)[0]
+            mean_covariances(windows, lambda x: band_covariances(x, bands, 128), 1e-3)[0]
             for name in COHORTS
-            for _, own in study_of(name, {"data.sites": _SITES}).windows.by_subject()
+            for _, windows in study_of(name, {"data.sites": _SITES}).windows.by_subject()
         ]
     )
 
@@ -85,11 +86,11 @@ def one_run(case: Case, plain: np.ndarray, planted: np.ndarray, seed: int) -> di
             probability = scipy.special.expit(logits[: test.sum()])
             parts.append(index[test].assign(repeat=fold.repeat, fold=fold.number, probability=probability))
             aucs.append(roc_auc_score(other_labels, logits[test.sum() :]) if case.effect else 0.5)
-        tables.append(pd.concat(parts))
+        tables.append(Predictions(pd.concat(parts)))
         truths.append(float(np.mean(aucs)))
 
     splits = as_table(folds, index)
-    low, high = summarise(tables[0], splits, only="subject")["intervals"]["subject"]["auc"]
+    low, high = measure_scores(tables[0], splits, only="subject").auc.interval
     paired = compare.differences({"low": [tables[0]], "high": [tables[1]]}, "low", splits)
     difference = paired.query("level == 'subject' and measure == 'auc'").iloc[0]
     return {

@@ -5,8 +5,12 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring.adjusted import adjusted_scores
 from tinnitus_lightning.analysis.scoring.metrics import subject_auc
+from tinnitus_lightning.analysis.scoring.scores import (
+    Estimate,
+)
 from tinnitus_lightning.data.splits import KFold, as_table
 
 _FEATURES = 10
@@ -29,14 +33,16 @@ def one_run(
         train, test = fold.roles == "train", fold.roles == "test"
         probability = LogisticRegression(C=0.1).fit(x[train], labels[train]).predict_proba(x[test])[:, 1]
         parts.append(index[test].assign(repeat=0, fold=fold.number, probability=probability))
-    windows = pd.concat(parts)
-    result = adjusted_scores(windows, index.assign(hearing=hearing).set_index("subject"), as_table(folds, index))
-    low, high = result["interval"] or (np.nan, np.nan)
+    predictions = Predictions(pd.concat(parts))
+    covariates = index.assign(hearing=hearing).set_index("subject")
+    adjusted = adjusted_scores(predictions, covariates, as_table(folds, index))
+    auc = adjusted.auc or Estimate(np.nan)
+    low, high = auc.interval
     return {
-        "auc": subject_auc(windows),
-        "covariates_auc": result["covariates_auc"],
-        "adjusted_auc": result["auc"] or np.nan,
-        "cannot_tell": result["auc"] is None,
+        "auc": subject_auc(predictions),
+        "covariates_auc": adjusted.covariates_auc,
+        "adjusted_auc": auc.value,
+        "cannot_tell": adjusted.auc is None,
         "above_chance": low > 0.5,
         "below_chance": high < 0.5,
     }

@@ -3,8 +3,8 @@
 Only `forwards` leads here.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import wraps
 from typing import Any
 
@@ -13,23 +13,33 @@ import pandas as pd
 from torch import Tensor, nn
 
 from tinnitus_lightning.analysis import covariates, doubts
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
+from tinnitus_lightning.analysis.scoring import metrics_file
+from tinnitus_lightning.analysis.scoring.adjusted import adjusted_scores as typed_adjusted_scores
+from tinnitus_lightning.analysis.scoring.assess import assess as typed_assess
+from tinnitus_lightning.analysis.scoring.calibration import calibration as typed_calibration
+from tinnitus_lightning.analysis.scoring.calibration import predictive_values as typed_predictive_values
+from tinnitus_lightning.analysis.scoring.metrics import Resampled, measure, resample
 from tinnitus_lightning.commands import audit, compare, erds
 from tinnitus_lightning.commands.base import Command, carry_out
 from tinnitus_lightning.commands.score import Score
 from tinnitus_lightning.config.evaluation import command_of
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Source, Study
+from tinnitus_lightning.report.compare import comparison_tables
 from tinnitus_lightning.report.drawing import drawn
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.runs import outputs
 from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.stored import stored_predictions
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.training.plan import read_plan
 from tinnitus_lightning.training.trained import Trained
 
 LEAKY, SHUFFLED = doubts.LEAKY.message, doubts.SHUFFLED.message
+Scores = dict[str, np.ndarray]
 
 
 def as_png(draw: Callable[..., Any]) -> Callable[..., bytes]:
@@ -137,3 +147,64 @@ class Results:
 
 def print_scores(folder: RunFolder, metrics: dict[str, Any]) -> None:
     outputs.print_scores(folder, metrics, doubts.doubts_in(metrics))
+
+
+# These took and returned the tables and dicts that are now `Predictions` and `Scores`.
+
+
+def subjects_table(windows: pd.DataFrame) -> pd.DataFrame:
+    return Predictions.of(windows).subjects_table()
+
+
+def levels(windows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return Predictions.of(windows).levels()
+
+
+def scores_by_repeat(table: pd.DataFrame, weights: pd.DataFrame) -> Resampled:
+    return resample(table, weights, Predictions.of(table).by_site)
+
+
+def summarise(windows: pd.DataFrame, splits: pd.DataFrame | None = None, only: str | None = None) -> dict[str, Any]:
+    return metrics_file.measures_as_json(measure(Predictions.of(windows), splits, only))
+
+
+def summary(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    return metrics_file.summary_row(metrics_file.scores_of(metrics))
+
+
+def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questions) -> dict[str, Any]:
+    scores = typed_assess(Predictions.of(windows), splits, questions)
+    return metrics_file.measures_as_json(scores) | metrics_file.validity_as_json(scores)
+
+
+def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:
+    content = metrics_file.adjusted_as_json(typed_adjusted_scores(Predictions.of(windows), covariates, splits))
+    del content["confounds"]
+    return content
+
+
+def calibration(subjects: pd.DataFrame) -> dict[str, Any]:
+    found = typed_calibration(subjects)
+    return asdict(found) if found else {}
+
+
+def predictive_values(metrics: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
+    return metrics_file.predictive_values_as_json(typed_predictive_values(metrics_file.scores_of(metrics), prevalence))
+
+
+def is_beyond_chance(metrics: Mapping[str, Any]) -> bool:
+    return metrics_file.scores_of(metrics).is_better_than_chance
+
+
+def stored_windows(run: RunFolder) -> pd.DataFrame:
+    return stored_predictions(run).windows
+
+
+def paper_tables(
+    scores: pd.DataFrame, differences: pd.DataFrame | None, unit: str = "subject"
+) -> dict[str, pd.DataFrame]:
+    def marked(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(pools_windows=table.get("pools_windows", False))
+
+    tables = comparison_tables(marked(scores), None if differences is None else marked(differences), unit)
+    return {table.caption: table.cells for table in tables}

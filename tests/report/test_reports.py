@@ -48,7 +48,7 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
     report, found = html.unescape((run / "report.html").read_text()), metrics(run)
     assert report.index(found["verdict"][2]) < report.index("<nav") < report.index("<h2>")
     assert f"a sensitivity of {found['subject']['recall']:.0%} for 耳鸣" in found["verdict"][0]
-    assert "40 simulated people" in found["verdict"][0] and found["verdict"][1].startswith("That is beyond chance")
+    assert "40 simulated people" in found["verdict"][0] and found["verdict"][1].startswith("That is better than chance")
     assert " ".join(printed.split()).index(found["verdict"][0]) < " ".join(printed.split()).index("Per subject")
     assert "thi" not in found["adjusted"]["covariates"]  # that only patients have a THI is no confound
 
@@ -67,7 +67,7 @@ def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
         ({"intervals": {"subject": {"auc": [0.35, 0.6]}}}, [], "negative result"),
         ({"intervals": {"subject": {"auc": [0.0, 0.1]}}}, [], "no labels are swapped"),
         ({"permutation": {"p": 0.2, "aucs": [0.5] * 99}}, [], "could be chance (permutation p = 0.2)"),
-        ({"permutation": {"p": 0.25, "aucs": [0.5] * 3}}, [], "That is beyond chance;"),
+        ({"permutation": {"p": 0.25, "aucs": [0.5] * 3}}, [], "That is better than chance;"),
         ({"adjusted": {"covariates": ["age"], "auc": 0.6, "interval": [0.4, 0.8]}}, [], "0.80), which could be chance"),
         (
             {"adjusted": {"covariates": ["age"], "confounds": ["age", "site"], "auc": 0.8, "interval": [0.6, 0.9]}},

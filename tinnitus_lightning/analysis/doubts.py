@@ -1,10 +1,12 @@
-"""Reasons to doubt a score. They are stored with it, and shown wherever it goes."""
+"""Warnings about a score. They are stored with it, and shown wherever it goes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+
+from tinnitus_lightning.analysis.predictions import Predictions, PredictionsOrTable
 
 # Each kind's short name. Unlike a message, it names no subject, column or path, and may leave the machine.
 MARKS = {
@@ -28,23 +30,28 @@ _OF_THE_RUN = "The run: "
 _FEW_SUBJECTS = 30
 _FEW_IN_A_CLASS = 10
 _FEW_AT_A_SITE = 5  # in its smaller class
-_UNEVEN = 0.1  # the share of the labels' variance that lies between folds
+_UNEVEN = 0.1  # the proportion of the labels' variance that lies between folds
 _NEARLY_ALL = 0.9
 _DEBUG_BATCHES = 2  # in an epoch, as conf/debug/fast.yaml sets
 
 
 @dataclass(frozen=True)
 class Doubt:
-    kind: str  # a key of MARKS
+    """A warning about a score.
+
+    Attributes:
+        kind: A key of MARKS.
+        message: The warning in words.
+        is_inherited: Whether it concerns the run, and not the new recordings that the run has scored.
+    """
+
+    kind: str
     message: str
+    is_inherited: bool = field(default=False, compare=False, repr=False)
 
     def inherited(self) -> "Doubt":
-        """A run's doubt, as it stands beside the scores of new recordings."""
-        return Doubt(self.kind, _OF_THE_RUN + self.message)
-
-    @property
-    def is_inherited(self) -> bool:
-        return self.message.startswith(_OF_THE_RUN)
+        """This warning about a run, as it is shown beside the scores of new recordings."""
+        return Doubt(self.kind, _OF_THE_RUN + self.message, is_inherited=True)
 
 
 SIMULATED = Doubt(
@@ -59,22 +66,35 @@ SHUFFLED = Doubt("shuffled_labels", "The labels were shuffled between subjects. 
 DEBUG = Doubt("debug", "debug=fast trains for a few steps only. The scores show that the run works, and nothing else.")
 SOME_FOLDS = Doubt("some_folds", "split.only ran some of the folds. Join the jobs of all folds with train.py pool=.")
 FLAGGED = (SIMULATED, LEAKY, SHUFFLED)  # each is also a key of metrics.json
+STAMPED = (*FLAGGED, DEBUG)  # these are named in a report's title, and on each of its figures
 
 
 def marks(doubts: Iterable[Doubt]) -> list[str]:
+    """The short name of each kind of warning, once."""
     return list(dict.fromkeys(MARKS.get(doubt.kind, doubt.kind) for doubt in doubts))
 
 
+def stamps(doubts: Iterable[Doubt]) -> list[str]:
+    """The short names of those warnings that belong in titles and on figures."""
+    kinds = {doubt.kind for doubt in doubts}
+    return marks(doubt for doubt in STAMPED if doubt.kind in kinds)
+
+
 def doubts_in(metrics: Mapping[str, Any]) -> list[Doubt]:
-    """From a metrics.json. One that has no `doubts` has flags, and its confounds among its warnings."""
+    """Read the warnings from the content of a metrics.json."""
     if "doubts" in metrics:
-        return [Doubt(doubt["kind"], doubt["message"]) for doubt in metrics["doubts"]]
+        # The file marks an inherited warning only by this prefix.
+        return [
+            Doubt(stored["kind"], stored["message"], is_inherited=stored["message"].startswith(_OF_THE_RUN))
+            for stored in metrics["doubts"]
+        ]
+    # The first release kept three flags, and named confounds only in its messages.
     confounds = [Doubt("confound", text) for text in metrics["warnings"] if "confound" in text.lower()]
     return [doubt for doubt in FLAGGED if metrics[doubt.kind]] + confounds
 
 
 def doubts_of_settings(config: Mapping[str, Any]) -> list[Doubt]:
-    """`config` is a run's configuration, as plain containers."""
+    """The warnings that follow from a run's configuration, which is given as plain containers."""
     batches = config["trainer"]["limit_train_batches"]
     applies = {
         LEAKY: config["split"]["name"] == "windows",
@@ -86,79 +106,98 @@ def doubts_of_settings(config: Mapping[str, Any]) -> list[Doubt]:
     return [doubt for doubt, raised in applies.items() if raised] + caveats
 
 
-def doubts_about(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:
-    """What held-out probabilities show by themselves."""
-    labelled = windows.dropna(subset="label")
+def doubts_about(windows: PredictionsOrTable, classes: tuple[str, str], threshold: float) -> list[Doubt]:
+    """The warnings that follow from the predictions themselves: few subjects, uneven folds, one class for all."""
+    predictions = Predictions.of(windows)
+    labelled = predictions.labelled().windows
     if labelled.empty:
-        return _doubts_without_labels(windows, classes, threshold)
-    doubts = []
-    sizes = [labelled["subject"][labelled["label"] == label].nunique() for label in (0, 1)]
-    if (count := labelled["subject"].nunique()) < _FEW_SUBJECTS or min(sizes) < _FEW_IN_A_CLASS:
-        message = (
-            f"Only {count} subjects were scored ({sizes[1]} {classes[1]}, {sizes[0]} {classes[0]}), so the "
-            "uncertainty is wide. The smaller class sets it: read the intervals, not the scores."
-        )
-        doubts.append(Doubt("few_subjects", message))
-
-    keys = ["repeat", "fold", "recording" if "label_unit" in windows else "subject"]
-    subjects = labelled.groupby(keys, dropna=False).agg({"label": "first", "probability": "mean"}).reset_index()
-    subjects["called"] = subjects["probability"] >= threshold
-    doubts += _doubts_of_sites(labelled) if "site" in windows else _doubts_of_folds(subjects)
-    if (label := _one_class(subjects)) is not None:
-        share = f"{(subjects['called'] == label).mean():.0%} of the held-out {keys[2]}s"
-        doubts.append(_one_class_doubt(f"The model gives one class, {classes[label]}, to {share}"))
-    else:
-        folds = [_one_class(rows) for _, rows in subjects.groupby(keys[:2]) if len(rows) >= _FEW_IN_A_CLASS]
-        if stuck := sum(label is not None for label in folds):
-            doubts.append(_one_class_doubt(f"In {stuck} of {len(folds)} folds, nearly all subjects get one class"))
-    return doubts
+        return _doubts_without_labels(predictions.windows, classes, threshold)
+    unit = "recording" if predictions.labels_traces else "subject"
+    groups = labelled.groupby(["repeat", "fold", unit], dropna=False)
+    units = groups.agg({"label": "first", "probability": "mean"}).reset_index()
+    units["called"] = units["probability"] >= threshold
+    doubts = _doubts_of_size(labelled, classes)
+    doubts += _doubts_of_sites(labelled) if predictions.by_site else _doubts_of_folds(units)
+    return doubts + _doubts_of_one_class(units, unit, classes)
 
 
 def doubts_of_replicates(runs: list[list[Doubt]]) -> list[Doubt]:
-    """Of one model's runs. Each words its `one_class` with a share of its own, so those become one."""
-    doubts = [doubt for own in runs for doubt in own if doubt.kind != "one_class"]
-    if stuck := sum(any(doubt.kind == "one_class" for doubt in own) for own in runs):
+    """Join the warnings of one model's runs. Those of the kind `one_class` differ in their numbers, and become one."""
+    doubts = [doubt for run in runs for doubt in run if doubt.kind != "one_class"]
+    stuck = sum(any(doubt.kind == "one_class" for doubt in run) for run in runs)
+    if stuck:
         where = "In its run" if len(runs) == 1 else f"In {stuck} of {len(runs)} runs"
         doubts.append(_one_class_doubt(f"{where}, nearly all subjects of one fold or more get one class"))
     return doubts
 
 
+def _doubts_of_size(windows: pd.DataFrame, classes: tuple[str, str]) -> list[Doubt]:
+    count = windows["subject"].nunique()
+    negatives, positives = (windows["subject"][windows["label"] == label].nunique() for label in (0, 1))
+    if count >= _FEW_SUBJECTS and min(negatives, positives) >= _FEW_IN_A_CLASS:
+        return []
+    message = (
+        f"Only {count} subjects were scored ({positives} {classes[1]}, {negatives} {classes[0]}), so the "
+        "uncertainty is wide. The smaller class sets it: read the intervals, not the scores."
+    )
+    return [Doubt("few_subjects", message)]
+
+
+def _doubts_of_one_class(units: pd.DataFrame, unit: str, classes: tuple[str, str]) -> list[Doubt]:
+    label = _one_class(units)
+    if label is not None:
+        whom = f"{(units['called'] == label).mean():.0%} of the held-out {unit}s"
+        return [_one_class_doubt(f"The model gives one class, {classes[label]}, to {whom}")]
+    folds = [rows for _, rows in units.groupby(["repeat", "fold"]) if len(rows) >= _FEW_IN_A_CLASS]
+    stuck = sum(_one_class(rows) is not None for rows in folds)
+    return [_one_class_doubt(f"In {stuck} of {len(folds)} folds, nearly all subjects get one class")] if stuck else []
+
+
 def _doubts_of_sites(windows: pd.DataFrame) -> list[Doubt]:
     sizes = windows.groupby(["site", "label"])["subject"].nunique().unstack(fill_value=0).reindex(columns=[0, 1])
-    totals, smaller = sizes.sum(axis=1), sizes.fillna(0).min(axis=1)
+    totals, smaller_class = sizes.sum(axis=1), sizes.fillna(0).min(axis=1)
+    has_both_classes = smaller_class > 0
     findings = []
-    if (smaller == 0).any():
-        findings.append(f"leaves out those of one class, and so rests on {totals[smaller > 0].sum():.0f} subjects")
-    if len(small := totals[(smaller > 0) & (smaller < _FEW_AT_A_SITE)]) and (smaller > 0).sum() > 1:
-        findings.append(f"weighs one of only {small.min():.0f} subjects as much as any other")
+    if not has_both_classes.all():
+        findings.append(f"leaves out those of one class, and so rests on {totals[has_both_classes].sum():.0f} subjects")
+    small_sites = totals[has_both_classes & (smaller_class < _FEW_AT_A_SITE)]
+    if len(small_sites) and has_both_classes.sum() > 1:
+        findings.append(f"weighs one of only {small_sites.min():.0f} subjects as much as any other")
     message = f"The AUC is a mean over the held-out cohorts. It {', and '.join(findings)}. Read each cohort's own."
     return [Doubt("uneven_folds", message)] if findings else []
 
 
 def _doubts_of_folds(subjects: pd.DataFrame) -> list[Doubt]:
-    """A fold that holds out many patients has trained on few, and so gives all its subjects lower probabilities."""
+    """Warn if the folds differ much in their proportion of patients.
+
+    A fold that holds out many patients has trained on few, and so gives all its subjects lower probabilities.
+    """
     counts = subjects.groupby(["repeat", "fold"])["label"].value_counts().unstack(fill_value=0)
-    if counts.empty or (counts.min().min() > 0 and (counts.max() - counts.min()).max() <= 1):  # as even as can be
+    if counts.empty:
+        return []
+    all_have_both_classes = counts.min().min() > 0
+    differ_by_one_at_most = (counts.max() - counts.min()).max() <= 1
+    if all_have_both_classes and differ_by_one_at_most:
         return []
     labels = subjects["label"].astype(float)
-    shares = labels.groupby([subjects["repeat"], subjects["fold"]]).transform("mean")
-    between = shares - labels.groupby(subjects["repeat"]).transform("mean")
+    proportions = labels.groupby([subjects["repeat"], subjects["fold"]]).transform("mean")
+    between = proportions - labels.groupby(subjects["repeat"]).transform("mean")
     if not (between**2).mean() > _UNEVEN * labels.var(ddof=0):
         return []
     message = (
-        f"The folds hold from {shares.min():.0%} to {shares.max():.0%} of the positive class, so pooling them can pull "
-        "the AUC down, even below chance. Use stratified folds, or for sites split=cohorts."
+        f"The folds hold from {proportions.min():.0%} to {proportions.max():.0%} of the positive class, so pooling "
+        "them can pull the AUC down, even below chance. Use stratified folds, or for sites split=cohorts."
     )
     return [Doubt("uneven_folds", message)]
 
 
 def _doubts_without_labels(windows: pd.DataFrame, classes: tuple[str, str], threshold: float) -> list[Doubt]:
-    """Of a target clinic. New recordings, which belong to no fold, may well be of one class."""
+    """Warn if a target clinic gets one class. New recordings, which belong to no fold, may well be of one class."""
     called = windows.dropna(subset="fold").groupby("subject")["probability"].mean() >= threshold
     if len(called) < _FEW_IN_A_CLASS or 1 - _NEARLY_ALL < called.mean() < _NEARLY_ALL:
         return []
-    name, share = classes[round(called.mean())], max(called.mean(), 1 - called.mean())
-    return [_one_class_doubt(f"The model gives one class, {name}, to {share:.0%} of the held-out subjects")]
+    name, proportion = classes[round(called.mean())], max(called.mean(), 1 - called.mean())
+    return [_one_class_doubt(f"The model gives one class, {name}, to {proportion:.0%} of the held-out subjects")]
 
 
 def _one_class(subjects: pd.DataFrame) -> int | None:

@@ -13,6 +13,7 @@ from tinnitus_lightning.io.atomic import creating_folder
 from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder, differing
 from tinnitus_lightning.runs.manifest import Manifest
+from tinnitus_lightning.runs.stored import stored_scores
 from tinnitus_lightning.settings import Config, Names
 from tinnitus_lightning.training.loop import Prepared, prepare
 from tinnitus_lightning.training.permutations import PERMUTATIONS
@@ -23,13 +24,16 @@ _ONE_PROCESS = {"accelerator": "cpu", "devices": 1, "num_nodes": 1, "max_time": 
 
 
 class Pool(Command):
+    """Copies the jobs' folds into one folder, and reports on them as one run."""
+
     jobs: list[Path] = Field(min_length=1)  # runs, or sweeps that hold them
     trust: Names
 
     def parts(self) -> list[RunFolder]:
         found = [file.parent for path in self.jobs for file in sorted(path.rglob("data.json"))]
         parts = [RunFolder(path) for path in dict.fromkeys(found)]
-        if not (parts := [part for part in parts if part.training_config(finished=True)["split"]["only"] is not None]):
+        parts = [part for part in parts if part.training_config(finished=True)["split"]["only"] is not None]
+        if not parts:
             raise UserError(f"{listed(self.jobs)} holds no run that was started with split.only.")
         return parts
 
@@ -53,7 +57,8 @@ class Pool(Command):
         for number in range(plan.permutations):
             name = f"{PERMUTATIONS}/{number}.csv"
             write_table(out / name, pd.concat(read_written(part / name) for part in parts))
-        hardware = parts[0].read_json("metrics.json").get("hardware", {})
+        training = stored_scores(parts[0]).training
+        hardware = training.hardware if training and training.hardware else {}
         Train(plan=plan, model=model, config=config, sweep=None, resuming=False, hardware=hardware).execute(out, notes)
 
 
@@ -64,7 +69,8 @@ def _check_complete(parts: list[RunFolder], prepared: Prepared) -> None:
     given = pd.concat(read_written(part / "splits.csv") for part in parts)[whole.columns]
     if missing := sorted(set(whole["fold"]) - set(given["fold"])):
         raise UserError(f"No job has trained the folds {listed(missing)}. Run them with split.only, and pool again.")
-    if len(twice := given["fold"][given.duplicated()].unique()):
+    twice = given["fold"][given.duplicated()].unique()
+    if len(twice):
         raise UserError(f"More than one job has trained the folds {listed(twice)}. Pool only one of each.")
     if set(given.astype(str).itertuples(index=False)) != set(whole.astype(str).itertuples(index=False)):
         raise UserError("The folds have changed since the jobs ran. Restore them.")

@@ -9,8 +9,8 @@ import pandas as pd
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.checks.audit import audit, bearing_on_scores, confounded, doubts_of
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
-from tinnitus_lightning.analysis.scoring.metrics import per_subject, subjects_table, with_sites
 from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
@@ -33,6 +33,8 @@ _SHOWN_SUBJECTS = 20
 
 
 class Score(Command):
+    """Scores recordings with the models of a finished run."""
+
     run: Path
     data: Source
     clean: Cleaning
@@ -60,8 +62,8 @@ class Score(Command):
         outputs = self._new(self.trained(), [], show=False)
         for doubt in outputs.doubts:
             log.warning(doubt.message)
-        table = subjects_table(outputs.windows)
-        table.attrs["doubts"] = outputs.doubts
+        table = outputs.predictions.subjects_table()
+        table.attrs["doubts"] = outputs.doubts  # for the user; nothing in this package reads it
         return table
 
     def _held_out(self, trained: Trained, notes: list[str]) -> Outputs:
@@ -80,21 +82,13 @@ class Score(Command):
             raise UserError(f"This run took {listed(gone)} for EEG, which is no longer read as such. Train it again.")
         findings = bearing_on_scores(study, self.clean)
         questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
-        # A file may have been renamed since.
-        unit = ["subject", "recording", "window"] if trained.plan.split.leaky else ["subject"]
-        keys = pd.MultiIndex.from_frame(study.windows.index[unit])
-        if trained.plan.split.leaky and (renamed := set(trained.held_out["recording"]) - set(keys.unique("recording"))):
-            raise UserError(f"The run held out windows of {listed(sorted(renamed))}. Restore these files' names.")
-        tables = []
-        for (repeat, fold), rows in trained.held_out.groupby(["repeat", "fold"]):
-            held_out = keys.isin(pd.MultiIndex.from_frame(rows[unit]))
-            tables.append(trained.predict(repeat, fold, study.windows.where(held_out)).assign(repeat=repeat, fold=fold))
-        windows = with_sites(pd.concat(tables, ignore_index=True), trained.plan.split.name)
-        return self._outputs(trained, windows, questions, run_doubts(trained.plan, study, findings), notes, study)
+        predictions = _predict_held_out(trained, study)
+        return self._outputs(trained, predictions, questions, run_doubts(trained.plan, study, findings), notes, study)
 
     def _from_stored(self, trained: Trained, notes: list[str]) -> Outputs:
-        """With the covariates that the run kept, and the columns of its table if that is still there."""
-        table, windows = stored.stored_covariates(trained.folder), stored.stored_windows(trained.folder)
+        """Use the run's stored predictions and covariates, and the columns of its table if that is still there."""
+        table = stored.stored_covariates(trained.folder)
+        predictions, scores = stored.stored_predictions(trained.folder), stored.stored_scores(trained.folder)
         try:
             if not isinstance(self.data, EegSource):
                 raise UserError("The table of an ABR clinic is read only with its traces.")
@@ -106,14 +100,13 @@ class Score(Command):
             kept = [] if table is None else [table[["subject", "label", *table.columns.difference(live.columns)]]]
             table = pd.concat([live, *kept], ignore_index=True)
         if not self.data.labels_traces():
-            labels = windows.groupby("subject")["label"].first().astype(float)
+            labels = predictions.windows.groupby("subject")["label"].first().astype(float)
             table = table.assign(label=table["subject"].map(labels).fillna(table["label"].astype(float)))
         if absent := set(read_written(trained.folder / "splits.csv")["subject"]) - set(table["subject"]):
             raise UserError(f"The table no longer has the run's subjects {listed(sorted(absent))}. Restore their rows.")
-        adjusted = trained.folder.read_json("metrics.json").get("adjusted") or {}
-        before = adjusted.get("confounds", adjusted.get("covariates", []))
+        before = scores.adjusted.confounds if scores.adjusted else []
         questions = Questions.of(self.data, table, covariates.columns_named(before, table, "The run"))
-        return self._outputs(trained, windows, questions, stored.stored_doubts(trained.folder), notes, None)
+        return self._outputs(trained, predictions, questions, list(scores.doubts), notes, None)
 
     def _new(self, trained: Trained, notes: list[str], show: bool = True) -> Outputs:
         study, manifest = trained.read_new(), trained.manifest
@@ -124,36 +117,35 @@ class Score(Command):
             log.warning(finding.message)
         questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
         tables = [trained.predict(repeat, fold, study.windows) for repeat, fold in trained.folds]
-        # The mean of all folds' models belongs to no fold.
-        windows = tables[0].assign(probability=sum(table["probability"] for table in tables) / len(tables))
+        mean = tables[0].assign(probability=sum(table["probability"] for table in tables) / len(tables))
         seen = set(study.recordings["subject"][manifest.trained_on(study)])
-        windows = windows.assign(repeat=pd.NA, fold=pd.NA, trained_on=windows["subject"].isin(seen))
-        if "visit" in study.recordings:
-            windows["visit"] = windows["recording"].map(study.recordings.groupby("recording")["visit"].first())
+        visits = study.recordings.groupby("recording")["visit"].first() if "visit" in study.recordings else None
         unfamiliar, doubts = _check_familiar(trained.folder, study)
-        windows["unfamiliar"] = windows["recording"].map(lambda name: unfamiliar.get(name, ""))
+        predictions = Predictions.of(mean).as_new(seen, unfamiliar, visits)
 
-        doubts += _doubts_of_overlap(seen, set(windows["subject"]) & manifest.subjects_trained_on() - seen)
+        namesakes = (predictions.subjects & manifest.subjects_trained_on()) - seen
+        doubts += _doubts_of_overlap(seen, namesakes)
         doubts += doubts_of(findings)
         caveats += self.data.all_caveats()
         caveats += self.data.caveats_against(trained.folder.config()["data"] | manifest.stimuli, study)
         caveats += trained.model.build(manifest.layout).caveats_for_new()
         doubts += [Doubt("caveat", text) for text in caveats]
+        of_the_run = stored.stored_doubts(trained.folder)
         if study.cohort.simulated:
             doubts.insert(0, SIMULATED)
-        of_the_run = stored.stored_doubts(trained.folder)
-        doubts += [own.inherited() for own in of_the_run if not (own == SIMULATED and study.cohort.simulated)]
+            of_the_run = [doubt for doubt in of_the_run if doubt.kind != SIMULATED.kind]
+        doubts += [doubt.inherited() for doubt in of_the_run]
         if show:
-            shown = subjects_table(windows).filter(["subject", "visit", "probability", "trained_on"])
+            shown = predictions.subjects_table().filter(["subject", "visit", "probability", "trained_on"])
             log.info(f"Probability of {manifest.classes[1]}, as the mean of {counted(len(tables), 'model')}:")
             log.info(shown.to_string(index=False, max_rows=_SHOWN_SUBJECTS, float_format="%.3f"))
         study = replace(study, cohort=replace(study.cohort, classes=manifest.classes))
-        outputs = self._outputs(trained, windows, questions, doubts, notes, study)
-        if not show or windows["subject"].nunique() > 1 or self.data.labels_traces():
+        outputs = self._outputs(trained, predictions, questions, doubts, notes, study)
+        if not show or len(predictions.subjects) > 1 or predictions.labels_traces:
             return outputs
         patient = Patient(
             by_fold=[table["probability"].mean() for table in tables],
-            held_out=per_subject(trained.held_out, ("subject",)),
+            held_out=Predictions.of(trained.held_out).mean_by(["subject"]),
             run_verdict=stored.stored_verdict(trained.folder),
             contributions=trained.explain(study.windows),
         )
@@ -162,45 +154,64 @@ class Score(Command):
     def _outputs(
         self,
         trained: Trained,
-        windows: pd.DataFrame,
+        predictions: Predictions,
         questions: Questions,
         doubts: list[Doubt],
         notes: list[str],
         study: Study | None,
     ) -> Outputs:
-        run, shares = trained.folder, None if self.is_new else trained.held_out_contributions()
+        run = trained.folder
+        contributions = None if self.is_new else trained.held_out_contributions()
         in_words = trained.model.build(trained.manifest.layout).in_words()
-        extra = {"pools_windows": trained.model.kind.pools_windows}
         # The test holds for the run's own probabilities, which another cleaning would change.
         is_same = not self.is_new and self.clean == trained.own_clean
-        if is_same and (test := run.read_json("metrics.json").get("permutation")):
-            extra["permutation"] = test
         return Outputs(
-            fold_tables={} if shares is None else {"contributions": shares},
+            fold_tables={} if contributions is None else {"contributions": contributions},
             recipe=None if self.is_new else Recipe(run.config(), run.versions(), in_words),
             model=trained.model.settings.name,
             data=self.data.name,
             classes=trained.manifest.classes,
-            windows=windows,
+            windows=predictions,
             splits=None if self.is_new else read_written(trained.folder / "splits.csv"),
             questions=questions,
             doubts=doubts,
             notes=notes,
             study=study,
             cache=Cache(self.data.cache),
-            extra=extra,
+            pools_windows=trained.model.kind.pools_windows,
+            permutation=stored.stored_scores(run).permutation if is_same else None,
         )
 
 
+def _predict_held_out(trained: Trained, study: Study) -> Predictions:
+    """Let each fold's model predict what that fold held out."""
+    # Subjects are matched by their IDs, since a file may have been renamed. A leaky split held out single windows.
+    unit = ["subject"]
+    if trained.plan.split.leaky:
+        unit += ["recording", "window"]
+        renamed = set(trained.held_out["recording"]) - set(study.windows.index["recording"])
+        if renamed:
+            raise UserError(f"The run held out windows of {listed(sorted(renamed))}. Restore these files' names.")
+    keys = pd.MultiIndex.from_frame(study.windows.index[unit])
+    tables = []
+    for (repeat, fold), rows in trained.held_out.groupby(["repeat", "fold"]):
+        held_out = keys.isin(pd.MultiIndex.from_frame(rows[unit]))
+        tables.append(trained.predict(repeat, fold, study.windows.where(held_out)).assign(repeat=repeat, fold=fold))
+    return Predictions.of(pd.concat(tables, ignore_index=True)).under_split(trained.plan.split.name)
+
+
 def _check_familiar(run: RunFolder, study: Study) -> tuple[dict[str, str], list[Doubt]]:
-    if (familiar := stored.stored_familiar(run)) is None:
+    """Return how each recording differs from the training recordings, and a warning if any does."""
+    familiar = stored.stored_familiar(run)
+    if familiar is None:
         message = (
             "This run holds no summary of its training recordings, so it cannot check whether these are like them. "
             "Runs of this release do, if they have five recordings or more."
         )
         return {}, [Doubt("unchecked", message)]
     verdicts = familiar.check(study.windows)
-    if not (odd := [f"{name} ({verdict})" for name, verdict in verdicts.items() if verdict]):
+    odd = [f"{name} ({verdict})" for name, verdict in verdicts.items() if verdict]
+    if not odd:
         return verdicts, []
     message = (
         f"{len(odd)} of {len(verdicts)} recordings are unfamiliar, so their probabilities may mean nothing. "

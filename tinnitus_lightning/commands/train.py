@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import InstanceOf
 
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring.metrics import subject_auc
+from tinnitus_lightning.analysis.scoring.scores import (
+    PermutationTest,
+    Training,
+)
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.errors import UserError, counted, stopping_on_full_disk
@@ -16,7 +21,7 @@ from tinnitus_lightning.report.manuscript import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
 from tinnitus_lightning.runs.outputs import Outputs, print_scores
-from tinnitus_lightning.runs.stored import has_other_covariates, store_for_later, stored_doubts
+from tinnitus_lightning.runs.stored import has_other_covariates, store_for_later, stored_scores
 from tinnitus_lightning.settings import Config
 from tinnitus_lightning.terminal import collecting
 from tinnitus_lightning.training.callbacks import attachments
@@ -28,8 +33,8 @@ from tinnitus_lightning.training.fold import PREDICTIONS
 from tinnitus_lightning.training.loggers import tracking
 from tinnitus_lightning.training.loop import (
     Prepared,
+    fold_predictions,
     fold_tables,
-    predictions,
     prepare,
     run_doubts,
     run_folds,
@@ -42,7 +47,7 @@ log = logging.getLogger(__name__)
 
 
 def train(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> None:
-    """On each rank, in a folder that `launch` has claimed."""
+    """Train as one rank, in a folder that `launch` has claimed."""
     plan, model = read_plan(config)
     command = Train(plan=plan, model=model, config=config, sweep=sweep, resuming=resuming)
     with stopping_on_full_disk(), collecting(show=is_leader()) as notes:
@@ -50,7 +55,7 @@ def train(config: Config, folder: RunFolder, sweep: str | None = None, resuming:
 
 
 class Train(Command):
-    """Every rank executes it. Only the first writes."""
+    """Trains every fold and writes the results. Every rank executes it, and only the first writes."""
 
     plan: Plan
     model: InstanceOf[Model]
@@ -75,15 +80,19 @@ class Train(Command):
         with tracking(self.plan.logger if devices.is_leader else None, self.config, out, self.sweep) as tracker:
             run_folds(jobs, devices, tracker, clock)
             chance = permutation_aucs(prepared, out / PERMUTATIONS, devices, clock)
-            extra = {"hardware": hardware, "pools_windows": self.model.kind.pools_windows}
-            extra |= _test_against(chance, prepared)
-            devices.on_leader(lambda: tracker.finish(*self._outputs(prepared, out, extra, notes).write(out)), slow=True)
+
+            def report() -> None:
+                metrics, figures = self._outputs(prepared, out, chance, hardware, notes).write(out)
+                tracker.finish(metrics, figures)
+
+            devices.on_leader(report, slow=True)
 
     def _is_finished(self, out: RunFolder) -> bool:
         if not out.finished:
             return False
         if not self.resuming:  # the same command may since have come to mean other data
-            _check_unchanged(out, prepared := prepare(self.plan, self.model, out.path))
+            prepared = prepare(self.plan, self.model, out.path)
+            _check_unchanged(out, prepared)
             if has_other_covariates(out, prepared.questions.covariates):
                 log.warning(
                     "The table's covariates have changed since this run, and its confounds and verdict are those of "
@@ -92,9 +101,10 @@ class Train(Command):
             if self.plan.importance and self.plan.importance.enabled and not any(out.path.glob(f"*/{CONTRIBUTIONS}")):
                 log.warning("This run measured no importance. For that, train into another hydra.run.dir.")
         log.info("This run has already finished.")
-        for doubt in (doubts := stored_doubts(out)):
+        scores = stored_scores(out)
+        for doubt in scores.doubts:
             log.warning(doubt.message)
-        print_scores(out, out.read_json("metrics.json"), doubts)
+        print_scores(out, scores, scores.doubts)
         return True
 
     def _prepare(self, out: RunFolder) -> Prepared:
@@ -123,18 +133,23 @@ class Train(Command):
         left = sum(count for job in prepared.jobs for phase, count in batches.items() if not job.has_done(phase))
         return left + self.plan.permutations * len(prepared.jobs) * sum(batches.values())
 
-    def _outputs(self, prepared: Prepared, out: RunFolder, extra: dict[str, Any], notes: list[str]) -> Outputs:
+    def _outputs(
+        self, prepared: Prepared, out: RunFolder, chance: list[float], hardware: dict[str, Any], notes: list[str]
+    ) -> Outputs:
         plan, jobs = self.plan, prepared.jobs
         names = {path.name for job in jobs for path in job.folder.glob("[!.]*.csv")} - {PREDICTIONS}
-        if 0 < (explained := sum((job.folder / CONTRIBUTIONS).is_file() for job in jobs)) < len(jobs):
+        explained = sum((job.folder / CONTRIBUTIONS).is_file() for job in jobs)
+        if 0 < explained < len(jobs):
             log.warning(f"Importance rests on {explained} of the {len(jobs)} folds, as the others did not measure it.")
-        # One AUC for each fold: a subject validates in several folds of a repeat.
-        validation = [subject_auc(rows) for _, rows in predictions(jobs, "val").groupby(["repeat", "fold"])]
+        held_out = fold_predictions(jobs, "test")
+        permutation = None
+        if chance:
+            permutation = PermutationTest.of(subject_auc(held_out), chance, strata_of(prepared) is not None)
         return Outputs(
             model=self.model.settings.name,
             data=plan.data.name,
             classes=prepared.study.cohort.classes,
-            windows=predictions(jobs, "test"),
+            windows=held_out,
             splits=prepared.splits,
             questions=prepared.questions,
             doubts=run_doubts(plan, prepared.study, prepared.findings),
@@ -143,7 +158,9 @@ class Train(Command):
             cache=Cache(plan.data.cache),
             fold_tables={Path(name).stem: fold_tables(jobs, name) for name in sorted(names)},
             recipe=Recipe(out.config(), out.versions(), self.model.build(prepared.study.windows.layout).in_words()),
-            extra={"validation": {"auc": float(np.mean(validation)) if validation else None}} | extra,
+            pools_windows=self.model.kind.pools_windows,
+            permutation=permutation,
+            training=Training(_validation_auc(fold_predictions(jobs, "val")), hardware),
         )
 
 
@@ -154,9 +171,8 @@ def _check_unchanged(out: RunFolder, prepared: Prepared) -> None:
         raise UserError(f"The folds have changed since {out.path} started. Restore them, or start a new run.")
 
 
-def _test_against(chance: list[float], prepared: Prepared) -> dict[str, Any]:
-    if not chance:
-        return {}
-    observed = subject_auc(predictions(prepared.jobs, "test"))
-    p = (1 + sum(auc >= observed - 1e-12 for auc in chance)) / (1 + len(chance)) if np.isfinite(observed) else None
-    return {"permutation": {"p": p, "aucs": chance, "within_folds": strata_of(prepared) is not None}}
+def _validation_auc(predictions: Predictions) -> float:
+    """The mean of the folds' AUCs. The folds are not pooled, since a subject validates in several of them."""
+    folds = predictions.windows.groupby(["repeat", "fold"])
+    aucs = [subject_auc(predictions.with_windows(rows)) for _, rows in folds]
+    return float(np.mean(aucs)) if aucs else np.nan

@@ -3,50 +3,72 @@
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tinnitus_lightning.analysis.predictions import EARS
 from tinnitus_lightning.analysis.scoring.metrics import MEASURES
+from tinnitus_lightning.analysis.scoring.metrics_file import ScoresOrJson, scores_of
+from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, drawn, panels
 from tinnitus_lightning.report.manuscript import escaped
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.settings import Config
 
-_EEG_COLUMNS = ["accuracy", "auc", "precision", "recall", "f1", "balanced_accuracy"]
-_ABR_COLUMNS = ["npv", "specificity", "negative_f1", "precision", "recall", "f1", "accuracy", "auc"]
+__getattr__ = forwarder(__name__)
+
+_EEG_COLUMNS = {name: MEASURES[name] for name in ("accuracy", "auc", "precision", "recall", "f1", "balanced_accuracy")}
+_ABR_COLUMNS = {  # in the order of the DSUDA paper, and with its names
+    "npv": "NPV",
+    "specificity": "Specificity (TNR)",
+    "negative_f1": "N-F1",
+    "precision": "Precision (PPV)",
+    "recall": "Recall (TPR)",
+    "f1": "F1 (P-F1)",
+    "accuracy": "Accuracy",
+    "auc": "AUC",
+}
 _POOLED = " [uses all of a subject's windows]"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
-def paper_tables(
-    scores: pd.DataFrame, differences: pd.DataFrame | None, unit: str = "subject"
-) -> dict[str, pd.DataFrame]:
-    """Tables of text by their captions."""
-    is_abr = scores["level"].isin(["left", "right"]).any()
+@dataclass(frozen=True)
+class PaperTable:
+    level: str  # subject, window, left or right
+    caption: str
+    cells: pd.DataFrame  # as text, with a row for each model
+
+
+def comparison_tables(scores: pd.DataFrame, differences: pd.DataFrame | None, unit: str) -> list[PaperTable]:
+    """Lay out a comparison as the papers do, with a table for each level.
+
+    Args:
+        scores: The table of comparison.csv.
+        differences: The table of differences.csv, if there is one.
+        unit: What a label belongs to: `subject` or `trace`.
+    """
+    is_abr = scores["level"].isin(EARS).any()
     columns = _ABR_COLUMNS if is_abr else _EEG_COLUMNS
-    captions = {"subject": f"Per {unit}", "window": "Both ears" if is_abr else "Per window"}
-    captions |= {"left": "Left ear", "right": "Right ear"}
+    headings = {"subject": f"Per {unit}", "window": "Both ears" if is_abr else "Per window"}
+    headings |= {"left": "Left ear", "right": "Right ear"}
 
     def wide(rows: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
-        if "pools_windows" in rows:
-            rows = rows.assign(model=rows["model"].where(~rows["pools_windows"], rows["model"] + _POOLED))
-        table = rows.assign(cell=cells).pivot(index="model", columns="measure", values="cell")
-        return table.loc[rows["model"].unique(), columns].rename(columns=MEASURES).reset_index(names="Model")
+        models = rows["model"].mask(rows["pools_windows"], rows["model"] + _POOLED)
+        table = rows.assign(model=models, cell=cells).pivot(index="model", columns="measure", values="cell")
+        return table.loc[models.unique(), list(columns)].rename(columns=columns).reset_index(names="Model")
 
-    tables = {}
+    tables = []
     for level, rows in scores.groupby("level", sort=False):
-        cells = [
-            f"{mean:.3f}" + ("" if pd.isna(sd) else f" ({sd:.3f})")
-            for mean, sd in zip(rows["mean"], rows["sd"], strict=True)
-        ]
-        tables[f"{captions[level]}: mean (SD over runs and repeats)"] = wide(rows, cells)
+        cells = [f"{row.mean:.3f}" + ("" if pd.isna(row.sd) else f" ({row.sd:.3f})") for row in rows.itertuples()]
+        tables.append(PaperTable(level, f"{headings[level]}: mean (SD over runs and repeats)", wide(rows, cells)))
     if differences is not None:
         for (level, reference), rows in differences.groupby(["level", "reference"], sort=False):
             cells = [f"{row.difference:+.3f} ({row.low:+.3f} to {row.high:+.3f})" for row in rows.itertuples()]
-            tables[f"{captions[level]}: difference from {reference} (95% interval)"] = wide(rows, cells)
+            caption = f"{headings[level]}: difference from {reference} (95% interval)"
+            tables.append(PaperTable(level, caption, wide(rows, cells)))
     return tables
 
 
@@ -71,12 +93,12 @@ def latex(tables: Mapping[str, pd.DataFrame], alerts: list[str]) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def electrode_sections(configs: Sequence[Config], metrics: Sequence[Mapping[str, Any]]) -> list[Section]:
+def electrode_sections(configs: Sequence[Config], metrics: Sequence[ScoresOrJson]) -> list[Section]:
     """Fig. 4 of the MECRL paper, if the runs are arms of it."""
     arms = pd.DataFrame(
         [
-            (config["select"]["band"], config["select"]["end"], own["window"]["accuracy"])
-            for config, own in zip(configs, metrics, strict=True)
+            (config["select"]["band"], config["select"]["end"], scores.levels["window"]["accuracy"].value)
+            for config, scores in zip(configs, map(scores_of, metrics), strict=True)
             if config["select"]["method"] == "weights"
         ],
         columns=["band", "end", "accuracy"],

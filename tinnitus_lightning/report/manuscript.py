@@ -4,11 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from tinnitus_lightning.analysis.scoring.metrics import RESAMPLES, THRESHOLD
+from tinnitus_lightning.analysis.scoring.metrics_file import ScoresOrJson, scores_of
+from tinnitus_lightning.analysis.scoring.scores import (
+    Scores,
+)
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.io.eeg.channels import site_of
 from tinnitus_lightning.io.tabular.tables import is_missing
@@ -28,25 +31,29 @@ class Recipe:
 
 
 def methods(
-    recipe: Recipe, study: Study, splits: pd.DataFrame, metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+    recipe: Recipe, study: Study, splits: pd.DataFrame, metrics: ScoresOrJson, tables: Mapping[str, pd.DataFrame]
 ) -> str:
-    """As Markdown. `tables` are the folds' own."""
-    config = recipe.config
+    """The text of methods.md. `tables` are the folds' CSV files, joined, by their names."""
+    config, scores = recipe.config, scores_of(metrics)
     paragraphs = {
         "Participants": participants(study),
         "Recordings": recordings(study, Cleaning(**config["clean"])),
         "Model": _model(recipe, tables),
         "Validation": _validation(config, splits),
-        "Statistics": _statistics(metrics, tables),
+        "Statistics": _statistics(scores, tables),
         "Software": software(recipe.versions),
     }
-    settings = flatten(config["model"]).items()
-    rows = [f"| {key} | {escaped(value)} |" for key, value in settings if value is not None and key != "init"]
-    warnings = [doubt["message"] for doubt in metrics["doubts"] if doubt["kind"] in _WARNED]
-    table = "\n".join(
-        ["| Setting of the model | Value |", "|---|---|", *(row for row in rows if "_target_" not in row)]
-    )
-    return f"{as_markdown(paragraphs, warnings)}\n{table}\n"
+    warnings = [doubt.message for doubt in scores.doubts if doubt.kind in _WARNED]
+    return f"{as_markdown(paragraphs, warnings)}\n{_settings_table(config['model'])}\n"
+
+
+def _settings_table(model: Config) -> str:
+    rows = ["| Setting of the model | Value |", "|---|---|"]
+    for key, value in flatten(model).items():
+        row = f"| {key} | {escaped(value)} |"
+        if value is not None and key != "init" and "_target_" not in row:  # `init` is a path
+            rows.append(row)
+    return "\n".join(rows)
 
 
 def as_markdown(paragraphs: Mapping[str, Iterable[str]], warnings: list[str]) -> str:
@@ -61,11 +68,12 @@ def escaped(text: object) -> str:
 
 def participants(study: Study) -> Iterator[str]:
     rows, classes = study.recordings, study.cohort.classes
-    for name, own in rows.groupby("cohort", sort=False) if "cohort" in rows else [("", rows)]:
-        counts = [own["subject"][own["label"] == label].nunique() for label in (1, 0)]
-        labels = f" ({counts[0]} {classes[1]}, {counts[1]} {classes[0]})" if any(counts) else ""
+    cohorts = rows.groupby("cohort", sort=False) if "cohort" in rows else [("", rows)]
+    for name, members in cohorts:
+        negatives, positives = (members["subject"][members["label"] == label].nunique() for label in (0, 1))
+        labels = f" ({positives} {classes[1]}, {negatives} {classes[0]})" if positives or negatives else ""
         cohort = f"The {'simulated ' if study.cohort.simulated else ''}cohort {name}".strip()
-        yield f"{cohort} had {own['subject'].nunique()} subjects{labels} with {len(own)} recordings."
+        yield f"{cohort} had {members['subject'].nunique()} subjects{labels} with {len(members)} recordings."
     if "followup" in rows and rows["followup"].any():
         yield f"{rows['followup'].sum()} of the recordings were made after treatment, and no model saw them."
     if "label_unit" in study.windows.index:
@@ -81,14 +89,16 @@ def recordings(study: Study, cleaning: Cleaning) -> Iterator[str]:
     if layout.kind == "abr":
         yield f"Auditory brainstem responses were sampled at {rates} Hz."
         for fact, name in (("level", "Stimulus levels"), ("frequency", "Stimulus frequencies")):
-            if fact in read and len(values := read[fact][~is_missing(read[fact])].unique()):
+            values = read[fact][~is_missing(read[fact])].unique() if fact in read else []
+            if len(values):
                 yield f"{name} were given as {', '.join(sorted(values, key=lambda text: (len(text), text)))}."
         yield f"The model read {1000 * layout.n_times / layout.sfreq:.3g} ms of each as {layout.n_times} points."
         return
     yield f"EEG was recorded at {rates} Hz for a median of {read['seconds'].median():.0f} s."
     yield f"{layout.n_chans} channels were used, at {layout.sfreq:g} Hz."
-    sites = set(map(site_of, layout.channels))
-    if lacking := sum(not sites <= set(map(site_of, own)) for own in read["channels"]):
+    electrodes = set(map(site_of, layout.channels))
+    lacking = sum(not electrodes <= set(map(site_of, channels)) for channels in read["channels"])
+    if lacking:
         yield f"In {lacking} recordings, channels that they lacked were taken from their neighbours by position."
     if dead := int((read["dead"].map(len) > 0).sum()):
         yield f"Stretches with a held, flat or absent signal were left out of {dead} recordings."
@@ -130,7 +140,8 @@ def _model(recipe: Recipe, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     yield f"The model ({config['model']['name']}) was {recipe.model_in_words}."
     if config["model"].get("init"):
         yield "It started from the pre-trained encoder of an earlier run."
-    if (select := config["select"])["method"] and select["end"] != "all":
+    select = config["select"]
+    if select["method"] and select["end"] != "all":
         yield f"Each fold used the {select['top']} channels ranked {select['end']} by {select['method']}."
     if "curves" in tables:
         for phase, rows in tables["curves"].groupby("phase", sort=False):
@@ -149,7 +160,7 @@ def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
         "target": "The source clinic trained the model, and the target clinic's labels reached only the final scores",
         "windows": "Windows were split at random, so the same subjects were on both sides",
     }
-    design = kinds.get(split["name"], "A share of the subjects, stratified by class, was held out")
+    design = kinds.get(split["name"], "A proportion of the subjects, stratified by class, was held out")
     if split["only"] is not None:
         design = f"Of the folds of the split {split['name']}, only {folds} ran"
     yield design + (f", in {repeats} repeats" if repeats > 1 else "") + f" (split seed {split['seed']})."
@@ -163,30 +174,31 @@ def _validation(config: Config, splits: pd.DataFrame) -> Iterator[str]:
         yield "The labels were shuffled between subjects, within each cohort if there were several."
 
 
-def _statistics(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    if metrics["label_unit"] == "trace":
+def _statistics(scores: Scores, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    if scores.labels_traces:
         yield "Each trace was scored."
-    elif metrics["pools_windows"]:
+    elif scores.pools_windows:
         yield "A subject's probability came from all of the subject's windows together."
     else:
         yield "A subject's probability was a mean over windows."
     yield f"The threshold was {THRESHOLD}."
-    yield "Each held-out cohort was scored apart." if metrics["mean_of_sites"] else "Scores pool a repeat's folds."
+    yield "Each held-out cohort was scored apart." if scores.mean_of_sites else "Scores pool a repeat's folds."
     yield (
-        f"The 95% intervals are score intervals whose variance came from {RESAMPLES} resamples of subjects within "
-        "classes, widened for subjects who both trained and were tested in different folds."
+        "The 95% intervals are score intervals whose variance came from a stratified bootstrap over subjects "
+        f"({RESAMPLES} resamples), widened for subjects who both trained and were tested in different folds."
     )
-    if adjusted := metrics["adjusted"]:
-        yield f"The adjusted AUC allowed for {', '.join(adjusted['covariates'])}, by overlap weights and regression."
-    if test := metrics.get("permutation"):
-        among = " among the subjects of each fold" if test.get("within_folds") else ""
-        among += ", within cohorts" if "cohort" in metrics["groups"] else ""
-        count = len(test["aucs"])
+    if scores.adjusted:
+        names = ", ".join(scores.adjusted.covariates)
+        yield f"The adjusted AUC allowed for {names}, by overlap weights and regression."
+    if scores.permutation:
+        among = " among the subjects of each fold" if scores.permutation.within_folds else ""
+        among += ", within cohorts" if scores.sites else ""
+        count = len(scores.permutation.aucs)
         yield f"The p-value used {count} permutations of the labels{among}, each with the model fitted anew."
     if "contributions" in tables:
         yield (
-            "A part's importance was how much closer the held-out classes' mean logits lay once that part was made "
-            "typical, with Bonferroni's correction over parts."
+            "The importance of a band, channel or stretch of time was how much closer the held-out classes' mean "
+            "logits lay once it was replaced by a surrogate (occlusion), with Bonferroni's correction."
         )
 
 

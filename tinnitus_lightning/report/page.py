@@ -3,6 +3,7 @@
 import base64
 import logging
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from tinnitus_lightning import __version__
 from tinnitus_lightning.analysis import doubts
+from tinnitus_lightning.analysis.doubts import Doubt
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.report.drawing import CREATOR, Drawing
@@ -19,7 +21,6 @@ from tinnitus_lightning.report.drawing import CREATOR, Drawing
 log = logging.getLogger(__name__)
 
 SIMULATED = doubts.SIMULATED.message
-_STAMPED = (*doubts.FLAGGED, doubts.DEBUG)
 _LONGEST_NAME = 60
 
 
@@ -34,22 +35,32 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """A report.
+
+    Attributes:
+        alerts: Sentences that are highlighted at the top.
+        notes: What was logged. They are listed at the end.
+        verdict: The sentences that open the report.
+        doubts: The warnings about the results, from which the figures get their stamp.
+    """
+
     title: str
     subtitle: str
     alerts: list[str]
     sections: list[Section]
     notes: list[str] = field(default_factory=list)
     verdict: list[str] = field(default_factory=list)
+    doubts: Sequence[Doubt] | None = None
 
     def other_notes(self) -> list[str]:
-        """An alert is logged too, and so is among the notes."""
+        """The notes without the alerts, which are logged too."""
         return [note for note in self.notes if note not in self.alerts]
 
     def drawings(self) -> list[tuple[Section, Drawing]]:
-        """A figure may travel without its page, so it says itself what kind of result it shows."""
-        marks = [doubts.MARKS[own.kind] for own in _STAMPED if any(own.message in alert for alert in self.alerts)]
+        """Each figure with its stamp, such as "simulated", since a figure may be used without its page."""
+        stamp = ", ".join(doubts.stamps(_doubts_quoted_in(self.alerts) if self.doubts is None else self.doubts))
         drawn = [(section, section.figure) for section in self.sections if isinstance(section.figure, Drawing)]
-        return [(section, replace(figure, stamp=", ".join(marks))) for section, figure in drawn]
+        return [(section, replace(figure, stamp=stamp)) for section, figure in drawn]
 
     def write(self, path: Path) -> None:
         svgs = {id(section): drawing.svg() for section, drawing in self.drawings()}
@@ -67,8 +78,13 @@ class Page:
         write_text(path, templates.get_template("page.html").render(page=self, entries=entries, version=__version__))
 
 
+def _doubts_quoted_in(alerts: list[str]) -> list[Doubt]:
+    """Keep the stamp for callers that are written for earlier releases, in which a page had no `doubts`."""
+    return [doubt for doubt in doubts.STAMPED if any(doubt.message in alert for alert in alerts)]
+
+
 def _names(sections: list[Section]) -> list[str]:
-    """For links and files."""
+    """Give each section a unique name, for its link and its figure's file."""
     names: list[str] = []
     for number, section in enumerate(sections):
         name = re.sub(r"\W+", "-", section.title.casefold().replace("'", "")).strip("-")[:_LONGEST_NAME]
@@ -81,7 +97,7 @@ def _data_uri(kind: str, content: bytes) -> str:
 
 
 def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
-    """An earlier report's figures go. A user's own stay."""
+    """Replace the figures of an earlier report, and keep the user's own files."""
     for path in folder.glob("*.svg"):
         if f"<dc:title>{CREATOR}</dc:title>".encode() in path.read_bytes()[:2000]:
             path.unlink()

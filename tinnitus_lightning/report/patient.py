@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.doubts import Doubt
+from tinnitus_lightning.analysis.predictions import Predictions, PredictionsOrTable, joined_reasons
 from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD
 from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.data.study import Study
@@ -24,30 +25,38 @@ NO_DIAGNOSIS = (
 
 def patient_page(
     patient: Patient,
-    windows: pd.DataFrame,
+    windows: PredictionsOrTable,
     study: Study,
     model: str,
     doubts: Sequence[Doubt],
     tables: Mapping[str, pd.DataFrame],
 ) -> Page:
+    """Put together the report on one person. `tables` are the folder's CSV files, by their names."""
+    predictions = Predictions.of(windows)
     classes, kinds = study.cohort.classes, {doubt.kind for doubt in doubts}
     where = (
         "A dot for each of the run's held-out subjects. The line is this person, and each stroke one fold's model. A "
         "mean of models is less extreme than the one model that scored each held-out subject."
     )
-    several = tables["subjects"].filter(["visit", "probability"]) if len(tables["subjects"]) > 1 else None
+    visits = tables["subjects"].filter(["visit", "probability"]) if len(tables["subjects"]) > 1 else None
     sections = [
-        Section("Where this person falls", where, _among(patient, classes), several, private=True),
+        Section("Where this person falls", where, _among(patient, classes), visits, private=True),
         Section("How good the run is", " ".join(patient.run_verdict[:2])),
         _drivers(patient, classes),
-        Section("The recording's quality and familiarity", _quality(windows, study, kinds)),
+        Section("The recording's quality and familiarity", _quality(predictions, study, kinds)),
         wave_section(study, tables["waves"]) if "waves" in tables else signal_section(study),
         recordings_section(study.recordings),
     ]
-    title = f"{windows['subject'].iloc[0]}, scored by {model}" + (" (simulated)" if "simulated" in kinds else "")
-    subtitle = f"One person: {counted(len(study.recordings), 'recording')} and {len(windows)} windows or traces."
+    [subject] = predictions.subjects
+    unit = "trace" if predictions.has_ears else "window"
+    amount = f"{counted(len(study.recordings), 'recording')} and {counted(len(predictions.windows), unit)}"
     return Page(
-        title, subtitle, [doubt.message for doubt in doubts], sections, verdict=_verdict(patient, classes, kinds)
+        title=f"{subject}, scored by {model}" + (" (simulated)" if "simulated" in kinds else ""),
+        subtitle=f"One person: {amount}.",
+        alerts=[doubt.message for doubt in doubts],
+        sections=sections,
+        verdict=_verdict(patient, classes, kinds),
+        doubts=doubts,
     )
 
 
@@ -57,12 +66,11 @@ def _verdict(patient: Patient, classes: tuple[str, str], kinds: set[str]) -> lis
     if len(patient.by_fold) > 1:
         first += f", and the {len(patient.by_fold)} folds' models give {low:.2f} to {high:.2f}"
         first += ", so they disagree on the class" if low < THRESHOLD <= high else ""
-    places = [
-        f"{lower} of the {count} of the class {classes[label]}"
-        for label in (1, 0)
-        for lower, count in [patient.above(label)]
-        if count
-    ]
+    places = []
+    for label in (1, 0):
+        lower, count = patient.above(label)
+        if count:
+            places.append(f"{lower} of the {count} of the class {classes[label]}")
     sentences = [f"{first}."]
     if "trained_on" in kinds:
         sentences.append("The run was trained on this recording, so that is no prediction.")
@@ -83,16 +91,16 @@ def _drivers(patient: Patient, classes: tuple[str, str]) -> Section:
     return Section("What drove this score", text, parts_figure(patient.contributions, "contribution", "Logits"))
 
 
-def _quality(windows: pd.DataFrame, study: Study, kinds: set[str]) -> str:
+def _quality(predictions: Predictions, study: Study, kinds: set[str]) -> str:
     sentences = []
     if study.windows.layout.kind == "eeg":
         layout, recordings = study.windows.layout, study.recordings
-        used = len(windows) * layout.n_times / layout.sfreq
+        used = len(predictions.windows) * layout.n_times / layout.sfreq
         sentences.append(f"{used:.0f} s of {recordings['seconds'].sum():.0f} s were scored.")
         for fault in ("flat", "clipped"):
             channels = sorted({name for names in recordings[fault] for name in names})
             sentences.append(f"{fault.capitalize()} channels: {', '.join(channels) or 'none'}.")
-    if reasons := "; ".join(filter(None, windows["unfamiliar"].unique())):
+    if reasons := joined_reasons(predictions.windows["unfamiliar"]):
         sentences.append(f"It is unfamiliar: {reasons}.")
     elif "unchecked" in kinds:
         sentences.append("This run cannot check whether it is like the training recordings.")

@@ -1,48 +1,51 @@
 """The parts of a report that show held-out scores."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD, labelled_unit, levels, per_subject, subjects_table
+from tinnitus_lightning.analysis.predictions import Predictions, PredictionsOrTable
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD
+from tinnitus_lightning.analysis.scoring.metrics_file import ScoresOrJson, scores_of
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.report.text import level_names, score_table
 
 
-def score_sections(windows: pd.DataFrame, metrics: dict[str, Any], classes: tuple[str, str]) -> list[Section]:
-    if not metrics["subject"]:
+def score_sections(windows: PredictionsOrTable, metrics: ScoresOrJson, classes: tuple[str, str]) -> list[Section]:
+    scores = scores_of(metrics)
+    if not scores.has_labels:
         return []
     text = (
         f"{classes[1]} is the positive class, called from a probability of {THRESHOLD}. A score pools a repeat's "
         "folds and is averaged over repeats. In brackets: a 95% interval for the score that these models "
         "would get on new people from the same population."
     )
-    if metrics.get("pools_windows"):
+    if scores.pools_windows:
         text += " This model judges a subject's windows together, so its scores per window are not those of one window."
     return [
-        Section("Scores", text, table=score_table(metrics)),
+        Section("Scores", text, table=score_table(scores)),
         Section(
             "ROC and confusion matrix",
             "All repeats together. The counts are means over repeats.",
-            _roc_and_confusion(levels(windows), level_names(metrics), classes),
+            _roc_and_confusion(Predictions.of(windows).levels(), level_names(scores), classes),
         ),
     ]
 
 
-def subject_section(windows: pd.DataFrame, classes: tuple[str, str]) -> Section:
-    if "label_unit" in windows:
-        subjects = per_subject(windows, labelled_unit(windows))
+def subject_section(windows: PredictionsOrTable, classes: tuple[str, str]) -> Section:
+    predictions = Predictions.of(windows)
+    if predictions.labels_traces:
+        title, text = "Each trace's probability", f"The probability of {classes[1]}."
+        subjects = predictions.mean_by(predictions.unit_columns)
     else:
-        subjects = subjects_table(windows.assign(repeat=0, fold=0)).drop(columns=["repeat", "fold"])
+        title = "Each subject's probability"
+        text = f"The probability of {classes[1]}: the mean over a subject's windows, and over repeats."
+        as_one_fold = predictions.with_windows(predictions.windows.assign(repeat=0, fold=0))
+        subjects = as_one_fold.subjects_table().drop(columns=["repeat", "fold"])
     subjects = subjects.sort_values("probability")
     table = subjects.assign(label=subjects["label"].astype(float).map(dict(enumerate(classes))))
-    text = f"The probability of {classes[1]}: the mean over a subject's windows, and over repeats."
-    if "label_unit" in windows:
-        return Section("Each trace's probability", f"Of {classes[1]}.", _probabilities(subjects, classes), table)
-    return Section("Each subject's probability", text, _probabilities(subjects, classes), table)
+    return Section(title, text, _probabilities(subjects, classes), table)
 
 
 @drawn
@@ -54,7 +57,8 @@ def _roc_and_confusion(tables: dict[str, pd.DataFrame], names: dict[str, str], c
     roc.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     for level, table in tables.items():
         if level in names and table["label"].nunique() == 2:
-            roc.plot(*roc_curve(table["label"].astype(int), table["probability"])[:2], label=names[level])
+            false_positives, true_positives, _ = roc_curve(table["label"].astype(int), table["probability"])
+            roc.plot(false_positives, true_positives, label=names[level])
             roc.legend(loc="lower right")
     roc.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
 
@@ -82,15 +86,16 @@ def _probabilities(subjects: pd.DataFrame, classes: tuple[str, str]) -> Figure:
     return figure
 
 
-def chance_sections(metrics: dict[str, Any]) -> list[Section]:
-    test = metrics.get("permutation")
-    if not test or test["p"] is None:
+def chance_sections(metrics: ScoresOrJson) -> list[Section]:
+    scores = scores_of(metrics)
+    test = scores.permutation
+    if test is None or test.p is None:
         return []
     text = (
-        f"The model was fitted again {len(test['aucs'])} times with labels permuted between subjects: "
-        f"p = {test['p']:.3g}. The smallest p that so many repeats can give is {1 / (1 + len(test['aucs'])):.3g}."
+        f"The model was fitted again {len(test.aucs)} times with labels permuted between subjects: "
+        f"p = {test.p:.3g}. The smallest p that so many repeats can give is {test.smallest_p:.3g}."
     )
-    return [Section("Is it chance?", text, _chance(test["aucs"], metrics["subject"]["auc"]))]
+    return [Section("Is it chance?", text, _chance(test.aucs, scores.auc.value))]
 
 
 @drawn

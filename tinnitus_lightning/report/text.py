@@ -2,18 +2,21 @@
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.doubts import FLAGGED, MARKS, Doubt, marks
+from tinnitus_lightning.analysis.doubts import Doubt, marks, stamps
 from tinnitus_lightning.analysis.scoring.metrics import MEASURES
+from tinnitus_lightning.analysis.scoring.metrics_file import ScoresOrJson, scores_of
+from tinnitus_lightning.analysis.scoring.scores import (
+    CHANCE_AUC,
+    Estimate,
+)
 
 WIDTH = 80
-_IN_TITLES = (*(doubt.kind for doubt in FLAGGED), "debug")
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,11 @@ class Summary:
     verdict: list[str] = field(default_factory=list)
 
     def as_text(self, spell_out: bool = True) -> str:
-        """Without `spell_out` the doubts are only named, for where they have just been printed."""
-        doubts = [f"Doubts: {', '.join(marks(self.doubts))}."] if self.doubts else []
+        """The summary for a terminal. Without `spell_out`, the warnings are only named."""
         if spell_out:
-            doubts = [f"Doubt: {doubt.message}" for doubt in self.doubts]
+            doubts = [f"Warning: {doubt.message}" for doubt in self.doubts]
+        else:
+            doubts = [f"Warnings: {', '.join(marks(self.doubts))}."] if self.doubts else []
         paragraphs = [textwrap.fill(text, WIDTH) for text in (*self.sentences, *doubts)]
         verdict = [wrapped(self.verdict), ""] if self.verdict else []
         lines = [*verdict, textwrap.fill(self.title, WIDTH), narrow(self.table), *paragraphs, f"Report: {self.report}"]
@@ -37,7 +41,7 @@ class Summary:
 
     def as_html(self) -> str:
         before = [f"<p>{html.escape(text)}</p>" for text in self.verdict]
-        before += [f"<p><b>Doubt:</b> {html.escape(doubt.message)}</p>" for doubt in self.doubts]
+        before += [f"<p><b>Warning:</b> {html.escape(doubt.message)}</p>" for doubt in self.doubts]
         after = [f"<p>{html.escape(text)}</p>" for text in (*self.sentences, f"Report: {self.report}")]
         table = self.table.to_html(index=False, na_rep="", max_rows=40)
         return "\n".join([f"<h4>{html.escape(self.title)}</h4>", *before, table, *after])
@@ -48,7 +52,7 @@ def wrapped(sentences: Sequence[str]) -> str:
 
 
 def narrow(table: pd.DataFrame) -> str:
-    """In blocks that fit a terminal, each with the first column."""
+    """Lay out a table in blocks that fit a terminal, each with the first column."""
     if table.empty:
         return ""
     table = table.set_index(table.columns[0]).rename_axis(index=None)
@@ -57,75 +61,89 @@ def narrow(table: pd.DataFrame) -> str:
     return "\n".join(line.removesuffix("\\").rstrip() for line in lines)
 
 
-def of_scores(metrics: Mapping[str, Any], doubts: list[Doubt], report: Path) -> Summary:
-    if not metrics["subject"] or metrics["counts"]["subjects"] == 1:
-        return Summary(title(metrics, doubts), doubts, pd.DataFrame(), report, verdict=metrics.get("verdict", []))
-    table = score_table(metrics).drop(columns="Majority class, windows", errors="ignore")
-    heading = f"{title(metrics, doubts)}: {metrics['counts']['subjects']} held-out subjects, 95% intervals"
-    sentences = [*site_sentences(metrics), *adjusted_sentences(metrics), *prevalence_sentences(metrics)]
-    if (p := metrics.get("permutation", {}).get("p")) is not None:
-        sentences.append(f"Permutation test of the subject AUC: p = {p:.3g}")
+def of_scores(metrics: ScoresOrJson, doubts: Sequence[Doubt], report: Path) -> Summary:
+    """Summarise a run's scores, with a link to its `report`."""
+    scores = scores_of(metrics)
+    if not scores.has_labels or scores.counts.subjects == 1:
+        return Summary(title(scores, doubts), list(doubts), pd.DataFrame(), report, verdict=list(scores.verdict))
+    table = score_table(scores).drop(columns="Majority class, windows", errors="ignore")
     table = table.rename(columns={"Majority class, subjects": "Majority class"})
-    return Summary(heading, doubts, table, report, sentences, metrics.get("verdict", []))
+    heading = f"{title(scores, doubts)}: {scores.counts.subjects} held-out subjects, 95% intervals"
+    sentences = [*site_sentences(scores), *adjusted_sentences(scores), *prevalence_sentences(scores)]
+    if scores.permutation and scores.permutation.p is not None:
+        sentences.append(f"Permutation test of the subject AUC: p = {scores.permutation.p:.3g}")
+    return Summary(heading, list(doubts), table, report, sentences, list(scores.verdict))
 
 
-def title(metrics: Mapping[str, Any], doubts: Sequence[Doubt]) -> str:
-    kinds = {doubt.kind for doubt in doubts}
-    names = [MARKS[kind] for kind in _IN_TITLES if kind in kinds]
-    return f"{metrics['model']} on {metrics['data']}" + (f" ({', '.join(names)})" if names else "")
+def title(metrics: ScoresOrJson, doubts: Sequence[Doubt]) -> str:
+    scores, names = scores_of(metrics), stamps(doubts)
+    return f"{scores.model} on {scores.data}" + (f" ({', '.join(names)})" if names else "")
 
 
 def with_interval(value: float | None, interval: Sequence[float | None]) -> str:
+    """A value with its interval in brackets. What is unknown is left out."""
     if pd.isna(value):
         return ""
-    return f"{value:.3f}" if any(map(pd.isna, interval)) else f"{value:.3f} ({interval[0]:.2f}-{interval[1]:.2f})"
+    if any(map(pd.isna, interval)):
+        return f"{value:.3f}"
+    low, high = interval
+    return f"{value:.3f} ({low:.2f}-{high:.2f})"
 
 
-def level_names(metrics: Mapping[str, Any]) -> dict[str, str]:
+def estimate_text(estimate: Estimate) -> str:
+    return with_interval(estimate.value, estimate.interval)
+
+
+def level_names(metrics: ScoresOrJson) -> dict[str, str]:
+    """The heading of each level that is shown."""
+    scores = scores_of(metrics)
     names = {"subject": "Per subject", "window": "Per window"}
-    if metrics.get("left") or metrics.get("right"):
+    if scores.has_ears:
         names |= {"window": "Both ears", "left": "Left ear", "right": "Right ear"}
-    if metrics.get("label_unit") == "trace":  # both levels then hold the same scores
-        names = {level: name for level, name in names.items() if level != "window"} | {"subject": "Per trace"}
-    return {level: name for level, name in names.items() if metrics.get(level)}
+    if scores.labels_traces:  # both levels then hold the same scores
+        names["subject"] = "Per trace"
+        del names["window"]
+    return {level: name for level, name in names.items() if level in scores.levels}
 
 
-def score_table(metrics: Mapping[str, Any]) -> pd.DataFrame:
+def score_table(metrics: ScoresOrJson) -> pd.DataFrame:
+    """A row for each measure, and a column for each level."""
+    scores = scores_of(metrics)
     table = pd.DataFrame({"Measure": MEASURES.values()})
-    for level, name in level_names(metrics).items():
-        table[name] = [with_interval(metrics[level][m], metrics["intervals"][level][m]) for m in MEASURES]
-        if level == "subject" or name == "Per window":
-            table[f"Majority class, {level}s"] = [
-                with_interval(metrics["majority"][level][m], [None]) for m in MEASURES
-            ]
+    for level, heading in level_names(scores).items():
+        measures = [scores.levels[level][name] for name in MEASURES]
+        table[heading] = [estimate_text(measure) for measure in measures]
+        if level == "subject" or not scores.has_ears:
+            table[f"Majority class, {level}s"] = [estimate_text(Estimate(measure.majority)) for measure in measures]
     return table
 
 
-def site_sentences(metrics: Mapping[str, Any]) -> list[str]:
-    if not metrics.get("mean_of_sites"):
+def site_sentences(metrics: ScoresOrJson) -> list[str]:
+    scores = scores_of(metrics)
+    if not scores.mean_of_sites:
         return []
-    sites = [
-        f"{name} {with_interval(own['auc'], own['interval']) or 'has one class'}"
-        for name, own in metrics["groups"].get("cohort", {}).items()
-    ]
+    sites = [f"{name} {estimate_text(site.auc) or 'has one class'}" for name, site in scores.sites.items()]
     return [f"Each score is the mean over the held-out cohorts. Their AUCs: {'; '.join(sites)}."]
 
 
-def adjusted_sentences(metrics: Mapping[str, Any]) -> list[str]:
-    if not (adjusted := metrics.get("adjusted")):
+def adjusted_sentences(metrics: ScoresOrJson) -> list[str]:
+    adjusted = scores_of(metrics).adjusted
+    if adjusted is None:
         return []
-    names = ", ".join(adjusted["covariates"])
-    alone = "" if pd.isna(auc := adjusted["covariates_auc"]) else f" These alone give {auc:.3f} on the same folds."
-    if adjusted["auc"] is None:
+    names = ", ".join(adjusted.covariates)
+    alone = ""
+    if pd.notna(adjusted.covariates_auc):
+        alone = f" These alone give {adjusted.covariates_auc:.3f} on the same folds."
+    if adjusted.auc is None:
         return [f"The classes hardly overlap in {names}, so these data cannot tell what the model adds to them.{alone}"]
-    low, high = adjusted["interval"]
-    verdict = ", which is compatible with chance" if low <= 0.5 <= high else ""
-    score = with_interval(adjusted["auc"], adjusted["interval"])
-    return [f"Among subjects who are alike in {names}, the AUC is {score}{verdict}.{alone}"]
+    low, high = adjusted.auc.interval
+    remark = ", which is compatible with chance" if low <= CHANCE_AUC <= high else ""
+    return [f"Among subjects who are alike in {names}, the AUC is {estimate_text(adjusted.auc)}{remark}.{alone}"]
 
 
-def prevalence_sentences(metrics: Mapping[str, Any]) -> list[str]:
-    if not (values := metrics.get("predictive_values")):
+def prevalence_sentences(metrics: ScoresOrJson) -> list[str]:
+    values = scores_of(metrics).predictive_values
+    if values is None:
         return []
-    ppv, npv = (with_interval(values[name], values[f"{name}_interval"]) or "unknown" for name in ("ppv", "npv"))
-    return [f"At a prevalence of {100 * values['prevalence']:g}%, the PPV is {ppv} and the NPV {npv}."]
+    ppv, npv = estimate_text(values.ppv) or "unknown", estimate_text(values.npv) or "unknown"
+    return [f"At a prevalence of {100 * values.prevalence:g}%, the PPV is {ppv} and the NPV {npv}."]

@@ -52,6 +52,8 @@ class Seen:
 
 
 class Manifest:
+    """The content of a run's data.json."""
+
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.content = folder.read_json("data.json")
@@ -82,14 +84,15 @@ class Manifest:
         self._compare("followups", _followups(study), "visits")
 
     def check_read_alike(self, study: Study) -> None:
-        """Before folds are added. A sidecar that many files share can change what is read of them."""
+        """Refuse to add folds if the data have changed, or if a shared sidecar file now makes them read differently."""
         self.check_unchanged(study)
         self._compare("read", _as_read(study), "channels or usable stretches")
-        if (channels := study.windows.layout.channels) != self.layout.channels:
+        channels = study.windows.layout.channels
+        if channels != self.layout.channels:
             self._refuse(f"the channels {listed(sorted(set(channels) ^ set(self.layout.channels)))}")
 
     def data_key(self) -> str:
-        """The same for two runs on the same recordings, whatever their labels."""
+        """A hash of the recordings, which does not depend on their labels."""
         return key_of(sorted((row["subject"], row["digest"]) for row in self.content["recordings"]))
 
     def _compare(self, key: str, now: dict[str, str], what: str) -> None:
@@ -105,8 +108,10 @@ class Manifest:
     def seen(self, fold: str | None = None) -> Seen:
         """What the fold of this name has learned from, or any fold."""
         splits = read_written(self.folder / "splits.csv")
-        names = pd.Series(map(fold_name, splits["repeat"], splits["fold"]))
-        subjects = set(splits["subject"][(splits["role"] != "test") & ((names == fold) if fold else True)])
+        has_learned = splits["role"] != "test"
+        if fold:
+            has_learned &= pd.Series(map(fold_name, splits["repeat"], splits["fold"])) == fold
+        subjects = set(splits["subject"][has_learned])
         rows = {i: row["digest"] for i, row in enumerate(self.content["recordings"]) if row["subject"] in subjects}
         with np.load(self.folder / "fingerprints.npz", allow_pickle=False) as stored:
             seen = Seen(subjects, {digest: stored[f"arr_{i}"] for i, digest in rows.items()})
@@ -128,7 +133,7 @@ def _followups(study: Study) -> dict[str, str]:
 
 
 def _stimuli(study: Study) -> dict[str, list[str]]:
-    """Of ABR: the levels and frequencies, where every trace has one."""
+    """The stimulus levels and frequencies of ABR, where every trace has one."""
     columns = study.recordings.filter(["level", "frequency"]).items()
     return {str(name): sorted(set(values)) for name, values in columns if not is_missing(values).any()}
 

@@ -7,34 +7,59 @@ import pandas as pd
 from tinnitus_lightning.analysis import doubts
 from tinnitus_lightning.analysis.checks.familiarity import Familiar
 from tinnitus_lightning.analysis.covariates import CAUSES, worth_storing
-from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD, with_sites
+from tinnitus_lightning.analysis.predictions import Predictions
+from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD
+from tinnitus_lightning.analysis.scoring.metrics_file import (
+    lists_all_doubts,
+    scores_of,
+)
+from tinnitus_lightning.analysis.scoring.scores import (
+    Scores,
+)
 from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tabular.tables import as_csv, read_written, write_table
 from tinnitus_lightning.report.verdict import verdict
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
+__getattr__ = forwarder(__name__)
+
 COVARIATES = "covariates.csv"
 FAMILIAR = "familiar.json"
 
 
-def stored_windows(run: RunFolder) -> pd.DataFrame:
-    return with_sites(read_written(run / "windows.csv"), run.config()["split"]["name"])
+def stored_predictions(run: RunFolder) -> Predictions:
+    """Read windows.csv. The first release did not mark held-out sites in it, so the run's split tells."""
+    predictions = Predictions.of(read_written(run / "windows.csv"))
+    return predictions if predictions.are_new else predictions.under_split(run.config()["split"]["name"])
+
+
+def stored_scores(run: RunFolder) -> Scores:
+    """Read metrics.json."""
+    metrics = run.read_json("metrics.json")
+    scores = scores_of(metrics)
+    if lists_all_doubts(metrics) or not run.started:
+        return scores
+    # The first release kept fewer warnings, and the rest follow from what it did keep.
+    of_settings = doubts.doubts_of_settings(run.config())
+    of_predictions = doubts.doubts_about(stored_predictions(run), _classes(run), THRESHOLD)
+    return scores.with_doubts(list(dict.fromkeys([*scores.doubts, *of_settings, *of_predictions])))
 
 
 def stored_doubts(run: RunFolder) -> list[doubts.Doubt]:
-    metrics = run.read_json("metrics.json")
-    found = doubts.doubts_in(metrics)
-    if "doubts" in metrics or not run.started:
-        return found
-    # The first release kept fewer, and the rest follow from what it did keep.
-    classes = tuple(run.read_json("data.json")["classes"])
-    found += doubts.doubts_of_settings(run.config()) + doubts.doubts_about(stored_windows(run), classes, THRESHOLD)
-    return list(dict.fromkeys(found))
+    return list(stored_scores(run).doubts)
 
 
 def stored_verdict(run: RunFolder) -> list[str]:
-    return verdict(run.read_json("metrics.json"), stored_doubts(run), tuple(run.read_json("data.json")["classes"]))
+    """Word the verdict anew, since the first release stored none."""
+    scores = stored_scores(run)
+    return verdict(scores, scores.doubts, _classes(run))
+
+
+def _classes(run: RunFolder) -> tuple[str, str]:
+    negative, positive = run.read_json("data.json")["classes"]
+    return negative, positive
 
 
 def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows) -> None:

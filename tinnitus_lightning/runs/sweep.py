@@ -5,21 +5,27 @@ from pathlib import Path
 import filelock
 import pandas as pd
 
-from tinnitus_lightning.analysis.scoring.metrics import summary
+from tinnitus_lightning.analysis.scoring.metrics_file import summary_row
 from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.runs.folder import RunFolder
+from tinnitus_lightning.runs.stored import stored_scores
 
 SUMMARY = "summary.csv"
 
 
 def add_job(sweep: Path, job: RunFolder, overrides: list[str], failed: bool) -> None:
-    row = {"job": job.path.relative_to(sweep).as_posix(), "overrides": " ".join(overrides)}
-    row |= {"status": "failed"} if failed else {"status": "finished"} | summary(job.read_json("metrics.json"))
+    """Write a job's row into the sweep's summary."""
+    name = job.path.relative_to(sweep).as_posix()
+    row = {"job": name, "overrides": " ".join(overrides), "status": "failed" if failed else "finished"}
+    if not failed:
+        row |= summary_row(stored_scores(job))
     with filelock.FileLock(sweep / ".lock"):
-        jobs = _rows(sweep)
-        if not (job.started and failed and row["job"] in jobs):  # it was refused another job's folder
-            jobs[row["job"]] = row
-        write_table(sweep / SUMMARY, pd.DataFrame(jobs[name] for name in sorted(jobs, key=lambda n: (len(n), n))))
+        rows = _rows(sweep)
+        was_refused_the_folder = failed and job.started and name in rows  # the row is then another job's
+        if not was_refused_the_folder:
+            rows[name] = row
+        in_numeric_order = sorted(rows, key=lambda job_name: (len(job_name), job_name))
+        write_table(sweep / SUMMARY, pd.DataFrame(rows[job_name] for job_name in in_numeric_order))
 
 
 def mark_finished(job: RunFolder) -> None:
@@ -42,12 +48,12 @@ def overview(sweep: Path) -> str:
     lines = [shown.to_string(index=False, float_format="%.3f"), ""]
     if "doubts" in table:
         for doubts, jobs in table.groupby("doubts")["job"]:
-            lines.append(f"Doubts about job {', '.join(map(str, jobs))}: {doubts}")
+            lines.append(f"Warnings about job {', '.join(map(str, jobs))}: {doubts}")
     return "\n".join([*lines, f"Summary: {sweep / SUMMARY}"])
 
 
 def _rows(sweep: Path) -> dict[str, dict]:
-    """By job. Nothing, if the folder has no summary or a file of the user's by that name."""
+    """The summary's rows by job. Empty if the folder has no summary, or if a file of the user's has that name."""
     try:
         table = pd.read_csv(
             sweep / SUMMARY, dtype={"job": str, "overrides": str}, keep_default_na=False, na_values=[""]

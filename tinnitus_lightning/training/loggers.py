@@ -16,8 +16,7 @@ from urllib.parse import urlparse
 import pandas as pd
 from pydantic import PositiveFloat
 
-from tinnitus_lightning.analysis.doubts import doubts_in
-from tinnitus_lightning.analysis.scoring.metrics import summary
+from tinnitus_lightning.analysis.scoring.metrics_file import ScoresOrJson, scores_of, summary_row
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
@@ -45,13 +44,13 @@ class LoggerSettings(Settings):
 
 
 class Tracker:
-    """Does nothing: the CSV files are written in any case."""
+    """Receives learning curves and scores. This base class sends them nowhere: the CSV files are always written."""
 
     def __init__(self) -> None:
         self.sent: dict[str, int] = {}  # epochs, by fold
 
     def curve(self, fold: str, rows: Sequence[Mapping[str, Any]]) -> None:
-        """A fold's learning curve so far."""
+        """Send those epochs of a fold's learning curve that have not been sent yet."""
         for row in rows[self.sent.get(fold, 0) :]:
             self.epoch(fold, {name: value for name, value in row.items() if not pd.isna(value)})
         self.sent[fold] = len(rows)
@@ -59,7 +58,7 @@ class Tracker:
     def epoch(self, fold: str, row: Mapping[str, Any]) -> None:
         pass
 
-    def finish(self, metrics: dict[str, Any], figures: Mapping[str, "Drawing | bytes"]) -> None:
+    def finish(self, metrics: ScoresOrJson, figures: Mapping[str, "Drawing | bytes"]) -> None:
         pass
 
 
@@ -76,17 +75,20 @@ class WandbTracker(Tracker):
             self.charts.add(prefix)
         self.run.log({f"{prefix}/{name}": value for name, value in row.items() if name != "phase"})
 
-    def finish(self, metrics: dict[str, Any], figures: Mapping[str, "Drawing | bytes"]) -> None:
+    def finish(self, metrics: ScoresOrJson, figures: Mapping[str, "Drawing | bytes"]) -> None:
         import PIL.Image
         import wandb
 
         pngs = {title: figure if isinstance(figure, bytes) else figure.png() for title, figure in figures.items()}
         self.run.log({f"report/{title}": wandb.Image(PIL.Image.open(io.BytesIO(png))) for title, png in pngs.items()})
-        self.run.summary.update(summary(metrics))
-        self.run.tags = tuple(dict.fromkeys([*self.run.tags, *(doubt.kind for doubt in doubts_in(metrics))]))
+        scores = scores_of(metrics)
+        self.run.summary.update(summary_row(scores))
+        self.run.tags = tuple(dict.fromkeys([*self.run.tags, *(doubt.kind for doubt in scores.doubts)]))
 
 
 def public_config(config: Config) -> Config:
+    """The settings that may leave the machine, with flat keys."""
+
     def is_public(key: str, value: object) -> bool:
         if key.startswith(_PRIVATE):
             return key == "data.name" or (isinstance(value, int | float) and "exclude" not in key)
@@ -171,14 +173,15 @@ def _start(settings: LoggerSettings, config: Config, folder: RunFolder, sweep: s
 
 
 def _run_id(folder: RunFolder) -> str:
-    """Kept in the folder, so that a resumed run continues the same W&B run."""
-    if not (path := folder / "wandb" / "id").is_file():
+    """The W&B run's ID. It is kept in the folder, so that a resumed run continues the same W&B run."""
+    path = folder / "wandb" / "id"
+    if not path.is_file():
         write_text(path, uuid.uuid4().hex[:12])
     return path.read_text()
 
 
 def _has_login() -> bool:
-    """Looked up where `wandb login` keeps it. Asking W&B itself would prompt, or call its server."""
+    """Whether the user has logged in to W&B. Asking W&B itself would prompt, or call its server."""
     if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
         return True
     import wandb

@@ -10,8 +10,8 @@ import pandas as pd
 
 from tinnitus_lightning.analysis import covariates, doubts
 from tinnitus_lightning.analysis.checks.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
-from tinnitus_lightning.analysis.scoring.metrics import with_sites
 from tinnitus_lightning.data.splits import Fold, FromFile, as_table
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import UserError, listed
@@ -132,9 +132,16 @@ def fold_tables(jobs: list[FoldJob], name: str) -> pd.DataFrame:
     ).reset_index(drop=True)
 
 
-def predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
+def fold_predictions(jobs: list[FoldJob], role: str) -> Predictions:
+    """Read the folds' predictions for their `test` or `val` subjects."""
     table = fold_tables(jobs, PREDICTIONS)
-    return with_sites(table[table.pop("role") == role], jobs[0].plan.split.name)
+    rows = table[table["role"] == role].drop(columns="role")
+    return Predictions.of(rows).under_split(jobs[0].plan.split.name)
+
+
+def predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
+    """`fold_predictions`, as a table."""
+    return fold_predictions(jobs, role).windows
 
 
 def folds_of(plan: Plan, model: Model, study: Study) -> list[Fold]:

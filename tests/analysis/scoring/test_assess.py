@@ -14,12 +14,12 @@ from tests.helpers import edit_table, evaluate, index_of, metrics, simulate, tra
 from tinnitus_lightning.analysis.checks.confounds import find_confounds
 from tinnitus_lightning.analysis.covariates import by_subject
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt, doubts_about, doubts_of_replicates
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
 from tinnitus_lightning.analysis.scoring import adjusted
 from tinnitus_lightning.analysis.scoring.assess import assess
 from tinnitus_lightning.analysis.scoring.calibration import calibration
 from tinnitus_lightning.analysis.scoring.compare import check_paired
-from tinnitus_lightning.analysis.scoring.metrics import with_sites
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.runs.folder import RunFolder
@@ -44,30 +44,30 @@ def scored(probability, subjects=(20, 20)):
 def test_classes_that_do_not_overlap_get_no_number():
     table = scored(np.linspace(0, 1, 40))
     covariates = table.set_index("subject")[["label"]].assign(hearing=np.arange(40.0))
-    result = adjusted.adjusted_scores(table, covariates, None)
-    assert result["auc"] is None and result["interval"] is None
+    result = adjusted.adjusted_scores(Predictions(table), covariates, None)
+    assert result.auc is None and not result.is_better_than_chance
 
 
 def test_a_score_that_knows_only_the_site_is_exactly_at_chance_within_sites():
     site = np.repeat(["a", "b", "a", "b"], [15, 5, 5, 15])
     table = scored(np.where(site == "b", 0.8, 0.2))
-    result = adjusted.adjusted_scores(table, table.set_index("subject")[["label"]].assign(site=site), None)
-    assert roc_auc_score(table["label"], table["probability"]) == 0.75 and result["auc"] == pytest.approx(0.5)
+    result = adjusted.adjusted_scores(Predictions(table), table.set_index("subject")[["label"]].assign(site=site), None)
+    assert roc_auc_score(table["label"], table["probability"]) == 0.75 and result.auc.value == pytest.approx(0.5)
 
 
 def test_a_day_on_which_most_patients_came_is_found_and_allowed_for_though_it_shows_no_trend():
     day = np.r_[np.arange(1, 16), 8, 8, 13, 14, 15, [8] * 15, 1, 4, 9, 12, 15].astype(float)
     table = scored(np.where(day == 8, 0.8, 0.2)).assign(day=day)
     assert "sharing a value of day" in find_confounds(table[["subject", "label", "day"]])[0]
-    result = adjusted.adjusted_scores(table, table.set_index("subject")[["label", "day"]], None)
-    assert result["auc"] == pytest.approx(0.5)
+    result = adjusted.adjusted_scores(Predictions(table), table.set_index("subject")[["label", "day"]], None)
+    assert result.auc.value == pytest.approx(0.5)
 
 
 def test_patients_with_no_control_like_them_weigh_next_to_nothing():
     site = np.repeat(["both", "only patients"], [40, 40])
     table = scored(np.r_[np.linspace(0.4, 0.45, 20), np.linspace(0.55, 0.6, 20), np.linspace(0, 1, 40)], (20, 60))
-    result = adjusted.adjusted_scores(table, table.set_index("subject")[["label"]].assign(site=site), None)
-    assert result["auc"] > 0.98
+    result = adjusted.adjusted_scores(Predictions(table), table.set_index("subject")[["label"]].assign(site=site), None)
+    assert result.auc.value > 0.98
 
 
 def test_the_calibration_slope_and_intercept_equal_statsmodels():
@@ -76,8 +76,8 @@ def test_the_calibration_slope_and_intercept_equal_statsmodels():
     logits = 3 * (labels - 0.5 + rng.normal(size=200)) + 1
     found = calibration(scored(scipy.special.expit(logits), (60, 140)))
     options = {"family": sm.families.Binomial(), "var_weights": 1 / np.bincount(labels)[labels]}
-    assert found["slope"] == pytest.approx(sm.GLM(labels, sm.add_constant(logits), **options).fit().params[1], rel=1e-3)
-    assert found["intercept"] == pytest.approx(
+    assert found.slope == pytest.approx(sm.GLM(labels, sm.add_constant(logits), **options).fit().params[1], rel=1e-3)
+    assert found.intercept == pytest.approx(
         sm.GLM(labels, np.ones(200), offset=logits, **options).fit().params[0], rel=1e-3
     )
 
@@ -144,8 +144,8 @@ def test_subgroups_part_a_capped_scale_and_dates_and_name_a_blank_site():
         "site": [str(number % 10 or "") for number in range(20)],
     }
     table = windows[["subject", "label"]].assign(**columns)
-    groups = assess(windows, None, Questions(table, [], list(columns), None))["groups"]
-    assert {name: own["subjects"] for name, own in groups["vas"].items()} == {"up to 5": 6, "over 5": 14}
+    groups = assess(Predictions(windows), None, Questions(table, [], list(columns), None)).groups
+    assert {name: group.subjects for name, group in groups["vas"].items()} == {"up to 5": 6, "over 5": 14}
     assert "over 2021-03-10" in groups["day"] and set(groups["site"]) == {*"123456789", "not given"}
 
 
@@ -156,17 +156,17 @@ def test_adjusting_for_age_alone_does_not_pass_over_the_confound_that_was_found(
     shutil.rmtree(root)
     for found in (metrics(run), metrics(evaluate(tmp_path / "later", f"run={run}"))):
         assert found["adjusted"]["covariates"] == ["age"] and "room" in found["adjusted"]["confounds"]
-        assert "still beyond chance, but the classes also differ in room" in found["verdict"][1]
+        assert "still better than chance, but the classes also differ in room" in found["verdict"][1]
 
 
 def test_held_out_sites_are_scored_each_and_as_their_mean(own_cohort, tmp_path):
     edit_table(own_cohort, lambda table: table.assign(cohort=np.repeat(["North", "South"], [7, 9])))
     found = metrics(train(tmp_path, "model=svm", "data=cohort", f"data.root={own_cohort}", "split=cohorts"))
     sites = found["groups"]["cohort"]
-    assert [(name, own["subjects"]) for name, own in sites.items()] == [("North", 7), ("South", 9)]
+    assert [(name, site["subjects"]) for name, site in sites.items()] == [("North", 7), ("South", 9)]
     assert "Each held-out cohort was scored apart" in (tmp_path / "methods.md").read_text()
     for measure in ("auc", "balanced_accuracy"):
-        assert found["subject"][measure] == pytest.approx(np.mean([own[measure] for own in sites.values()]))
+        assert found["subject"][measure] == pytest.approx(np.mean([site[measure] for site in sites.values()]))
 
 
 def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
@@ -192,7 +192,7 @@ def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
 )
 def test_folds_that_distort_the_auc_are_a_doubt(folds, name, said):
     windows = index_of(20, windows=1).assign(repeat=0, fold=folds, probability=np.linspace(0, 1, 40))
-    found = doubts_about(with_sites(windows, name), ("a", "b"), 0.5)
+    found = doubts_about(Predictions(windows).under_split(name), ("a", "b"), 0.5)
     text = "".join(doubt.message for doubt in found if doubt.kind == "uneven_folds")
     assert said in text and bool(text) == bool(said)
 
@@ -200,4 +200,4 @@ def test_folds_that_distort_the_auc_are_a_doubt(folds, name, said):
 def test_a_mean_over_cohorts_is_not_paired_with_a_pooled_score():
     windows = index_of(4).assign(repeat=0, fold=0)
     with pytest.raises(UserError, match="means over cohorts"):
-        check_paired({"a": windows, "b": with_sites(windows, "cohorts")})
+        check_paired({"a": windows, "b": Predictions(windows).under_split("cohorts")})

@@ -5,6 +5,7 @@ import scipy.special
 import scipy.stats
 
 from tests.helpers import index_of
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring import compare, metrics
 from tinnitus_lightning.analysis.scoring.intervals import Sample, auc_interval, inflation_of, share_interval
 from tinnitus_lightning.data.splits import HoldOut, KFold, as_table
@@ -29,7 +30,8 @@ def test_chance_lies_on_the_limit_where_the_mann_whitney_test_gives_5_percent():
 
 def test_a_perfect_score_is_as_uncertain_as_its_smaller_class():
     table = index_of([5, 40], 1).assign(repeat=0, fold=0)
-    intervals = metrics.summarise(table.assign(probability=table["label"]))["intervals"]["subject"]
+    scores = metrics.measure(Predictions(table.assign(probability=table["label"])))
+    intervals = {name: measure.interval for name, measure in scores.subject.items()}
     assert intervals["specificity"] == pytest.approx([5 / (5 + 1.959964**2), 1])
     assert intervals["balanced_accuracy"][0] < 0.8 and intervals["auc"][0] < 0.85
     assert all(low < high for low, high in intervals.values())
@@ -64,7 +66,7 @@ def test_intervals_of_trained_models_cover_95_times_in_100(gap, monkeypatch):
     covered = []
     for seed in range(300):
         table, truth = cross_validated(seed, gap)
-        low, high = metrics.summarise(table, only="subject")["intervals"]["subject"]["auc"]
+        low, high = metrics.measure(Predictions(table), only="subject").auc.interval
         covered.append(low <= truth <= high)
     assert 0.93 <= np.mean(covered) <= 0.98
 

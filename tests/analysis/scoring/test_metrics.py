@@ -4,8 +4,9 @@ import pytest
 from sklearn import metrics as sk
 
 from tests.helpers import index_of
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring import compare
-from tinnitus_lightning.analysis.scoring.metrics import resampling_weights, scores_by_repeat, summarise, with_sites
+from tinnitus_lightning.analysis.scoring.metrics import measure, resample, resampling_weights
 
 
 def predictions(seed=0, subjects=(12, 18), windows=6, gap=1.0):
@@ -19,7 +20,7 @@ def predictions(seed=0, subjects=(12, 18), windows=6, gap=1.0):
 def test_every_measure_of_a_resample_equals_scikit_learns():
     table = predictions()
     weights = resampling_weights(table)[:3]
-    scores = scores_by_repeat(table, weights)
+    scores = resample(table, weights, by_site=False)
     y, p = table["label"], table["probability"]
     for row in range(3):
         w = {"sample_weight": table["subject"].map(weights.loc[row])}
@@ -42,28 +43,23 @@ def test_repeats_are_averaged_beside_the_majority_class():
     tables = [predictions(seed).assign(repeat=seed) for seed in range(3)]
     means = [table.groupby("subject")[["label", "probability"]].mean() for table in tables]
     aucs = [sk.roc_auc_score(mean["label"], mean["probability"]) for mean in means]
-    summary = summarise(pd.concat(tables))
-    assert summary["subject"]["auc"] == pytest.approx(np.mean(aucs))
-    assert summary["spread"]["subject"]["auc"] == pytest.approx(np.std(aucs, ddof=1))
-    assert [summary["majority"]["subject"][name] for name in ("accuracy", "auc", "brier")] == pytest.approx(
-        [0.6, 0.5, 0.24]
-    )
+    scores = measure(Predictions(pd.concat(tables))).subject
+    assert scores["auc"].value == pytest.approx(np.mean(aucs))
+    assert scores["auc"].spread == pytest.approx(np.std(aucs, ddof=1))
+    assert [scores[name].majority for name in ("accuracy", "auc", "brier")] == pytest.approx([0.6, 0.5, 0.24])
 
 
 def test_more_windows_of_the_same_people_do_not_narrow_an_interval():
-    table = predictions()
-    many = pd.concat([table] * 20)
-    assert summarise(many)["intervals"]["window"]["auc"] == pytest.approx(
-        summarise(table)["intervals"]["window"]["auc"]
-    )
+    few, many = (measure(Predictions(pd.concat([predictions()] * copies))) for copies in (1, 20))
+    assert many.levels["window"]["auc"].interval == pytest.approx(few.levels["window"]["auc"].interval)
 
 
 def test_each_site_is_scored_by_itself():
     """One site has mostly patients and low probabilities. Within each, the model is at chance."""
     labels, probability = [1, 1, 1, 0, 0, 0, 0, 1], [0.1, 0.1, 0.1, 0.1, 0.9, 0.9, 0.9, 0.9]
     table = index_of([8, 0], 1).assign(label=labels, probability=probability, repeat=0, fold=[0] * 4 + [1] * 4)
-    assert summarise(with_sites(table, "kfold"))["subject"]["auc"] == 0.25
-    assert summarise(with_sites(table, "cohorts"))["subject"]["auc"] == 0.5
+    assert measure(Predictions(table).under_split("kfold")).auc.value == 0.25
+    assert measure(Predictions(table).under_split("cohorts")).auc.value == 0.5
 
 
 def test_differences_are_paired():

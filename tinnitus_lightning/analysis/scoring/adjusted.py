@@ -1,6 +1,6 @@
 """What a model adds to the covariates: its AUC among subjects who are alike in them."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,33 +8,42 @@ import scipy.special
 import scipy.stats
 
 from tinnitus_lightning.analysis.covariates import CAUSES, batches, is_quantity
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring.intervals import Sample, auc_interval, inflation_of
-from tinnitus_lightning.analysis.scoring.metrics import per_subject, resampling_weights, subject_auc
+from tinnitus_lightning.analysis.scoring.metrics import resampling_weights, subject_auc
+from tinnitus_lightning.analysis.scoring.scores import (
+    Adjusted,
+    Estimate,
+)
 
 _RESAMPLES = 400
 _RIDGE = 0.05  # only keeps the weights finite; more would leave the classes unlike
 _LEAST_OVERLAP = 5  # subjects of each class
 
 
-def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:
-    """`covariates` is indexed by subject, and has the `label` of those who train too.
+def adjusted_scores(predictions: Predictions, covariates: pd.DataFrame, splits: pd.DataFrame | None) -> Adjusted:
+    """Compute the AUC among subjects who are alike in the covariates.
 
-    `auc` and `interval` are None where the classes do not overlap.
+    Args:
+        predictions: Of the held-out subjects.
+        covariates: Indexed by subject, with a `label` column. It includes the subjects who only train.
+        splits: The table of splits.csv, or None for new recordings.
     """
     labels, design = covariates["label"], design_matrix(covariates, covariates.index)
-    subjects = per_subject(windows.dropna(subset="label"), ("subject", "repeat"))
+    subjects = predictions.labelled().mean_by(["subject", "repeat"])
     draws = resampling_weights(subjects)
     x, y = design.loc[draws.columns].to_numpy(), labels[draws.columns].to_numpy(float)
     propensity = _propensity(x, y, np.ones(len(y)))
-    alike = [_within(propensity[y == label], propensity[y != label]) for label in (0, 1)]
-    result = {
-        "covariates": list(dict.fromkeys(CAUSES.get(name, name) for name in covariates.columns.drop("label"))),
-        "auc": None,
-        "interval": None,
-        "covariates_auc": None if splits is None else _covariates_auc(covariates, splits, windows),
-        "overlapping": {"negative": alike[0], "positive": alike[1]},
-    }
-    if min(alike) < _LEAST_OVERLAP:
+    of_negatives, of_positives = propensity[y == 0], propensity[y == 1]
+    overlapping = {"negative": _within(of_negatives, of_positives), "positive": _within(of_positives, of_negatives)}
+    result = Adjusted(
+        covariates=list(dict.fromkeys(CAUSES.get(name, name) for name in covariates.columns.drop("label"))),
+        auc=None,
+        covariates_auc=np.nan if splits is None else _covariates_auc(covariates, splits, predictions),
+        overlapping=overlapping,
+        confounds=[],
+    )
+    if min(overlapping.values()) < _LEAST_OVERLAP:
         return result
 
     by_repeat = subjects.set_index(["repeat", "subject"])["probability"].unstack(0).reindex(draws.columns)
@@ -43,13 +52,17 @@ def adjusted_scores(windows: pd.DataFrame, covariates: pd.DataFrame, splits: pd.
     if not np.isfinite(values[0]):
         return result
     weights = np.abs(y - propensity)
-    sizes = [own.sum() ** 2 / (own**2).sum() for own in (weights[y == 0], weights[y == 1])]
-    sample = Sample(sizes[0], sizes[1], 1.0 if splits is None else inflation_of(splits))
-    return result | {"auc": float(values[0]), "interval": list(auc_interval(values, sample))}
+    inflation = 1.0 if splits is None else inflation_of(splits)
+    sample = Sample(_effective_size(weights[y == 0]), _effective_size(weights[y == 1]), inflation)
+    return replace(result, auc=Estimate(float(values[0]), auc_interval(values, sample)))
 
 
 def design_matrix(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
-    """A constant, numbers standardised by the `known` subjects, where they are missing, each batch and category."""
+    """Turn covariates into the columns of a regression, after a constant.
+
+    A quantity is standardised by the `known` subjects, and gets indicators for a missing value and for each batch.
+    A category gets an indicator for each of its values.
+    """
     parts = [pd.Series(1.0, covariates.index)]
     for _, column in covariates.drop(columns="label").items():
         if is_quantity(column):
@@ -57,13 +70,18 @@ def design_matrix(covariates: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
             parts += [column == value for value in batches(column)]
         else:
             parts += [column == category for category in column.unique()]
-    return pd.concat([parts[0], *(part for part in parts if part.nunique() > 1)], axis=1, ignore_index=True).astype(
-        float
-    )
+    constant, *others = parts
+    varying = [part for part in others if part.nunique() > 1]
+    return pd.concat([constant, *varying], axis=1, ignore_index=True).astype(float)
+
+
+def _effective_size(weights: np.ndarray) -> float:
+    """The number of equally weighted subjects that would give the same precision (Kish)."""
+    return weights.sum() ** 2 / (weights**2).sum()
 
 
 def _fit_logistic(x: np.ndarray, y: np.ndarray, weights: np.ndarray, ridge: float) -> np.ndarray:
-    """By Newton's method: scikit-learn's checks would take most of the time, in hundreds of resamples."""
+    """Fit a logistic regression by Newton's method. In hundreds of resamples, scikit-learn would be too slow."""
     penalty = np.diag([1e-9, *[ridge] * (x.shape[1] - 1)])
     coefficients = np.zeros(x.shape[1])
     for _ in range(50):
@@ -81,13 +99,13 @@ def _propensity(x: np.ndarray, y: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return scipy.special.expit(x @ _fit_logistic(x, y, counts, _RIDGE))
 
 
-def _within(own: np.ndarray, others: np.ndarray) -> int:
-    """How many lie in the other class's range."""
-    return int(((own >= others.min() - 1e-9) & (own <= others.max() + 1e-9)).sum()) if len(others) else 0
+def _within(values: np.ndarray, others: np.ndarray) -> int:
+    """Count the values that lie in the range of the other class."""
+    return int(((values >= others.min() - 1e-9) & (values <= others.max() + 1e-9)).sum()) if len(others) else 0
 
 
 def _adjusted_auc(x: np.ndarray, y: np.ndarray, scores: np.ndarray, counts: np.ndarray) -> float:
-    """Overlap weights make the classes alike. Then what the covariates explain within a class is taken off."""
+    """The AUC of the scores' residuals after the covariates, with overlap weights that make the classes alike."""
     weights = counts * np.abs(y - _propensity(x, y, counts))
     aucs = []
     for score in scores:
@@ -105,8 +123,9 @@ def _weighted_auc(scores: np.ndarray, y: np.ndarray, weights: np.ndarray) -> flo
     return positives @ (negatives.cumsum() - negatives / 2) / (positives.sum() * negatives.sum())
 
 
-def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, windows: pd.DataFrame) -> float:
-    """Of a class-balanced logistic regression, trained in each of the run's folds."""
+def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, predictions: Predictions) -> float:
+    """The AUC of a class-balanced logistic regression on the covariates, trained in each of the run's folds."""
+    windows = predictions.windows
     tables = []
     for (repeat, fold), rows in splits.groupby(["repeat", "fold"]):
         known = covariates["label"][rows["subject"][rows["role"] != "test"].unique()].astype(float)
@@ -115,4 +134,4 @@ def _covariates_auc(covariates: pd.DataFrame, splits: pd.DataFrame, windows: pd.
         slopes = _fit_logistic(design.loc[known.index].to_numpy(), known.to_numpy(), balance.to_numpy(), ridge=1.0)
         tested = windows[(windows["repeat"] == repeat) & (windows["fold"] == fold)].drop_duplicates("subject")
         tables.append(tested.assign(probability=scipy.special.expit(design.loc[tested["subject"]].to_numpy() @ slopes)))
-    return subject_auc(pd.concat(tables))
+    return subject_auc(predictions.with_windows(pd.concat(tables)))

@@ -1,43 +1,73 @@
-"""Everything that metrics.json says of held-out probabilities, given what is known of the subjects."""
+"""Scores of held-out predictions, with answers to the questions that the user has asked about them."""
 
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates as known
+from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
 from tinnitus_lightning.analysis.scoring.adjusted import adjusted_scores
 from tinnitus_lightning.analysis.scoring.calibration import calibration, predictive_values
-from tinnitus_lightning.analysis.scoring.metrics import levels, summarise
+from tinnitus_lightning.analysis.scoring.metrics import measure
+from tinnitus_lightning.analysis.scoring.scores import (
+    Adjusted,
+    Estimate,
+    GroupScores,
+    Scores,
+)
 from tinnitus_lightning.io.tabular.quantities import date_of, is_date
 
-_GROUP_MEASURES = ("auc", "balanced_accuracy", "recall", "specificity")
 
+def assess(predictions: Predictions, splits: pd.DataFrame | None, questions: Questions) -> Scores:
+    """Compute the measures, the calibration, the adjusted AUC and the subgroups' scores.
 
-def assess(windows: pd.DataFrame, splits: pd.DataFrame | None, questions: Questions) -> dict[str, Any]:
-    """`splits` is None for new recordings, none of which trained a model."""
-    metrics: dict[str, Any] = summarise(windows, splits) | {"adjusted": None, "groups": {}, "calibration": {}}
-    if not metrics["subject"]:
-        return metrics
-    metrics["calibration"] = calibration(levels(windows)["subject"])
-    if questions.prevalence:
-        metrics["predictive_values"] = predictive_values(metrics, questions.prevalence)
+    Args:
+        predictions: Of subjects that no model trained on.
+        splits: The table of splits.csv, or None for new recordings.
+        questions: What to adjust for, which subgroups to score, and the prevalence.
+    """
+    scores = measure(predictions, splits)
+    if not scores.has_labels:
+        return scores
     subjects = known.by_subject(questions.covariates)
-    if questions.adjust and windows["label"].nunique() == 2:
-        labels = questions.covariates.groupby("subject")["label"].first()
-        metrics["adjusted"] = adjusted_scores(windows, subjects[questions.adjust].assign(label=labels), splits)
-        causes = (known.CAUSES.get(name, name) for name in questions.confounds)
-        metrics["adjusted"]["confounds"] = list(dict.fromkeys(causes))
+    return replace(
+        scores,
+        calibration=calibration(predictions.levels()["subject"]),
+        predictive_values=predictive_values(scores, questions.prevalence) if questions.prevalence else None,
+        adjusted=_adjusted(predictions, splits, questions, subjects),
+        groups=_subgroups(predictions, splits, questions, subjects),
+    )
+
+
+def _adjusted(
+    predictions: Predictions, splits: pd.DataFrame | None, questions: Questions, subjects: pd.DataFrame
+) -> Adjusted | None:
+    if not questions.adjust or predictions.windows["label"].nunique() != 2:
+        return None
+    labels = questions.covariates.groupby("subject")["label"].first()
+    adjusted = adjusted_scores(predictions, subjects[questions.adjust].assign(label=labels), splits)
+    causes = (known.CAUSES.get(name, name) for name in questions.confounds)
+    return replace(adjusted, confounds=list(dict.fromkeys(causes)))
+
+
+def _subgroups(
+    predictions: Predictions, splits: pd.DataFrame | None, questions: Questions, subjects: pd.DataFrame
+) -> dict[str, dict[str, GroupScores]]:
+    by_column = {}
     for name in questions.subgroups:
-        groups = windows["subject"].map(_groups(questions.covariates, subjects[name]))
-        if name not in known.SITES or groups.nunique() > 1:
-            parts = windows.dropna(subset="label").groupby(groups)
-            metrics["groups"][name] = {str(group): _group_scores(rows, splits) for group, rows in parts}
-    return metrics
+        groups = predictions.windows["subject"].map(_groups(questions.covariates, subjects[name]))
+        if name in known.SITES and groups.nunique() <= 1:
+            continue
+        by_column[name] = {
+            str(group): _group_scores(predictions.with_windows(rows), splits)
+            for group, rows in predictions.labelled().windows.groupby(groups)
+        }
+    return by_column
 
 
 def _groups(covariates: pd.DataFrame, values: pd.Series) -> pd.Series:
-    """A quantity is split at its median. Categories keep the table's spelling."""
+    """Name each subject's group. A quantity is split at its median, and categories keep the table's spelling."""
     if known.is_quantity(values):
         return _halves(values, is_date(covariates[values.name]))
     spelt = covariates.groupby("subject")[values.name].first().astype(str)
@@ -53,8 +83,14 @@ def _halves(values: pd.Series, are_dates: bool) -> pd.Series:
     return (values > limit).map({False: f"up to {shown}", True: f"over {shown}"}).where(values.notna(), "not given")
 
 
-def _group_scores(windows: pd.DataFrame, splits: pd.DataFrame | None) -> dict[str, Any]:
-    summary = summarise(windows, splits, only="subject")
-    scores = {name: summary["subject"][name] for name in _GROUP_MEASURES}
-    counts = {name: summary["counts"][name] for name in ("subjects", "positive", "negative")}
-    return counts | scores | {"interval": summary["intervals"]["subject"]["auc"]}
+def _group_scores(predictions: Predictions, splits: pd.DataFrame | None) -> GroupScores:
+    scores = measure(predictions, splits, only="subject")
+    return GroupScores(
+        subjects=scores.counts.subjects,
+        positive=scores.counts.positive,
+        negative=scores.counts.negative,
+        auc=Estimate(scores.auc.value, scores.auc.interval),
+        balanced_accuracy=scores.subject["balanced_accuracy"].value,
+        recall=scores.subject["recall"].value,
+        specificity=scores.subject["specificity"].value,
+    )

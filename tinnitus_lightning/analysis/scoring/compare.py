@@ -6,32 +6,35 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tinnitus_lightning.analysis.predictions import Predictions, PredictionsOrTable
 from tinnitus_lightning.analysis.scoring import metrics
 from tinnitus_lightning.analysis.scoring.intervals import difference_interval, inflation_of
 from tinnitus_lightning.errors import UserError, listed
 
-Groups = Mapping[str, Sequence[pd.DataFrame]]
-"""For each model's name, the held-out windows of its runs, which differ only in their seeds."""
+Groups = Mapping[str, Sequence[PredictionsOrTable]]
+"""For each model's name, the predictions of its runs, which differ only in their seeds."""
 
 
-def check_paired(runs: Mapping[str, pd.DataFrame]) -> None:
-    """`runs` maps a run's folder to its held-out windows."""
-    (first, reference), *others = runs.items()
+def check_paired(runs: Mapping[str, PredictionsOrTable]) -> None:
+    """Refuse runs that did not hold out the same subjects in the same way. `runs` are keyed by their folders."""
+    (first, reference), *others = [(name, Predictions.of(run)) for name, run in runs.items()]
 
-    def held_out(windows: pd.DataFrame, columns: list[str]) -> set[tuple[str, ...]]:
-        return set(windows[columns].drop_duplicates().map(str).itertuples(index=False, name=None))
+    def held_out(run: Predictions, columns: list[str]) -> set[tuple[str, ...]]:
+        return set(run.windows[["subject", *columns]].drop_duplicates().map(str).itertuples(index=False, name=None))
 
-    for name, windows in others:
-        if ("site" in windows) != ("site" in reference):
+    for name, run in others:
+        if run.by_site != reference.by_site:
             raise UserError(
                 f"{first} and {name} cannot be paired: one's scores are means over cohorts, and the other's pool them. "
                 "Train both with split=cohorts."
             )
         for what, columns in (("subjects", []), ("labels", ["label"]), ("folds", ["repeat", "fold"])):
-            if differing := held_out(windows, ["subject", *columns]) ^ held_out(reference, ["subject", *columns]):
+            differing = held_out(run, columns) ^ held_out(reference, columns)
+            if differing:
+                subjects = sorted({subject for subject, *_ in differing})
                 raise UserError(
-                    f"{first} and {name} cannot be paired: their held-out {what} differ "
-                    f"({listed(sorted({row[0] for row in differing}), 5)}). Train both with the same data and split, "
+                    f"{first} and {name} cannot be paired: their held-out {what} differ ({listed(subjects, 5)}). "
+                    "Train both with the same data and split, "
                     "or list them without differences with analysis.paired=false."
                 )
 
@@ -39,8 +42,8 @@ def check_paired(runs: Mapping[str, pd.DataFrame]) -> None:
 def score_table(groups: Groups) -> pd.DataFrame:
     """The mean and the standard deviation over runs and repeats: a row for each level, model and measure."""
     rows = []
-    for name, runs in groups.items():
-        scored = [_scores(windows, metrics.resampling_weights(windows)[:1]) for windows in runs]
+    for name, runs in _as_predictions(groups).items():
+        scored = [_scores(run, metrics.resampling_weights(run.windows)[:1]) for run in runs]
         for level in scored[0]:
             for measure in metrics.MEASURES:
                 values = pd.Series(np.concatenate([scores[level][measure][:, 0] for scores in scored]))
@@ -50,23 +53,32 @@ def score_table(groups: Groups) -> pd.DataFrame:
 
 def differences(groups: Groups, reference: str, splits: pd.DataFrame | None = None) -> pd.DataFrame:
     """Each model minus the reference, with a 95% interval from resampling the same subjects for both."""
-    first = groups[reference][0]
-    weights = metrics.resampling_weights(first)
-    inflation = inflation_of(metrics.splits_behind(first) if splits is None else splits)
-    scored = {name: [_scores(windows, weights) for windows in runs] for name, runs in groups.items()}
+    models = _as_predictions(groups)
+    first = models[reference][0]
+    weights = metrics.resampling_weights(first.windows)
+    inflation = inflation_of(metrics.splits_behind(first.windows) if splits is None else splits)
+    scored = {name: [_scores(run, weights) for run in runs] for name, runs in models.items()}
+    others = [name for name in models if name != reference]
+    twins = {
+        name for name in others if all(run.windows.equals(first.windows) for run in models[name] + models[reference])
+    }
 
     def mean(name: str, level: str, measure: str) -> np.ndarray:
         return metrics.over_repeats(np.concatenate([scores[level][measure] for scores in scored[name]]))
 
     rows = []
-    for (level, table), name, measure in product(metrics.levels(first).items(), groups, metrics.MEASURES):
-        if name != reference:
+    for level, table in first.levels().items():
+        sample = metrics.sample_of(table, inflation)
+        for name, measure in product(others, metrics.MEASURES):
             difference = mean(name, level, measure) - mean(reference, level, measure)
-            is_twin = all(windows.equals(first) for windows in (*groups[name], *groups[reference]))
-            limits = (0.0, 0.0) if is_twin else difference_interval(difference, metrics.sample_of(table, inflation))
-            rows.append((level, name, reference, measure, difference[0], *limits))
+            low, high = (0.0, 0.0) if name in twins else difference_interval(difference, sample)
+            rows.append((level, name, reference, measure, difference[0], low, high))
     return pd.DataFrame(rows, columns=["level", "model", "reference", "measure", "difference", "low", "high"])
 
 
-def _scores(windows: pd.DataFrame, weights: pd.DataFrame) -> dict[str, metrics.Scores]:
-    return {level: metrics.scores_by_repeat(table, weights) for level, table in metrics.levels(windows).items()}
+def _as_predictions(groups: Groups) -> dict[str, list[Predictions]]:
+    return {name: [Predictions.of(run) for run in runs] for name, runs in groups.items()}
+
+
+def _scores(run: Predictions, weights: pd.DataFrame) -> dict[str, metrics.Resampled]:
+    return {level: metrics.resample(table, weights, run.by_site) for level, table in run.levels().items()}

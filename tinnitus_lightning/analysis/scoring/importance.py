@@ -31,41 +31,45 @@ class Importance:
 
 
 def importance_of(contributions: pd.DataFrame, inflation: float, is_beyond_chance: bool) -> Importance | None:
-    """`contributions` has COLUMNS, repeat and fold. None without two subjects of each class.
+    """Estimate each part's importance from the folds' contributions. None without two subjects of each class.
 
     A part's importance is how much closer the classes' mean logits lie without it, in standard deviations of the logit.
-    It stands out if that is above zero after Bonferroni's correction, and the model itself is beyond chance.
+    It stands out if that is above zero after Bonferroni's correction, and the model is better than chance.
     """
     rows = contributions.dropna(subset="label").astype({"label": int, "recording": object}).fillna({"recording": ""})
     sizes = rows.groupby("label")["subject"].nunique()
     if len(sizes) < 2 or sizes.min() < 2:
         return None
-    keys = ["repeat", "fold", "subject", "recording", "label"]
+    unit_keys = ["subject", "recording", "label"]
+    keys = ["repeat", "fold", *unit_keys]
     wide = rows.pivot_table("contribution", keys, ["kind", "name"], sort=False, fill_value=0.0)
     wide /= rows.drop_duplicates(keys)["logit"].std() or 1
     # A replaced part also moves everyone's logit alike, and differently in each fold.
     class_means = wide.groupby(["repeat", "fold", "label"]).mean()
-    centred = wide - class_means.groupby(["repeat", "fold"]).mean().reindex(wide.index.droplevel(keys[2:])).to_numpy()
-    units = centred.groupby(keys[2:]).mean()
+    midpoints = class_means.groupby(["repeat", "fold"]).mean()
+    centred = wide - midpoints.reindex(wide.index.droplevel(unit_keys)).to_numpy()
+    units = centred.groupby(unit_keys).mean()
     owners = units.index.to_frame(index=False)
     weights = resampling_weights(owners)[owners["subject"]].to_numpy()
     negative, positive = (weights * (owners["label"] == label).to_numpy() for label in (0, 1))
     gaps = (positive / positive.sum(axis=1)[:, None] - negative / negative.sum(axis=1)[:, None]) @ units.to_numpy()
-    error = gaps[1:].std(axis=0) * np.sqrt(inflation * sizes.min() / (sizes.min() - 1))
+    observed, resampled = gaps[0], gaps[1:]
+    error = resampled.std(axis=0) * np.sqrt(inflation * sizes.min() / (sizes.min() - 1))
     margin, critical = scipy.stats.t.isf([_LEVEL / 2, _LEVEL / len(error)], owners["subject"].nunique() - 1)
     table = wide.columns.to_frame(index=False).assign(
-        importance=gaps[0],
-        low=gaps[0] - margin * error,
-        high=gaps[0] + margin * error,
-        stands_out=(gaps[0] > critical * error + 1e-6) & is_beyond_chance,
+        importance=observed,
+        low=observed - margin * error,
+        high=observed + margin * error,
+        stands_out=(observed > critical * error + 1e-6) & is_beyond_chance,
     )
     by_fold = class_means.xs(1, level="label") - class_means.xs(0, level="label")
     return Importance(table, by_fold.dropna().T)
 
 
 def against_the_cohort(own: pd.DataFrame, held_out: pd.DataFrame) -> pd.DataFrame:
-    """A new subject's contributions, less those midway between the held-out classes: kind, name, contribution."""
+    """Subtract from a new subject's contributions, `own`, those midway between the held-out classes."""
     parts = ["repeat", "fold", "kind", "name"]
     usual = held_out.groupby([*parts, "label"], dropna=False)["contribution"].mean().groupby(parts).mean()
-    own = own.assign(contribution=own["contribution"] - own.join(usual.rename("usual"), on=parts)["usual"])
-    return own.groupby(parts[2:], sort=False)["contribution"].mean().dropna().reset_index()
+    expected = own.join(usual.rename("usual"), on=parts)["usual"]
+    relative = own.assign(contribution=own["contribution"] - expected)
+    return relative.groupby(["kind", "name"], sort=False)["contribution"].mean().dropna().reset_index()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,19 @@ import scipy.optimize
 _Z = 1.959963984540054
 _MODEL_WEIGHT = 5  # in subjects: how far a variance from few errors is drawn towards the model's
 _LEAST_DISAGREEMENT = 0.05  # of one subject in each class, squared: models that agree so far may not on the next
-UNKNOWN = (np.nan, np.nan)
 
-Interval = tuple[float, float]
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+UNKNOWN = Interval(np.nan, np.nan)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Whom a score rests on."""
+    """The number of held-out subjects in each class, which sets the width of an interval."""
 
     negatives: float
     positives: float
@@ -40,7 +46,7 @@ def inflation_of(splits: pd.DataFrame) -> float:
 
 
 def auc_interval(values: np.ndarray, sample: Sample) -> Interval:
-    """`values` is the score, followed by its resamples."""
+    """The interval of an AUC. `values` is the AUC, followed by its resamples."""
     mean_size = (sample.negatives + sample.positives) / 2
 
     def variance(auc: float) -> float:  # Hanley and McNeil's, made symmetric by Newcombe
@@ -51,25 +57,25 @@ def auc_interval(values: np.ndarray, sample: Sample) -> Interval:
 
 
 def share_interval(values: np.ndarray, count: float, inflation: float) -> Interval:
-    """For a share of `count` subjects. With plain counts and no inflation it is Wilson's interval."""
+    """The interval of a proportion of `count` subjects. With plain counts and no inflation it is Wilson's."""
     if count <= 0:
-        return (0.0, 1.0) if np.isfinite(values[0]) else UNKNOWN
-    return _score_interval(values, lambda share: share * (1 - share) / count, count, inflation)
+        return Interval(0.0, 1.0) if np.isfinite(values[0]) else UNKNOWN
+    return _score_interval(values, lambda p: p * (1 - p) / count, count, inflation)
 
 
 def mean_of_two(values: tuple[float, float], intervals: tuple[Interval, Interval]) -> Interval:
-    """Of two independent scores, from their own intervals. So a small class widens it even when it is all right."""
+    """The interval of the mean of two independent scores. A small class widens it, even without any error."""
     below, above = np.hypot(*(np.array(intervals) - np.array(values)[:, None])) / 2
-    return float(np.mean(values) - below), float(np.mean(values) + above)
+    return Interval(float(np.mean(values) - below), float(np.mean(values) + above))
 
 
 def difference_interval(values: np.ndarray, sample: Sample) -> Interval:
-    """`values` is a difference of two models' scores, followed by that of the same resamples."""
+    """The interval of a difference between two models. `values` is the difference, followed by its resamples."""
     if not np.isfinite(values[0]):
         return UNKNOWN
     least = _LEAST_DISAGREEMENT * sum(1 / size**2 for size in (sample.negatives, sample.positives) if size)
     margin = _Z * np.sqrt(sample.inflation * (_variance(values) + least))
-    return max(-1.0, float(values[0] - margin)), min(1.0, float(values[0] + margin))
+    return Interval(max(-1.0, float(values[0] - margin)), min(1.0, float(values[0] + margin)))
 
 
 def _score_interval(values: np.ndarray, model: Callable[[float], float], count: float, inflation: float) -> Interval:
@@ -92,7 +98,7 @@ def _score_interval(values: np.ndarray, model: Callable[[float], float], count: 
         start = score + 1e-9 * np.sign(edge - score)
         return scipy.optimize.brentq(lambda true: (true - score) ** 2 - _Z**2 * scale * model(true), start, edge)
 
-    return limit(0.0), limit(1.0)
+    return Interval(limit(0.0), limit(1.0))
 
 
 def _variance(values: np.ndarray) -> float:
