@@ -4,6 +4,7 @@ import pytest
 
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.evoked.exports import read_traces
+from tinnitus_lightning.io.evoked.traces import parse_ear
 
 TIMES = np.arange(256) * 0.05
 WAVE = np.exp(-0.5 * ((TIMES - 6) / 0.3) ** 2)  # one microvolt at 6 ms
@@ -20,10 +21,10 @@ def peak(trace):
     return pytest.approx((trace.start_ms + at * trace.step_ms, trace.amplitude[at] * trace.microvolts), abs=1e-3)
 
 
-def smartep(people=("A", "A"), mark=","):
+def smartep(people=("A", "A"), mark=",", ears=("L", "R")):
     settings = {
         "Identifier:": people,
-        "Ear:": ["L", "R"],
+        "Ear:": ears,
         "Intensity:": ["80", "70"],
         "Smp. Period:": ["50.00", "100.00"],
         "Zero Position:": ["20", "10"],
@@ -53,6 +54,29 @@ def test_each_smartep_trace_has_its_own_zero_and_period(tmp_path, mark, encoding
     assert [trace.facts for trace in traces] == [{"ear": "left", "level": "80"}, {"ear": "right", "level": "70"}]
 
 
+@pytest.mark.parametrize("names", [("LE", "RE"), ("AS", "AD"), ("links", "rechts"), ("OI", "OD"), ("左耳", "右耳")])
+def test_tables_headings_and_exports_read_an_ear_alike(tmp_path, caplog, names):
+    table = pd.DataFrame({"time": TIMES} | {f"{name} 80 dB": WAVE for name in names}).to_csv(index=False)
+    for content in (smartep(ears=names), table):
+        assert [trace.facts["ear"] for trace in read(tmp_path / "a.csv", content.encode("utf-8-sig"))] == [
+            "left",
+            "right",
+        ]
+    assert list(map(parse_ear, names)) == [0, 1] and not caplog.text
+
+
+def test_an_ear_that_cannot_be_read_is_named(tmp_path, caplog):
+    assert not any("ear" in trace.facts for trace in read(tmp_path / "a.txt", smartep(ears=("Both", "vasen"))))
+    assert "the ear 'vasen' is unknown" in caplog.text
+    read(
+        tmp_path / "a.csv", pd.DataFrame({"time": TIMES, "vasen 80 dB": WAVE, "oikea 80 dB": WAVE}).to_csv(index=False)
+    )
+    assert "no ear could be read from the headings vasen_80_db, oikea_80_db" in caplog.text
+    for cell in ("vasen", "both", "-1", "2"):
+        with pytest.raises(UserError, match="is unknown"):
+            parse_ear(cell)
+
+
 def test_the_lower_half_of_an_epl_column_is_no_part_of_the_response(tmp_path):
     header = ":RUN-1\tLEVEL SWEEP\r:SW EAR: L\tSW FREQ: 5.66\tSAMPLE (µsec): 50\r:LEVELS:Inf;70;80;\r:DATA\r"
     rows = "\r\n".join(f"{value}\t{0}\t{value}" for value in [*WAVE, *5 * WAVE])
@@ -71,7 +95,7 @@ def test_tdt_is_in_volts_and_counts_from_its_onset_delay(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (smartep(people=("A", "B")), "traces of A, B"),
+        (smartep(people=("A", "B")), "traces of 2 people"),
         (smartep().rpartition("\r\n")[0], "cut short"),
         (smartep().replace("Zero Position", "Other"), "Zero Position is missing"),
         (tdt(records=3), "cut short"),

@@ -11,7 +11,8 @@ import numpy as np
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
-from tinnitus_lightning.io.evoked.traces import EARS, Trace, make_trace, read_columns
+from tinnitus_lightning.io.ears import ear_named, names_both_ears
+from tinnitus_lightning.io.evoked.traces import Trace, make_trace, read_columns
 from tinnitus_lightning.io.text import read_text
 from tinnitus_lightning.io.units import microvolts_in
 
@@ -38,13 +39,15 @@ def read_traces(path: Path, columns: Mapping[str, str], encoding: str | None, sf
     limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
     try:
         records = list(reader("\n".join(read_text(path, encoding).splitlines())))
-        if len(people := {record.person for record in records} - {""}) > 1:
-            raise UserError(f"it holds the traces of {listed(sorted(people))}. Export each subject to a file.")
+        people = {record.person for record in records} - {""}
+        if len(people) > 1:  # they are not named, as the field may hold a name or a record number
+            raise UserError(f"it holds the traces of {len(people)} people. Export each subject to a file.")
         filled = [record for record in records if record.samples.any()]
         if not filled:
             raise UserError("it holds no trace.")
         if empty := len(records) - len(filled):
             log.warning(f"{path.name}: {empty} of {len(records)} traces hold only zeros, and are left out.")
+        _warn_of_unread_ears(path, filled)
         return [_as_trace(record) for record in filled]
     except UserError as error:
         raise error.about(path) from None
@@ -55,7 +58,7 @@ def is_export(path: Path) -> bool:
 
 
 def _reader_of(path: Path) -> Callable[[str], Iterator[_Record]] | None:
-    """By the content: these files have any suffix, or none."""
+    """The reader for a file, or None. It goes by the content, as these files have any suffix or none."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -70,6 +73,16 @@ def _reader_of(path: Path) -> Callable[[str], Iterator[_Record]] | None:
     return next((reader for reader, sign in signs.items() if re.search(sign, start)), None)
 
 
+def _warn_of_unread_ears(path: Path, records: list[_Record]) -> None:
+    stated = {ear for record in records if (ear := record.facts.get("ear"))}
+    unread = sorted(repr(ear) for ear in stated if not ear_named(ear) and not names_both_ears(ear))
+    if unread:
+        log.warning(
+            f"{path.name}: the ear {listed(unread, 4)} is unknown, so these traces take the ear in the table's row, "
+            "if it has one. Write left or right in the table's column ear, or in the file."
+        )
+
+
 def _as_trace(record: _Record) -> Trace:
     times = record.start_ms + np.arange(len(record.samples)) * record.step_ms
     trace = make_trace(times.round(9), record.samples, milliseconds=1.0, microvolts=record.microvolts)
@@ -78,9 +91,8 @@ def _as_trace(record: _Record) -> Trace:
 
 
 def _tidy(name: str, value: str) -> str:
-    if name == "ear":  # both ears at once are no side
-        sides = [ear for ear in EARS if re.search(rf"\b({ear}|{ear[0]})\b", value.lower())]
-        return sides[0] if len(sides) == 1 else ""
+    if name == "ear":
+        return ear_named(value) or ""  # both ears at once are no side
     return f"{_number(value, name):g}" if re.fullmatch(_NUMBER, value.strip()) else value.strip()
 
 
@@ -98,14 +110,15 @@ def _smartep(text: str) -> Iterator[_Record]:
     if (np.diff(body[:, 0]) != 1).any() or body[-1, 0] % 256:
         raise UserError(f"its points end at {body[-1, 0]:g} or skip some, so the file is cut short. Export it again.")
     for first, place, samples in zip([0, *places], places, body.T[1:], strict=False):
-        own = {name: next(filter(None, reversed(row[first + 1 : place + 1])), "") for name, row in settings.items()}
-        step = _number(own.get("Smp. Period"), "Smp. Period") / 1000
-        start = (body[0, 0] - 1 - _number(own.get("Zero Position"), "Zero Position")) * step
+        # A trace's settings stand somewhere in the columns from the previous trace's average to its own.
+        setting = {name: _last_filled(row[first + 1 : place + 1]) for name, row in settings.items()}
+        step = _number(setting.get("Smp. Period"), "Smp. Period") / 1000
+        start = (body[0, 0] - 1 - _number(setting.get("Zero Position"), "Zero Position")) * step
         names = ("Ear", "Intensity", "Stim. Freq", "Stim. Rate", "Sweeps", "Channel")
-        facts = dict(zip(FACTS, map(own.get, names), strict=True))
+        facts = dict(zip(FACTS, map(setting.get, names), strict=True))
         # Where the system recorded for less than its buffer holds, the rest is zeros.
         recorded = np.trim_zeros(samples, "b") if not samples[-8:].any() else samples
-        yield _Record(recorded, step, start, 1.0, facts, own.get("Identifier", ""))
+        yield _Record(recorded, step, start, 1.0, facts, setting.get("Identifier", ""))
 
 
 def _epl(text: str) -> Iterator[_Record]:
@@ -115,7 +128,7 @@ def _epl(text: str) -> Iterator[_Record]:
     body = _matrix([line.split() for line in data.splitlines() if line.strip()], len(levels))
     step = _number(_find(r"SAMPLE \(.{1,2}sec\): *(\S+)", header), "the sample period") / 1000
     facts = {
-        "ear": _find(r"EAR: *(\w+)", header),
+        "ear": _find(r"EAR: *([\w+]+)", header),
         "frequency": _hertz(_find(r"FREQ: *(\S+)", header)),
         "stimulus_rate": _find(r"REP RATE \(/sec\): *(\S+)", header),
         "sweeps": _find(r"# AVERAGES: *(\d+)", header),
@@ -158,7 +171,9 @@ def _tdt(text: str) -> Iterator[_Record]:
         raise UserError(f"it names {promised} records and holds {len(blocks)}, so it is cut short.")
     person = ""
     for block in blocks:
-        person, before = _find(r"Subject ID:(.*)", before) or person, block
+        # A group's header stands at the end of the text before its first record.
+        person = _find(r"Subject ID:(.*)", before) or person
+        before = block
         lines = [line.strip() for line in block.splitlines()[1:]]
         count = _number(_find(r"No\. Points: *(\S+)", block), "No. Points")
         samples = [[line] for line in lines if re.fullmatch(_NUMBER, line)]
@@ -182,13 +197,17 @@ def _tdt_table(text: str) -> Iterator[_Record]:
     if "0" not in header:
         raise UserError("this TDT export has no columns of samples. Export it with the waveforms.")
     for row in rows:
-        own = dict(zip(header, row, strict=False))
-        count = int(_number(own.get("No. Samps."), "No. Samps."))
+        cell = dict(zip(header, row, strict=False))
+        count = int(_number(cell.get("No. Samps."), "No. Samps."))
         samples = _matrix([row[header.index("0") :][:count]], count)[0]
-        step = _number(own.get("Samp. Per."), "Samp. Per.") / 1000
-        facts = {"level": own.get("Level(dB)"), "frequency": own.get("Freq(Hz)"), "sweeps": own.get("No. Avgs")}
-        start = _number(own.get("O.S. Time") or "0", "O.S. Time")
-        yield _Record(samples, step, start, unit, facts, own.get("Sub. ID", ""))
+        step = _number(cell.get("Samp. Per."), "Samp. Per.") / 1000
+        facts = {"level": cell.get("Level(dB)"), "frequency": cell.get("Freq(Hz)"), "sweeps": cell.get("No. Avgs")}
+        start = _number(cell.get("O.S. Time") or "0", "O.S. Time")
+        yield _Record(samples, step, start, unit, facts, cell.get("Sub. ID", ""))
+
+
+def _last_filled(cells: list[str]) -> str:
+    return next((cell for cell in reversed(cells) if cell), "")
 
 
 def _cells(text: str) -> list[list[str]]:
@@ -226,5 +245,5 @@ def _levels(text: str | None) -> list[str]:
 
 
 def _hertz(kilohertz: str | None) -> str | None:
-    """A click has a word in place of a number."""
+    """Kilohertz as hertz. A word, such as that for a click, stays as it is."""
     return f"{1000 * _number(kilohertz, ''):g}" if kilohertz and re.fullmatch(_NUMBER, kilohertz) else kilohertz

@@ -1,5 +1,6 @@
 """ABR traces, from a table with a column of times or from the rows of a wide table."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.io.ears import ear_named
 from tinnitus_lightning.io.tabular.tables import as_numbers, is_missing, numbers, plain, read_table
 from tinnitus_lightning.io.units import microvolts_in
 
+log = logging.getLogger(__name__)
+
 EARS = ("left", "right")
-_EAR_NAMES = {"left": 0, "l": 0, "0": 0, "0.0": 0, "right": 1, "r": 1, "1": 1, "1.0": 1}
+_EAR_NUMBERS = {"0": "left", "0.0": "left", "1": "right", "1.0": "right"}
 _TIME_HEADER = re.compile(r"(?:t_?|time_?|ms_?)?(-?\d+(?:[.,]\d+)?(?:e_\d+)?)[_ ]?(?:ms)?")
 _MIN_POINTS = 16
 _LONGEST_STEP_MS = 0.5
@@ -48,15 +52,17 @@ class Trace:
         return len(self.amplitude) * self.step_ms
 
     def from_stimulus(self) -> np.ndarray:
-        """As many samples, of which the first is at the stimulus to within one."""
+        """The trace moved so that it starts at the stimulus, to within a sample. Its length stays the same."""
         late = int(self.start_ms / self.step_ms + 0.5) if self.start_ms > 1.5 * self.step_ms else 0
         return np.pad(self.amplitude, (late, 0), "edge")[: len(self.amplitude)]
 
 
 def parse_ear(text: str) -> int:
-    if (ear := _EAR_NAMES.get(plain(text).removesuffix("_ear") if text != "-1" else text)) is None:
+    """The index in EARS of the ear in a table's cell, which holds a name or that index."""
+    ear = _EAR_NUMBERS.get(text.strip()) or ear_named(text)
+    if ear is None:
         raise UserError(f"the ear {text!r} is unknown. Write left or right, L or R, or 0 (left) or 1 (right).")
-    return ear
+    return EARS.index(ear)
 
 
 def read_trace(path: Path, columns: Mapping[str, str], encoding: str | None, sfreq: float | None = None) -> Trace:
@@ -64,7 +70,7 @@ def read_trace(path: Path, columns: Mapping[str, str], encoding: str | None, sfr
 
 
 def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, sfreq: float | None) -> list[Trace]:
-    """A column of times, and one of amplitudes or one for each level."""
+    """The traces of a table that has a column of times, and a column of amplitudes or one for each level."""
     if not path.is_file():
         raise UserError(f"{path} does not exist.")
     table = read_table(path, [], columns, encoding, wanted=[*_TIMES, *_AMPLITUDES])
@@ -72,18 +78,23 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     named = next(([name] for name in _AMPLITUDES if name in table), [])
     levels = {name: _facts_in(name) for name in table if not named and _LEVEL_HEADER.search(name)}
     if time is None or not (named or levels):
+        # The first line of an unknown export may hold the patient's name, so only true headings are shown.
+        headings = [name for name in table if as_numbers(table[name]).notna().all()]
         raise UserError(
-            f"{path} is no export of SmartEP, EPL or TDT, and has no columns time_ms and amplitude; its header has "
-            f'{listed(table, 8)}. Rename them, or map them: "data.columns={{time_ms:YOUR_NAME,amplitude:YOUR_NAME}}".'
+            f"{path} is no export of SmartEP, EPL or TDT, and has no columns time_ms and amplitude; its columns of "
+            f"numbers are {listed(headings, 8) or 'none'}. Rename them, or map them: "
+            '"data.columns={time_ms:YOUR_NAME,amplitude:YOUR_NAME}".'
         )
-    own = {plain(ours): plain(theirs) for ours, theirs in columns.items()}  # only the file's names state a unit
-    unit = _TIMES.get(own.get(time, time))
+    _warn_of_unread_ears(path, levels)
+    in_file = {plain(ours): plain(theirs) for ours, theirs in columns.items()}  # only the file's names state a unit
+    unit = _TIMES.get(in_file.get(time, time))
     times = as_numbers(table[time]).to_numpy()  # commas in a rising time axis cannot mark thousands
     traces = []
     for name in named or levels:
         amplitude = numbers(table, name).to_numpy()
+        microvolts = microvolts_in(in_file.get(name, name).rpartition("_")[2])
         try:
-            trace = make_trace(times, amplitude, sfreq, unit, microvolts_in(own.get(name, name).rpartition("_")[2]))
+            trace = make_trace(times, amplitude, sfreq, unit, microvolts)
         except UserError as error:
             raise error.about(path) from None
         traces.append(replace(trace, facts=levels.get(name, {})))
@@ -91,11 +102,23 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
 
 
 def _facts_in(header: str) -> dict[str, str]:
-    """Of a column such as `Left 80 dB`."""
-    words = re.findall("[a-z]+", re.sub(r"re_\d+_?[uμ]pa", "", header))  # in "dB re 20 µPa", re is no ear
-    ears = [word[0] for word in words if word in ("left", "right", "le", "re", "l", "r")]
+    """The level and the ear in a heading such as `Left 80 dB`."""
     facts = {"level": _LEVEL_HEADER.findall(header)[0]}
-    return facts | {"ear": EARS[parse_ear(ears[0])]} if len(ears) == 1 else facts
+    ear = ear_named(header)
+    return facts | {"ear": ear} if ear else facts
+
+
+def _warn_of_unread_ears(path: Path, columns: Mapping[str, Mapping[str, str]]) -> None:
+    """A heading probably names an ear if another heading does, or if another has the same level."""
+    levels = [facts["level"] for facts in columns.values()]
+    has_ears = any("ear" in facts for facts in columns.values())
+    without_ear = [name for name, facts in columns.items() if "ear" not in facts]
+    unread = [name for name in without_ear if has_ears or levels.count(columns[name]["level"]) > 1]
+    if unread:
+        log.warning(
+            f"{path.name}: no ear could be read from the headings {listed(unread, 4)}. "
+            "If they are of different ears, write left or right in them."
+        )
 
 
 def is_table_of_times(path: Path, columns: Mapping[str, str], encoding: str | None) -> bool:
@@ -125,7 +148,8 @@ def make_trace(
     microvolts: float | None = None,
 ) -> Trace:
     """`milliseconds` and `microvolts` are the sizes of the two units, where the file states them."""
-    if (gaps := ~np.isfinite(times + amplitude)).any():
+    gaps = ~np.isfinite(times + amplitude)
+    if gaps.any():
         raise UserError(f"sample {gaps.argmax() + 1} is empty, NaN or not a number.")
     if len(times) > 1:
         times = _in_milliseconds(times, milliseconds, sfreq)
@@ -144,9 +168,10 @@ def make_trace(
         raise UserError(f"the trace lasts {after.sum() * step:g} ms, which is no ABR. Give times in milliseconds.")
     if step > _LONGEST_STEP_MS:
         raise UserError(f"its samples are {step:g} ms apart, which is too far for an ABR. Give times in milliseconds.")
-    if (start := times[after][0]) > _LATEST_START_MS:
+    start, size = times[after][0], np.ptp(amplitude[after])
+    if start > _LATEST_START_MS:
         raise UserError(f"the trace starts at {start:g} ms, after the early waves. Count times from the stimulus.")
-    if (size := np.ptp(amplitude[after])) == 0:
+    if size == 0:
         raise UserError("the trace is flat. Remove its row.")
     return Trace(amplitude[after], float(step), float(start), _unit_of(size, microvolts))
 
@@ -155,13 +180,18 @@ def _in_milliseconds(times: np.ndarray, unit: float | None, sfreq: float | None)
     if (np.diff(times) == 1).all():  # no ABR is sampled once a millisecond, or once a microsecond
         if sfreq is None:
             raise UserError("its times rise by 1, so they are sample numbers. Give the rate, as in data.sfreq=20000.")
-        return 1000 * (times - (times[0] == 1)) / sfreq
+        first_number = 1 if times[0] == 1 else 0
+        return 1000 * (times - first_number) / sfreq
+    if unit:
+        return times * unit
     # An ABR lasts 2 to 200 ms, so no two units can be confused.
-    return times * (unit or (1e3 if times[-1] < 0.2 else 1e-3 if times[-1] >= 2000 else 1.0))
+    if times[-1] < 0.2:  # seconds
+        return times * 1e3
+    return times * 1e-3 if times[-1] >= 2000 else times
 
 
 def _unit_of(size: float, stated: float | None) -> float | None:
-    """Unstated, only volts and microvolts are told by their size. Counts and nanovolts stay unknown."""
+    """The microvolts in a trace's unit. If none is stated, the size tells volts from microvolts, and no others."""
     low, high = _PLAUSIBLE_MICROVOLTS
     if stated is None:
         return next((unit for unit in (1.0, 1e6) if low <= size * unit <= high), None)
