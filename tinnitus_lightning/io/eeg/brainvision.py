@@ -8,7 +8,7 @@ import mne
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.eeg.raws import listed_annotations, of_raw
 from tinnitus_lightning.io.eeg.siblings import sibling
-from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.eeg.stream import SAMPLES_NAMED_OTHERWISE, Stream
 from tinnitus_lightning.io.units import correction, microvolts_in
 
 _UNDERSTOOD = ("V", "mV", "µV", "ÂµV", "uV", "nV")
@@ -21,11 +21,9 @@ def open_brainvision(path: Path) -> Stream:
     samples, markers = _files(path, header)
     named = _value(header, "DataFile")
     if samples is None:
-        raise UserError(f"its samples belong in {named}, which is missing.")
+        raise UserError(f"its file of samples is missing. Put it beside the header, as {_samples_name(path, named)}.")
 
-    lines = re.search(r"^\[Channel Infos\](.*?)(^\[|\Z)", header, re.MULTILINE | re.DOTALL)
-    channels = dict(re.findall(r"^Ch(\d+)=(.*?)\s*$", lines[1] if lines else "", re.MULTILINE | re.IGNORECASE))
-    units = [(channels[n].split(",")[3:] or [""])[0] or "µV" for n in sorted(channels, key=int)]
+    units = _units(header)
     others = [i for i, unit in enumerate(units) if not microvolts_in(unit)]
     raw = mne.io.read_raw_brainvision(
         path, misc=others, overrides={"data_fname": samples.absolute(), "marker_fname": False}
@@ -34,9 +32,10 @@ def open_brainvision(path: Path) -> Stream:
         held, remainder = divmod(samples.stat().st_size, len(units) * (2 if raw.orig_format == "short" else 4))
         declared = int(_value(header, "DataPoints") or 0)
         if remainder or held < declared:
-            raise UserError(f"{samples.name} is truncated. Copy it again.")
-        if declared and held > declared and (held >= 2 * declared or _value(header, "DataOrientation") == "VECTORIZED"):
-            raise UserError(f"{samples.name} holds {held} samples and the header says {declared}. Are they one pair?")
+            raise UserError("its file of samples is truncated. Copy it again.")
+        is_by_channel = _value(header, "DataOrientation") == "VECTORIZED"  # then any surplus shifts the channels
+        if 0 < declared < held and (held >= 2 * declared or is_by_channel):
+            raise UserError(f"it holds {held} samples, and its header says {declared}. Do its files belong together?")
 
     stream = of_raw(raw, [correction(unit, _UNDERSTOOD) for unit in units])
     if markers:
@@ -44,7 +43,7 @@ def open_brainvision(path: Path) -> Stream:
     elif _value(header, "MarkerFile"):
         stream.notes.append("the marker file is missing, so events, cuts and bad spans are unknown")
     if samples.stem != path.stem:
-        stream.notes.append(f"the samples were read from {samples.name}, as the header says")
+        stream.notes.append(SAMPLES_NAMED_OTHERWISE)
     elif PureWindowsPath(named).stem not in (path.stem, "$b"):
         stream.notes.append("the header names the files otherwise, and those of its own name were read")
     return stream
@@ -54,15 +53,33 @@ def brainvision_companions(path: Path) -> list[Path]:
     return [file for file in _files(path, _read(path)) if file]
 
 
+def _units(header: str) -> list[str]:
+    """Each channel's unit. A channel's line holds its name, reference, resolution and, optionally, its unit."""
+    section = re.search(r"^\[Channel Infos\](.*?)(^\[|\Z)", header, re.MULTILINE | re.DOTALL)
+    lines = dict(re.findall(r"^Ch(\d+)=(.*?)\s*$", section[1] if section else "", re.MULTILINE | re.IGNORECASE))
+    rows = [lines[number].split(",") for number in sorted(lines, key=int)]
+    return [row[3] if len(row) > 3 and row[3] else "µV" for row in rows]
+
+
+def _samples_name(path: Path, named: str) -> str:
+    return path.stem + (PureWindowsPath(named).suffix or ".eeg")
+
+
 def _files(path: Path, header: str) -> tuple[Path | None, Path | None]:
-    """After a renaming, the names in the header may be another person's. So the header's own name comes first."""
+    """The files of samples and of markers.
+
+    Those that are named like the header come first. After a renaming, the names inside it may be another person's.
+    """
     data, marks = (_value(header, key).replace("\\", "/") for key in ("DataFile", "MarkerFile"))
-    own_samples = sibling(path, path.stem + (Path(data).suffix or ".eeg"))
-    own_markers, named_markers = sibling(path, f"{path.stem}.vmrk"), sibling(path, marks) if marks else None
-    if not own_samples or Path(data).stem == path.stem:
-        return own_samples or sibling(path, data), named_markers or own_markers
-    is_anothers = named_markers and sibling(path, f"{named_markers.stem}.vhdr")
-    return own_samples, own_markers or (None if is_anothers else named_markers)
+    twin_samples = sibling(path, _samples_name(path, data))
+    twin_markers = sibling(path, f"{path.stem}.vmrk")
+    named_markers = sibling(path, marks) if marks else None
+    was_renamed = twin_samples is not None and Path(data).stem != path.stem
+    if not was_renamed:
+        return twin_samples or sibling(path, data), named_markers or twin_markers
+    if named_markers and sibling(path, f"{named_markers.stem}.vhdr"):  # they belong to that header
+        named_markers = None
+    return twin_samples, twin_markers or named_markers
 
 
 def _read(path: Path) -> str:

@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from tinnitus_lightning.io.eeg.arrays import ARRAY_SUFFIXES
+from tinnitus_lightning.io.eeg.brainvision import brainvision_companions
 from tinnitus_lightning.io.eeg.channels import natural_key
 from tinnitus_lightning.io.eeg.delimited import TEXT_SUFFIXES
+from tinnitus_lightning.io.eeg.eeglab import eeglab_companions
 from tinnitus_lightning.io.eeg.vendors import VENDOR_SUFFIXES, stands_alone
 
 SUFFIXES = (*VENDOR_SUFFIXES, ".set", *ARRAY_SUFFIXES)
@@ -18,7 +21,7 @@ _LEAST_BYTES = 50_000  # of a text file that could hold EEG
 
 
 def files_below(folder: Path) -> list[Path]:
-    """In natural order, through links, and without hidden files. An .mff folder counts as a file."""
+    """All files but hidden ones, in natural order. Links are followed, and an .mff folder counts as a file."""
     return sorted(_walk(folder), key=lambda path: natural_key(path.as_posix()))
 
 
@@ -41,14 +44,31 @@ def passed_over(folder: Path, used: list[Path]) -> list[Path]:
     suffixes = {path.suffix.lower() for path in used}
 
     def may_be_eeg(path: Path) -> bool:
-        if path.suffix.lower() in TEXT_SUFFIXES:
-            return (path.suffix.lower() in suffixes and path.suffix.lower() != ".txt") or _is_long_text(path)
+        suffix = path.suffix.lower()
+        if suffix in TEXT_SUFFIXES:
+            return (suffix in suffixes and suffix != ".txt") or _is_long_text(path)
         if is_recording(path):
             return True
-        own = {os.path.normpath(stem).lower() for stem in (path.with_suffix(""), path.with_suffix("").with_suffix(""))}
-        return bool(path.suffix) and path.suffix.lower() not in (*_DOCUMENTS, ".fif") and not own & stems
+        if not suffix or suffix in (*_DOCUMENTS, ".fif"):
+            return False
+        # A companion may have two suffixes, as in a.cdt.dpa.
+        bare = path.with_suffix("")
+        return not any(os.path.normpath(stem).lower() in stems for stem in (bare, bare.with_suffix("")))
 
-    return [path for path in files_below(folder) if os.path.normpath(path) not in named and may_be_eeg(path)]
+    others = [path for path in files_below(folder) if os.path.normpath(path) not in named and may_be_eeg(path)]
+    in_headers = _named_in_headers(used) if any(path.suffix.lower() in (".eeg", ".dat") for path in others) else set()
+    return [path for path in others if os.path.normpath(path) not in in_headers]
+
+
+def _named_in_headers(recordings: list[Path]) -> set[str]:
+    """The files to which these recordings' headers point, whatever their names."""
+    readers = {".vhdr": brainvision_companions, ".set": eeglab_companions}
+    files = []
+    for path in recordings:
+        if path.suffix.lower() in readers:
+            with suppress(Exception):  # a damaged header is reported when the recording is read
+                files += readers[path.suffix.lower()](path)
+    return set(map(os.path.normpath, files))
 
 
 def _is_long_text(path: Path) -> bool:
@@ -58,7 +78,8 @@ def _is_long_text(path: Path) -> bool:
 def _walk(folder: Path) -> Iterator[Path]:
     seen = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:  # a link back up
+        real = os.path.realpath(parent)
+        if real in seen:  # a link back up
             folders.clear()
             continue
         seen.add(real)

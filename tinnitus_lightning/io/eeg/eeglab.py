@@ -14,7 +14,7 @@ from tinnitus_lightning.io.eeg.channels import is_not_eeg
 from tinnitus_lightning.io.eeg.marks import Annotation
 from tinnitus_lightning.io.eeg.matlab import read_matlab
 from tinnitus_lightning.io.eeg.siblings import siblings
-from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.eeg.stream import SAMPLES_NAMED_OTHERWISE, Stream
 
 
 def open_eeglab(path: Path) -> Stream:
@@ -24,10 +24,13 @@ def open_eeglab(path: Path) -> Stream:
     if isinstance(fields["data"], str):
         samples = _samples_file(path, fields["data"])
         if not samples.is_file():
-            raise UserError(f"its samples belong in {samples.name}, which is missing.")
-        if (size := samples.stat().st_size) != 4 * n_chans * n_times:
             raise UserError(
-                f"{samples.name} has {size:,} bytes where the header needs {4 * n_chans * n_times:,}. "
+                f"its file of samples is missing. Put it beside the header, as {path.stem}{samples.suffix}."
+            )
+        size = samples.stat().st_size
+        if size != 4 * n_chans * n_times:
+            raise UserError(
+                f"its {samples.suffix} file has {size:,} bytes where the header needs {4 * n_chans * n_times:,}. "
                 "It is truncated or belongs to another recording."
             )
         data: np.ndarray = np.memmap(samples, "<f4", "r", shape=(n_chans, n_times), order="F")
@@ -50,7 +53,7 @@ def open_eeglab(path: Path) -> Stream:
         name for name, kind in zip(names, kinds, strict=False) if isinstance(kind, str) and is_not_eeg(kind)
     }
     if isinstance(fields["data"], str) and samples.stem != path.stem:
-        stream.notes.append(f"the samples were read from {samples.name}, as the header says")
+        stream.notes.append(SAMPLES_NAMED_OTHERWISE)
     return stream
 
 
@@ -69,9 +72,11 @@ def _fields(path: Path) -> dict[str, Any]:
 
 
 def _samples_file(path: Path, named: str) -> Path:
+    """The file that is named like the header, or else the one that it names, unless another header owns that."""
     other = path.with_name(PureWindowsPath(named).name)
-    for twin in siblings(path, ".dat" if other.suffix.lower() == ".dat" else ".fdt"):
-        return twin
+    twins = siblings(path, ".dat" if other.suffix.lower() == ".dat" else ".fdt")
+    if twins:
+        return twins[0]
     return path.with_suffix(".fdt") if other.with_suffix(".set").exists() else other
 
 

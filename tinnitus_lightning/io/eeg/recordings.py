@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -34,6 +35,8 @@ _IRRELEVANT = re.compile(
     r"|Complex objects",
     re.IGNORECASE,
 )
+# Python quotes the text that it cannot convert. In a damaged header, that may be the patient's name.
+_QUOTED_CONTENT = re.compile(r"(?:(?<=to float)|(?<=with base 10)): .*|(?<=time data) '.*?'")
 
 
 def _two_values(value: object) -> object:
@@ -70,6 +73,8 @@ class Reading(Settings):
 
 @dataclass(frozen=True)
 class Recording:
+    """An open file. `picks` are the rows of the stream that hold EEG, and `channels` their standard names."""
+
     path: Path
     stream: Stream
     picks: list[int]
@@ -96,7 +101,8 @@ class Recording:
     def read(self, start: int, stop: int) -> np.ndarray:
         """Microvolts (n_chans, stop - start)."""
         data = self.read_unchecked(start, stop)
-        if not (finite := np.isfinite(data)).all():
+        finite = np.isfinite(data)
+        if not finite.all():
             channels = np.array(self.channels)[~finite.all(axis=1)]
             first = (start + finite.all(axis=0).argmin()) / self.sfreq
             raise UserError(
@@ -129,6 +135,8 @@ class Recording:
 
 
 def open_recording(path: Path, reading: Reading) -> Recording:
+    """Open a file of any known format. Its samples are read later. A file that cannot be used raises UserError."""
+
     def find_eeg(names: list[str]) -> dict[int, str]:
         return scalp_channels(renamed(names, reading.rename), reading.cap)
 
@@ -149,7 +157,8 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         bids.apply_sidecars(path, stream)
         if reading.skip_opening:
             opening = stream.read(0, min(stream.n_times, int(60 * stream.sfreq)))
-            stream.annotations.append((0.0, np.any(opening, axis=0).argmax() / stream.sfreq + 1, "BAD_opening"))
+            seconds_of_zeros = np.any(opening, axis=0).argmax() / stream.sfreq
+            stream.annotations.append((0.0, seconds_of_zeros + 1, "BAD_opening"))
         named = find_eeg(stream.names)
         picks = [i for i in named if stream.names[i] not in stream.unusable]
         if not picks:
@@ -176,12 +185,27 @@ def files_of(path: Path) -> list[Path]:
 
 
 @contextlib.contextmanager
+def _without_mne_log() -> Iterator[None]:
+    """MNE repeats its warnings in a log file, if it has one, and some of them quote the patient's fields."""
+
+    def keep_none(record: logging.LogRecord) -> bool:
+        return False
+
+    logging.getLogger("mne").addFilter(keep_none)
+    try:
+        yield
+    finally:
+        logging.getLogger("mne").removeFilter(keep_none)
+
+
+@contextlib.contextmanager
 def _blaming(path: Path, notes: list[str]) -> Iterator[None]:
     """Add the readers' warnings to `notes`, and turn what they raise on a damaged file into an error that names it."""
     try:
         with (
             warnings.catch_warnings(record=True) as caught,
             mne.use_log_level("WARNING"),
+            _without_mne_log(),
             contextlib.redirect_stdout(io.StringIO()),
         ):
             warnings.simplefilter("always")
@@ -190,10 +214,12 @@ def _blaming(path: Path, notes: list[str]) -> Iterator[None]:
     except UserError as error:
         raise error.about(path) from error
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        first_line = str(error).strip().partition("\n")[0]
+        reason = _QUOTED_CONTENT.sub("", first_line)[:200] or type(error).__name__
         raise UserError(f"{path} cannot be read; it may be truncated or damaged ({reason}).") from error
     for warning in caught:
         text = " ".join(str(warning.message).split())[:300].rstrip(".")
         is_about_data = issubclass(warning.category, RuntimeWarning | UserWarning) and not _IRRELEVANT.search(text)
-        if is_about_data and (note := f"the reader warns: {text}") not in notes:
+        note = f"the reader warns: {text}"
+        if is_about_data and note not in notes:
             notes.append(note)

@@ -10,10 +10,13 @@ from tinnitus_lightning.io.eeg.marks import Annotation
 Event = tuple[float, str]
 """Seconds from the start of the file, and the event's name."""
 
+# A name in a header dates from before any renaming, and may be the patient's. So no message repeats it.
+SAMPLES_NAMED_OTHERWISE = "the samples were read from a file of another name, as the header says"
+
 
 @dataclass
 class Stream:
-    """A file's channels under their own names. Epochs lie end to end."""
+    """A file's channels, under the names that it gives them. Epochs lie end to end."""
 
     sfreq: float
     names: list[str]

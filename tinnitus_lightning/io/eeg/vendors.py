@@ -67,7 +67,9 @@ def stands_alone(path: Path) -> bool:
             return bool(siblings(path, *_CURRY_HEADERS))
         case ".fif":
             first = re.sub(r"(?<=_split-)\d+", "01", re.sub(r"-\d+(?=\.fif$)", "", path.name))
-            return first == path.name or not path.with_name(first).is_file() or not _is_continued(path.with_name(first))
+            first_part = path.with_name(first)
+            is_later_part = first_part != path and first_part.is_file() and _is_continued(first_part)
+            return not is_later_part
     return True
 
 
@@ -93,7 +95,8 @@ def _open_curry(path: Path) -> Stream:
     stream = of_raw(recording, correction(unit[1], ["uV"]) if unit else 1.0)
     blocks = [block for file in siblings(path, *_CURRY_EVENTS)[:1] for block in _curry_blocks(file, stream.sfreq)]
     stream.annotations += filter(is_mark, blocks)
-    if others := [f"{start:.1f} to {start + length:.1f} s" for start, length, _ in filterfalse(is_mark, blocks)]:
+    others = [f"{start:.1f} to {start + length:.1f} s" for start, length, _ in filterfalse(is_mark, blocks)]
+    if others:
         stream.notes.append(
             f"it has marked blocks, which are kept ({listed(others, 3)}). If they were rejected, annotate them as bad"
         )
@@ -109,21 +112,26 @@ def _curry_blocks(file: Path, sfreq: float) -> list[Annotation]:
 
     text = file.read_text("latin1")
     events = zip_longest(map(str.split, lines("NUMBER")), lines("REMARK"), fillvalue="")
-    spans = [(int(cells[4]), int(cells[5]), str(remark).strip()) for cells, remark in events if len(cells) > 5]
-    return [(start / sfreq, (stop - start) / sfreq, remark) for start, stop, remark in spans if stop > start]
+    blocks = []
+    for cells, remark in events:
+        if len(cells) > 5:
+            start, stop = map(int, cells[4:6])
+            if stop > start:
+                blocks.append((start / sfreq, (stop - start) / sfreq, str(remark).strip()))
+    return blocks
 
 
 def _open_fif(path: Path) -> Stream:
-    """Projectors are applied, as MNE does when it cuts epochs, so that both kinds of file give the same."""
+    """Open raw data or epochs. Projectors are applied to raw data too, so that both kinds of file give the same."""
     try:
         raw = mne.io.read_raw_fif(path)
     except ValueError as error:
         if "No raw data" not in str(error):
             raise
         return of_epochs(mne.read_epochs(path))
-    own = {file.resolve() for file in [path, *_later_parts(path)]}
-    if others := [Path(file).name for file in raw.filenames if file and Path(file).resolve() not in own]:
-        raise UserError(f"it goes on in {listed(others)}, which is named otherwise. Restore the parts' names.")
+    parts = {file.resolve() for file in [path, *_later_parts(path)]}
+    if any(file and Path(file).resolve() not in parts for file in raw.filenames):
+        raise UserError("it goes on in a file that is named otherwise. Restore the parts' names.")
     pending = [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]
     stream = of_raw(raw.apply_proj() if pending else raw)
     if pending:
@@ -132,7 +140,7 @@ def _open_fif(path: Path) -> Stream:
 
 
 def _later_parts(path: Path) -> list[Path]:
-    """MNE splits a large file into x.fif, x-1.fif and so on, and BIDS into split-01, split-02."""
+    """The rest of a split file. MNE names the parts x.fif and x-1.fif, and BIDS split-01 and split-02."""
     name = glob.escape(path.name)
     pattern = name.replace("_split-01", "_split-*") if "_split-01" in name else name.replace(".fif", "-[0-9]*.fif")
     parts = [part for part in sorted(path.parent.glob(pattern)) if part != path]
@@ -140,7 +148,7 @@ def _later_parts(path: Path) -> list[Path]:
 
 
 def _is_continued(path: Path) -> bool:
-    """A name alone could also be that of a second recording."""
+    """Whether a FIF file says that it has more parts. By its name alone, a part could be a second recording."""
     try:
         return len(mne.io.read_raw_fif(path, verbose="ERROR").filenames) > 1
     except ValueError:  # epochs, or damaged
