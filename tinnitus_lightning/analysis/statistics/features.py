@@ -19,18 +19,32 @@ _STIMULUS = ["cohort", "level", "frequency"]
 
 
 def eeg_features(study: Study, bands: dict[str, Band], highest: float, cache: Cache) -> pd.DataFrame:
-    """subject, recording, feature, band, channel, value. A flat channel has no values."""
-    windows, tables = study.windows, []
+    """Measure every recording, also those from after treatment. A flat channel has no values.
+
+    Args:
+        study: The recordings.
+        bands: Each band's edges in Hz.
+        highest: The highest frequency in Hz that the aperiodic fit may use.
+        cache: Keeps each recording's measures.
+
+    Returns:
+        The columns subject, recording, feature, band, channel and value.
+    """
+    layout = study.windows.layout
     parts = [(feature, band) for feature in ("power", "relative_power", "wpli") for band in bands]
     parts += [("peak_alpha_frequency", ""), ("aperiodic_exponent", "")]
     names = pd.DataFrame(parts, columns=["feature", "band"])
-    names = names.merge(pd.DataFrame({"channel": windows.layout.channels}), how="cross")
-    for number in progress("Measures", windows.index["block"].unique()):
-        block, recording = windows.blocks[number], study.recordings.iloc[number]
+    names = names.merge(pd.DataFrame({"channel": layout.channels}), how="cross")
+    numbers = set(study.windows.index["block"])
+    if study.followups is not None:
+        numbers |= set(study.followups.index["block"])
+    tables = []
+    for number in progress("Measures", sorted(numbers)):
+        block, recording = study.windows.blocks[number], study.recordings.iloc[number]
         assert isinstance(block.store, Path)
         mixing = None if block.channels is None else block.channels.tolist()
-        key = key_of(block.store.parts[-3:], mixing, windows.layout.model_dump(), list(bands.items()), highest)
-        folder = cache.folder("measures", key, partial(_measure, block, windows.layout, bands, highest))
+        key = key_of(block.store.parts[-3:], mixing, layout.model_dump(), list(bands.items()), highest)
+        folder = cache.folder("measures", key, partial(_measure, block, layout, bands, highest))
         values = pd.Series(np.load(folder / "measures.npy").ravel())
         table = names.assign(value=values.mask(names["channel"].isin(recording["flat"])))
         tables.append(table.assign(subject=recording["subject"], recording=recording["recording"]))
@@ -38,7 +52,7 @@ def eeg_features(study: Study, bands: dict[str, Band], highest: float, cache: Ca
 
 
 def abr_features(waves: pd.DataFrame) -> pd.DataFrame:
-    """subject, recording, feature, wave, value, from the table of waves.csv."""
+    """Reshape the table of waves.csv to the columns subject, recording, feature, wave and value."""
     tables = [
         waves[["subject", "recording"]].assign(feature=feature, wave=wave, value=waves[column])
         for column, (feature, wave) in MEASURES.items()
@@ -46,26 +60,50 @@ def abr_features(waves: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
-def by_case(features: pd.DataFrame, recordings: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each subject's recordings in each class, with a column for each measure.
-
-    ABR traces first lose the mean of their clinic and stimulus, or a subject's levels would pass for the subject.
-    """
-    parts = list(features.columns.drop(["subject", "recording", "value"]))
+def by_recording(features: pd.DataFrame) -> pd.DataFrame:
+    """A row for each recording and a column for each measure. Powers and ratios are natural logarithms."""
+    parts = [name for name in ("feature", "band", "channel", "wave") if name in features]
     values = features["value"].astype(float)
     is_log = features["feature"].isin(LOGARITHMIC)
     values[is_log] = np.log(values[is_log].where(values[is_log] > 0))
     wide = values.set_axis(pd.MultiIndex.from_frame(features[["recording", *parts]])).unstack(parts)
-    wide = wide.reindex(columns=pd.MultiIndex.from_frame(features[parts].drop_duplicates()))
-    known = recordings.drop_duplicates("recording").set_index("recording").reindex(wide.index)
-    if "wave" in parts:
+    return wide.reindex(columns=pd.MultiIndex.from_frame(features[parts].drop_duplicates()))
+
+
+def by_case(features: pd.DataFrame, recordings: pd.DataFrame) -> pd.DataFrame:
+    """The mean of each subject's `recordings` in each class, with a column for each measure.
+
+    The mean of their clinic and stimulus is first subtracted from ABR traces. Otherwise a subject who was tested at
+    other levels would seem to differ.
+    """
+    known = recordings.drop_duplicates("recording").set_index("recording")
+    wide = by_recording(features[features["recording"].isin(known.index)])
+    known = known.reindex(wide.index)
+    if "wave" in features:
         wide -= wide.groupby(stimuli_of(known)).transform("mean")
         wide.loc[are_alone(known)] = np.nan
     return wide.groupby([known["subject"], known["label"]], dropna=False).mean()
 
 
+def by_change(features: pd.DataFrame, recordings: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's mean after treatment minus their mean before it, with a column for each measure.
+
+    The column visit of `recordings` holds pre or post. An ABR trace is compared only with those of the same ear and
+    stimulus. A subject who has no such pair has no row.
+    """
+    means = {}
+    wide = by_recording(features)
+    for visit in ("pre", "post"):
+        rows = recordings[recordings["visit"] == visit]
+        keys = rows.filter(["subject", "ear", *_STIMULUS]).astype(str).fillna("")
+        alike = pd.MultiIndex.from_frame(keys)
+        means[visit] = wide.reindex(rows["recording"]).set_axis(alike).groupby(level=list(keys)).mean()
+    after, before = means["post"].align(means["pre"], join="inner", axis=0)
+    return (after - before).groupby(level="subject").mean()
+
+
 def stimuli_of(recordings: pd.DataFrame) -> pd.Series:
-    """A number for each ABR trace, which those of one clinic, level and frequency share."""
+    """Number the stimuli of ABR traces. Traces of one clinic, level and frequency get the same number."""
     return recordings.groupby(list(recordings.filter(_STIMULUS)), dropna=False).ngroup()
 
 
