@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -12,6 +12,7 @@ from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.analysis.checks.audit import sets_of_copies
 from tinnitus_lightning.analysis.statistics import erds, erds_checks
+from tinnitus_lightning.analysis.statistics.groups import EVERYONE, group_of_rows
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.prepare import Entry, Recipe
@@ -21,8 +22,7 @@ from tinnitus_lightning.data.visits import before_or_after
 from tinnitus_lightning.errors import Problems, UserError, counted, listed
 from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.eeg.channels import find_channels
-from tinnitus_lightning.io.tabular.quantities import is_absent
-from tinnitus_lightning.io.tabular.tables import plain, write_table
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report.cohort import recordings_section
 from tinnitus_lightning.report.erds import change_section, map_sections, verdict
 from tinnitus_lightning.report.page import SIMULATED, Page, Section
@@ -35,9 +35,12 @@ from tinnitus_lightning.terminal import reported
 log = logging.getLogger(__name__)
 
 _SUBJECT_MAPS = 24
+_MOST_UNNAMED_EVENTS = 4  # with more codes in the files, the user has to choose
 
 
 class Erds(Command, erds.Design):
+    """Map and test event-related changes of power, before and after a therapy."""
+
     data: Source
     cleaning: Cleaning
     events: Map[Names]
@@ -61,8 +64,8 @@ class Erds(Command, erds.Design):
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
         cohort.problems += _copied(recordings, entries)
         events = self._find_events(recordings, entries, cohort.problems)
-        doubts = list(self._doubts(cohort, entries, events, groups))
-        for message in doubts:
+        warnings = list(self._warnings(cohort, entries, events, groups))
+        for message in warnings:
             log.warning(message)
         if cleaning != Cleaning():
             log.info("Cleaning them.")
@@ -84,12 +87,24 @@ class Erds(Command, erds.Design):
         log.info("Drawing the maps.")
         self._save_maps(responses, out)
         sections = [*self._sections(responses, groups, list(events), tables), recordings_section(recordings)]
-        title, alerts = f"ERD/ERS of {data.name}", data.all_caveats() + doubts
-        if cohort.simulated:
+        self._write_report(tables, sections, data.all_caveats() + warnings, cohort.simulated, out, notes)
+
+    def _write_report(
+        self,
+        tables: dict[str, pd.DataFrame],
+        sections: list[Section],
+        alerts: list[str],
+        is_simulated: bool,
+        out: RunFolder,
+        notes: list[str],
+    ) -> None:
+        title = f"ERD/ERS of {self.data.name}"
+        if is_simulated:
             title, alerts = f"{title} (simulated)", [SIMULATED, *alerts]
+        subjects = counted(tables["erds.csv"]["subject"].nunique(), "subject")
+        window, baseline = (f"{start:g} to {stop:g} s" for start, stop in (self.window, self.baseline))
         subtitle = (
-            f"{counted(len(subjects), 'subject')}. Power at {listed(self.channels)} from {self.window[0]:g} to "
-            f"{self.window[1]:g} s, against {self.baseline[0]:g} to {self.baseline[1]:g} s. Negative is ERD. "
+            f"{subjects}. Power at {listed(self.channels)} from {window}, against {baseline}. Negative is ERD. "
             "Grey marks what an edge of the data reaches."
         )
         sentences = verdict(tables["group_tests.csv"], tables["group_differences.csv"])
@@ -100,29 +115,19 @@ class Erds(Command, erds.Design):
         log.info(f"Folder: {out.path}\nReport: {out / 'report.html'}")
 
     def _groups(self, cohort: Cohort) -> dict[str, str]:
-        rows = cohort.rows
+        """Each subject's group."""
+        rows = cohort.rows.reset_index(drop=True)
         if self.group_by is None:
-            return dict.fromkeys(rows["subject"], "all")
-        if (column := plain(self.group_by)) not in rows:
-            raise UserError(f"analysis.group_by is {self.group_by}, and the table's columns are {listed(rows, 30)}.")
-        values = rows[column]
-        if column == "label":
-            if cohort.has_third_label and cohort.unknown_labels:
-                raise UserError(
-                    'A label has two classes. For other groups, use "data.columns={arm:label}" analysis.group_by=arm.',
-                    *cohort.unknown_labels,
-                )
-            values = values.map(dict(enumerate(cohort.classes)))
+            return dict.fromkeys(rows["subject"], EVERYONE)
+        rows = rows[["subject", "visit"]].assign(group=group_of_rows(cohort, self.group_by))
         # Where the visits differ, as THI categories may, the one after treatment counts, as in the paper.
-        order = np.argsort((rows["visit"] == "post").to_numpy(), kind="stable")
-        known = values.where(~is_absent(values)).iloc[order].groupby(rows["subject"].iloc[order].to_numpy()).last()
-        names = known.fillna(erds.NO_GROUP).astype(str)
-        return names.groupby(names.str.casefold()).transform("first").to_dict()
+        in_time = rows.sort_values("visit", key=lambda visits: visits == "post", kind="stable")
+        return in_time.groupby("subject")["group"].last().fillna(erds.NO_GROUP).to_dict()
 
-    def _doubts(
+    def _warnings(
         self, cohort: Cohort, entries: Sequence[Entry], events: dict[str, list[str]], groups: dict[str, str]
     ) -> Iterator[str]:
-        codes = {code for own in events.values() for code in own}
+        codes = {code for of_event in events.values() for code in of_event}
         onsets = [np.unique([onset for onset, code in entry.facts["events"] if code in codes]) for entry in entries]
         yield from (message for _, message in doubtful_identities(cohort.rows))
         yield from erds_checks.of_visits(cohort.rows)
@@ -143,19 +148,15 @@ class Erds(Command, erds.Design):
         counts = [Counter(code for _, code in entry.facts["events"]) for entry in entries]
         total = sum(counts, Counter[str]())
         wanted = self.events or {code: [code] for code in sorted(total)}
-        events = {
-            name: [c for c in total if any(_same_code(c, code) for code in codes)] for name, codes in wanted.items()
-        }
-        unknown = [code for codes in wanted.values() for code in codes if not any(_same_code(c, code) for c in total)]
-        if entries and (unknown or not wanted or (not self.events and len(total) > 4)):
-            held = [
-                listed((f"{code} ({n})" for code, n in count.most_common()), 30) or "none"
-                for count in (counts[0], total)
-            ]
+        events = {name: _spellings(codes, total) for name, codes in wanted.items()}
+        unknown = [code for codes in wanted.values() for code in codes if not _spellings([code], total)]
+        must_choose = not self.events and not 0 < len(total) <= _MOST_UNNAMED_EVENTS
+        if entries and (unknown or must_choose):
             what = f"No recording has the event {listed(unknown)}" if unknown else "Name the events"
             problems.append(
-                f"{what}. The events of {recordings['recording'][0]}, with their counts: {held[0]}. Of all files: "
-                f'{held[1]}. Choose among them: "analysis.events={{NAME:CODE,OTHER:[CODE,CODE]}}".'
+                f"{what}. The events of {recordings['recording'][0]}, with their counts: {_with_counts(counts[0])}. "
+                f"Of all files: {_with_counts(total)}. "
+                'Choose among them: "analysis.events={NAME:CODE,OTHER:[CODE,CODE]}".'
             )
         problems.raise_any()
         return events
@@ -173,7 +174,8 @@ class Erds(Command, erds.Design):
                 eeg = replace(eeg, pieces=[piece[picks] for piece in eeg.pieces])
                 for event, codes in events.items():
                     onsets = sorted({onset for onset, code in entry.facts["events"] if code in codes})
-                    trials[event] += (found := erds.cut_trials(eeg, onsets, self, reject))
+                    found = erds.cut_trials(eeg, onsets, self, reject)
+                    trials[event] += found
                     if lost := len(onsets) - sum(len(part.power) for part in found):
                         row["removed"].append(f"{lost} of {len(onsets)} {event} trials (at an edge, or rejected)")
             for event, parts in trials.items():
@@ -184,7 +186,6 @@ class Erds(Command, erds.Design):
         return responses
 
     def _save_maps(self, responses: erds.Responses, out: RunFolder) -> None:
-        percent, difference = [r.percent for r in responses.values()], [r.difference for r in responses.values()]
         with replacing(out / "maps.npz") as scratch:
             np.savez(
                 scratch,
@@ -192,8 +193,8 @@ class Erds(Command, erds.Design):
                 keys=list(responses),
                 hz=self.hz,
                 times=self.map_times,
-                percent=percent,
-                difference=difference,
+                percent=[response.percent for response in responses.values()],
+                difference=[response.difference for response in responses.values()],
             )
 
     def _sections(
@@ -214,8 +215,10 @@ class Erds(Command, erds.Design):
         if len(between):
             text = "The Mann-Whitney test of the subjects' changes. The difference is in percentage points."
             sections.append(Section("The change between groups", text, table=between))
-        names = dict.fromkeys(groups.values())
-        sections += maps({f"Median maps: {name}": [s for s, own in groups.items() if own == name] for name in names})
+        members: dict[str, list[str]] = {}
+        for subject, group in groups.items():
+            members.setdefault(f"Median maps: {group}", []).append(subject)
+        sections += maps(members)
         sections += maps({f"Maps of {subject}": [subject] for subject in list(groups)[:_SUBJECT_MAPS]})
         if len(groups) > _SUBJECT_MAPS:
             sections.append(Section("The other subjects' maps", "They are in maps.npz."))
@@ -223,10 +226,19 @@ class Erds(Command, erds.Design):
 
 
 def _copied(recordings: pd.DataFrame, entries: Sequence[Entry]) -> Iterator[str]:
-    """A copy at both visits would pass for no change, and any other would count its trials twice."""
+    """Name copies of one recording. At two visits they would look like no change, and elsewhere count twice."""
     for same in sets_of_copies("eeg", recordings, [entry.landmarks() for entry in entries]):
         names = (f"{row.recording} ({row.subject}, {row.visit})" for row in same.itertuples())
         yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
+
+
+def _with_counts(codes: Counter[str]) -> str:
+    return listed((f"{code} ({count})" for code, count in codes.most_common()), 30) or "none"
+
+
+def _spellings(typed: Sequence[str], in_files: Iterable[str]) -> list[str]:
+    """Those of the files' codes that the user typed."""
+    return [code for code in in_files if any(_same_code(code, text) for text in typed)]
 
 
 def _same_code(in_file: str, typed: str) -> bool:

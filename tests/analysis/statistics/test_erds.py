@@ -16,6 +16,8 @@ from tinnitus_lightning.signal.eeg import Eeg
 from tinnitus_lightning.signal.erds import Wavelet, trial_power
 
 SFREQ = 128
+# For tests of who is compared with whom, where the maps do not matter.
+COARSE = ["analysis.clean=false", "analysis.channels=[Fz]", "analysis.resolution=2", "analysis.sfreq=128"]
 MOTOR = [
     "analysis.events={left:T1,right:T2}",
     "analysis.channels=[C3]",
@@ -113,10 +115,16 @@ def test_alpha_erd_on_real_movements_follows_band_pass_power(real_data, tmp_path
     )
 
 
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("monitoring")
+    Monitoring(subjects=3, n_chans=19, sfreq=128, seconds=120, effect=0.8, seed=0).write(folder)
+    return folder
+
+
 @pytest.fixture
-def monitored(tmp_path):
-    Monitoring(subjects=3, n_chans=19, sfreq=128, seconds=120, effect=0.8, seed=0).write(tmp_path / "data")
-    return tmp_path / "data"
+def monitored(recorded, tmp_path):
+    return shutil.copytree(recorded, tmp_path / "data")
 
 
 def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_path):
@@ -138,7 +146,7 @@ def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_p
 def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, tmp_path):
     scores, arms = [50, 20, 50, 50, 50, 20], ["Sham"] * 2 + ["sham"] * 4
     edit_table(monitored, lambda table: table.filter(["subject", "visit", "path"]).assign(tfi=scores, arm=arms))
-    settings = ["analysis=erds", f"data.root={monitored}", "analysis.clean=false", "data=outcome"]
+    settings = ["analysis=erds", f"data.root={monitored}", *COARSE, "data=outcome"]
     for column, groups in (("label", {"responder", "non-responder"}), ("arm", {"Sham"})):
         out = evaluate(tmp_path / column, *settings, f"analysis.group_by={column}")
         assert set(pd.read_csv(out / "groups.csv")["group"]) == groups
@@ -147,7 +155,7 @@ def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, 
 
 def test_a_third_label_is_not_passed_over(monitored, tmp_path):
     edit_table(monitored, lambda table: table.assign(label=np.repeat(["control", "tinnitus", "sham"], 2)))
-    settings = ["analysis=erds", f"data.root={monitored}", "analysis.clean=false"]
+    settings = ["analysis=erds", f"data.root={monitored}", *COARSE]
     assert "group_by=arm" in refusal(evaluate, tmp_path / "out", *settings, "analysis.group_by=label")
     out = evaluate(tmp_path / "out", *settings, "data.columns={arm:label}", "analysis.group_by=arm")
     assert pd.read_csv(out / "groups.csv")["group"].nunique() == 3
@@ -179,7 +187,7 @@ def test_an_unknown_event_lists_the_files_own(monitored, tmp_path):
 def test_a_copied_recording_is_refused(monitored, tmp_path, row):
     paths = pd.read_csv(monitored / "recordings.csv")["path"]
     shutil.copy(monitored / paths[0], monitored / paths[row])
-    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", *COARSE)
     assert f"{paths[0]} (sim-001, pre), {paths[row]} (" in message and "copies of one recording" in message
 
 
@@ -188,13 +196,13 @@ def test_a_trimmed_copy_is_refused_too(monitored, tmp_path):
     raw = mne.io.read_raw(monitored / paths[0], preload=True, verbose="ERROR")
     raw.crop(3).save(monitored / "cut_raw.fif", verbose="ERROR")
     edit_table(monitored, lambda table: table.replace(paths[1], "cut_raw.fif"))
-    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    message = refusal(evaluate, tmp_path / "out", "analysis=erds", f"data.root={monitored}", *COARSE)
     assert "cut_raw.fif (sim-001, post) are copies" in message
 
 
 def test_one_person_under_two_ids_is_named(monitored, tmp_path):
     edit_table(monitored, lambda table: table.replace({"subject": {"sim-002": "sim_1"}})[:4])
-    out = evaluate(tmp_path / "out", "analysis=erds", f"data.root={monitored}", "analysis.clean=false")
+    out = evaluate(tmp_path / "out", "analysis=erds", f"data.root={monitored}", *COARSE)
     assert "look like one person" in (out / "report.html").read_text()
 
 

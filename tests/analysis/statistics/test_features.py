@@ -4,7 +4,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import pearsonr
 
-from tests.helpers import edit_table, evaluate, refusal
+from tests.helpers import call, edit_table, evaluate, refusal
+from tinnitus_lightning import cli
 from tinnitus_lightning.analysis.statistics.design import Cases
 from tinnitus_lightning.analysis.statistics.features import by_case
 from tinnitus_lightning.analysis.statistics.group_tests import permutation_tests
@@ -67,7 +68,7 @@ def test_effects_and_p_values_are_those_of_a_regression():
 
 @pytest.mark.parametrize("overlap", [1, 0.05])
 @pytest.mark.parametrize("effect", [0, 1.5])
-def test_an_effects_interval_covers_it_even_where_a_covariate_nearly_parts_the_classes(overlap, effect):
+def test_an_effects_interval_covers_it_even_where_a_covariate_nearly_separates_the_classes(overlap, effect):
     rng, label = np.random.default_rng(0), np.arange(30) % 2.0
     age = label + overlap * rng.normal(size=30)
     values = (effect * label + age)[:, None] + rng.normal(size=(30, 4000))
@@ -96,16 +97,16 @@ def test_the_family_wise_error_holds_with_a_confound_and_missing_values():
 def test_a_small_class_that_is_more_varied_gives_few_false_findings():
     rng, label = np.random.default_rng(0), (np.arange(60) < 15) * 1.0
     tests = [run_tests(rng.normal(size=(60, 50)) * (1 + label[:, None] / 2), label) for _ in range(400)]
-    assert np.mean([own["p_adjusted"].min() < 0.05 for own in tests]) < 0.1  # 0.3 with a pooled variance
-    assert np.mean([(own["low"] < 0) & (own["high"] > 0) for own in tests]) > 0.93
+    assert np.mean([test["p_adjusted"].min() < 0.05 for test in tests]) < 0.1  # 0.3 with a pooled variance
+    assert np.mean([(test["low"] < 0) & (test["high"] > 0) for test in tests]) > 0.93
 
 
 def test_a_planted_rhythm_is_found_where_it_is(cohort, tmp_path):
     out = evaluate(tmp_path, "analysis=features", f"data.root={cohort}")
     features, tests = (pd.read_csv(out / name) for name in ("features.csv", "feature_tests.csv"))
     assert list(features)[:6] == ["subject", "recording", "feature", "band", "channel", "value"]
-    shares = features.query("feature == 'relative_power'").groupby(["recording", "channel"])["value"].sum()
-    np.testing.assert_allclose(shares, 1)
+    proportions = features.query("feature == 'relative_power'").groupby(["recording", "channel"])["value"].sum()
+    np.testing.assert_allclose(proportions, 1)
     best = tests.query("feature == 'power'").nlargest(2, "effect")
     assert (
         set(best["channel"]) == {"T7"} and set(best["band"]) == {"theta", "gamma"} and best["p_adjusted"].max() < 0.05
@@ -116,7 +117,7 @@ def test_a_planted_rhythm_is_found_where_it_is(cohort, tmp_path):
 def test_a_score_that_only_repeats_the_class_finds_nothing(own_cohort, tmp_path):
     noise = np.random.default_rng(0).integers(0, 9, 16)
     edit_table(own_cohort, lambda table: table.assign(THI=50 * (table["label"] == "tinnitus") + noise, site="a"))
-    settings = ["analysis=features", f"data.root={own_cohort}"]
+    settings = ["analysis=features", "analysis.permutations=999", f"data.root={own_cohort}"]
     out = evaluate(tmp_path / "a", *settings, "analysis.score=thi")
     assert pd.read_csv(out / "feature_tests.csv")["p_adjusted"].min() > 0.05
     edit_table(own_cohort, lambda table: table.drop(columns="label"))
@@ -124,6 +125,17 @@ def test_a_score_that_only_repeats_the_class_finds_nothing(own_cohort, tmp_path)
     assert pd.read_csv(out / "feature_tests.csv")["p_adjusted"].min() < 0.05
     assert "no varying numbers" in refusal(evaluate, tmp_path / "c", *settings, "analysis.score=site")
     assert "give two classes" in (evaluate(tmp_path / "d", *settings) / "report.html").read_text()
+
+
+def test_controls_without_a_score_are_listed_and_give_no_warning(own_cohort, tmp_path):
+    """Age separates the classes, which does not matter to a test among the patients."""
+    thi, age = [10, 80, 30, 60, 50, 40, 70, 20], [61, 62, 63, 64, 64, 63, 62, 61]
+    patients = pd.DataFrame({"thi": thi, "age": age}, index=range(1, 16, 2))
+    edit_table(own_cohort, lambda table: table.drop(columns="age").join(patients).fillna({"age": 20}))
+    settings = ["analysis=features", "analysis.permutations=99", "analysis.score=thi", f"data.root={own_cohort}"]
+    printed = call(cli.evaluate, *settings, f"hydra.run.dir={tmp_path / 'out'}")
+    assert printed.count("Warning:") == 1 and "simulated data" in printed
+    assert len(pd.read_csv(tmp_path / "out" / "excluded.csv")) == 8
 
 
 def people(size, **columns):

@@ -14,14 +14,21 @@ Ranker = Literal["gccs", "f_regression", "random_forest", "extra_trees", "rfe"]
 def amplitudes(windows: Windows) -> pd.DataFrame:
     """Subjects by channels: the mean over windows of the standard deviation."""
     rows = {
-        subject: np.concatenate([chunk.std(axis=2) for chunk in own.chunks()]).mean(axis=0)
-        for subject, own in windows.by_subject()
+        subject: np.concatenate([chunk.std(axis=2) for chunk in of_subject.chunks()]).mean(axis=0)
+        for subject, of_subject in windows.by_subject()
     }
     return pd.DataFrame.from_dict(rows, orient="index", columns=windows.layout.channels)
 
 
 def importance(before: pd.DataFrame, after: pd.DataFrame, ranker: Ranker, seed: int) -> pd.Series:
-    """A value for each channel, from the same patients' amplitudes at two visits. Higher is more changed."""
+    """Rate how much treatment changed each channel. A higher value means more change.
+
+    Args:
+        before: The `amplitudes` before treatment.
+        after: Those of the same patients after it.
+        ranker: `gccs` is the mean absolute change. The others rate how well a channel tells the two visits apart.
+        seed: Of the forests.
+    """
     from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
     from sklearn.feature_selection import RFE, f_regression
     from sklearn.linear_model import Ridge
@@ -42,9 +49,12 @@ def importance(before: pd.DataFrame, after: pd.DataFrame, ranker: Ranker, seed: 
 
 
 def ranking(values: pd.Series, top: int, lowest: bool = False) -> pd.DataFrame:
+    """Rank the channels by their values, and select the `top` highest, or the `lowest`."""
     table = values.sort_values(ascending=False, kind="stable").rename_axis("channel").reset_index(name="importance")
     table["rank"] = table.index + 1
-    return table.assign(selected=table["rank"] > len(table) - top if lowest else table["rank"] <= top)
+    if lowest:
+        return table.assign(selected=table["rank"] > len(table) - top)
+    return table.assign(selected=table["rank"] <= top)
 
 
 def agreement(table: pd.DataFrame, column: str) -> float:
@@ -55,7 +65,7 @@ def agreement(table: pd.DataFrame, column: str) -> float:
 
 
 def overlap(rankings: pd.DataFrame) -> float:
-    """The mean share of the selected channels that two folds have in common."""
+    """The mean proportion of the selected channels that two folds have in common."""
     chosen = [set(rows) for _, rows in rankings[rankings["selected"]].groupby(["repeat", "fold"])["channel"]]
-    shares = [len(first & second) / len(first) for first, second in combinations(chosen, 2)]
-    return float(np.mean(shares)) if shares else np.nan
+    proportions = [len(first & second) / len(first) for first, second in combinations(chosen, 2)]
+    return float(np.mean(proportions)) if proportions else np.nan

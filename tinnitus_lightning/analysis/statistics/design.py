@@ -17,7 +17,10 @@ _PERMUTATIONS = 1999
 
 
 def scores_of(known: pd.DataFrame, name: str) -> pd.Series:
-    """For each recording. A class in which all have one score, as controls with a THI of 0, has none."""
+    """Each recording's value in the column `name`, as a number.
+
+    A class in which all have the same value gets NaN, since controls with a THI of 0 have no severity to test.
+    """
     quantity = as_quantity(known[name])
     scores = quantity.values if quantity else pd.Series(np.nan, known.index)
     varies = scores.groupby(known["label"], dropna=False).transform("nunique") > 1
@@ -25,7 +28,14 @@ def scores_of(known: pd.DataFrame, name: str) -> pd.Series:
 
 
 class Cases:
-    """Those who have the predictor: the column `score`, or else a label. `known` is from `covariates.of_study`."""
+    """The cases that have the predictor, and the regression that tests measures against it.
+
+    Args:
+        known: The table from `covariates.of_study`.
+        recordings: The study's recordings.
+        score: The column that is the predictor. With None, the label is.
+        adjust: The columns to allow for.
+    """
 
     def __init__(self, known: pd.DataFrame, recordings: pd.DataFrame, score: str | None, adjust: Sequence[str]) -> None:
         self.score, self.adjust = score, adjust
@@ -37,13 +47,13 @@ class Cases:
         numbers = known.groupby(keys, dropna=False).ngroup()
         self.covariates = covariates.by_subject(known.assign(subject=numbers))[predictor.notna().to_numpy()]
         self.covariates.index = self.predictor.index
-        self.stimuli = self._stimulus_shares(recordings)
+        self.stimuli = self._stimulus_proportions(recordings)
         subjects = pd.Series(self.predictor.index.get_level_values("subject"), self.predictor.index)
         # A subject in both classes is compared with no one else.
         self.pairs = subjects.where(subjects.duplicated(keep=False), "")
 
     def test(self, measures: pd.DataFrame, permutations: int, seed: int) -> pd.DataFrame:
-        """A row for each column of `measures`, which is indexed by subject and label."""
+        """Test each column of `measures`, which is indexed by subject and label. See `permutation_tests`."""
         values = measures.reindex(self.predictor.index).to_numpy(float)
         blocks = self.pairs
         if "label" in self.adjust:  # the classes may differ in spread, of the score and of a measure alike
@@ -54,13 +64,14 @@ class Cases:
         )
 
     def going_with_the_score(self) -> list[str]:
-        """The covariates that vary with it and are not allowed for. Other measures of tinnitus are meant to."""
+        """The covariates that vary with the score and are not allowed for, except other measures of tinnitus."""
         names, terms = [], []
         for name in self.covariates.columns.drop([self.score, *self.adjust, *SIGNALS], errors="ignore"):
             if not is_of_tinnitus(name):
-                own = design_matrix(self.covariates[[name]].assign(label=0), self.predictor.index).iloc[:, 1:]
-                names += [name] * own.shape[1]
-                terms.append(own)
+                design = design_matrix(self.covariates[[name]].assign(label=0), self.predictor.index)
+                without_constant = design.iloc[:, 1:]
+                names += [name] * without_constant.shape[1]
+                terms.append(without_constant)
         if not names:
             return []
         found = self.test(pd.concat(terms, axis=1), _PERMUTATIONS, 0)["p_adjusted"] < _LEVEL
@@ -75,10 +86,13 @@ class Cases:
     def _classes(self) -> list[str]:
         return [f"the class {label}" for _, label in self.predictor.index]
 
-    def _stimulus_shares(self, recordings: pd.DataFrame) -> np.ndarray:
-        """Where few share a stimulus, its mean holds much of their own values. These terms allow for that."""
+    def _stimulus_proportions(self, recordings: pd.DataFrame) -> np.ndarray:
+        """For each case, the proportion of its traces that have each stimulus.
+
+        Where few cases have a stimulus, subtracting its mean also removes part of their effect. These terms restore it.
+        """
         if "level" not in recordings and "frequency" not in recordings:
             return np.empty((len(self.predictor), 0))
         keys = [recordings["subject"], recordings["label"]]
-        shares = pd.get_dummies(stimuli_of(recordings)).groupby(keys, dropna=False).mean()
-        return shares.reindex(self.predictor.index).to_numpy(float)
+        proportions = pd.get_dummies(stimuli_of(recordings)).groupby(keys, dropna=False).mean()
+        return proportions.reindex(self.predictor.index).to_numpy(float)

@@ -1,9 +1,10 @@
 """ERD/ERS of each subject, visit and event, and the tests of before against after."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import combinations, product
 from typing import Literal
 
@@ -19,11 +20,14 @@ from tinnitus_lightning.signal.erds import Wavelet, trial_power
 VISITS = ("pre", "post")
 NO_GROUP = "not given"
 MIN_TRIALS = 3
+_MIN_FOR_LILLIEFORS = 4
 _MAP_RATE = 32  # Hz of the maps' time axis, at least
 Span = tuple[float, float]
 
 
 class Design(Settings):
+    """How responses are measured and tested. conf/analysis/erds.yaml describes each setting."""
+
     epoch: Span
     baseline: Span
     window: Span
@@ -44,14 +48,17 @@ class Design(Settings):
                 raise ValueError(f"{name} must run [from,to] with from below to")
         if self.frequencies[0] <= 0:
             raise ValueError("frequencies must start above 0")
-        for name, band in self.bands.items():
-            if band[0] < self.frequencies[0] or band[1] > self.frequencies[1] or not self.in_band(band).any():
+        lowest, highest = self.frequencies
+        for name, (low, high) in self.bands.items():
+            if low < lowest or high > highest or not self.in_band((low, high)).any():
                 raise ValueError(f"the band {name} is not within analysis.frequencies")
         return self
 
     @property
     def hz(self) -> np.ndarray:
-        return np.arange(self.frequencies[0], self.frequencies[1] + 1e-9, self.resolution)
+        """The frequencies of the maps."""
+        lowest, highest = self.frequencies
+        return np.arange(lowest, highest + 1e-9, self.resolution)
 
     @property
     def span(self) -> Span:
@@ -61,16 +68,19 @@ class Design(Settings):
 
     @property
     def map_times(self) -> np.ndarray:
+        """The times of the maps, in seconds from the event."""
         start, stop = self.span
         return np.linspace(start, stop, max(97, round((stop - start) * _MAP_RATE)))
 
     def in_band(self, band: Band) -> np.ndarray:
-        return (self.hz >= band[0]) & (self.hz <= band[1])
+        """Which frequencies of the maps lie in the band."""
+        low, high = band
+        return (self.hz >= low) & (self.hz <= high)
 
 
 @dataclass(frozen=True)
 class Trials:
-    """The trials of one event. Averages leave out what an edge reaches."""
+    """The trials of one event. Values that an edge of the data affects are NaN, and averages leave them out."""
 
     power: np.ndarray  # (n_trials, n_frequencies, n_map_times)
     coefficients: np.ndarray  # the same shape, of the channels' mean
@@ -89,7 +99,17 @@ class Response:
 
 
 def cut_trials(eeg: Eeg, onsets: Sequence[float], design: Design, reject: float | None) -> list[Trials]:
-    """The trials that lie whole within a piece, and within the rejection limit."""
+    """Transform the trials that lie wholly within one piece of the recording.
+
+    Args:
+        eeg: The channels whose power is averaged.
+        onsets: The events, in seconds.
+        design: The settings.
+        reject: Trials that span more microvolts are left out. None keeps all.
+
+    Returns:
+        The trials of each piece that has any.
+    """
     first, last = (round(time * eeg.sfreq) for time in design.span)
     times = np.arange(first, last) / eeg.sfreq
     shown = np.searchsorted(times, design.map_times - 0.5 / eeg.sfreq).clip(max=len(times) - 1)
@@ -101,19 +121,20 @@ def cut_trials(eeg: Eeg, onsets: Sequence[float], design: Design, reject: float 
         starts = [s for s in starts if np.ptp(piece[:, s : s + len(times)], axis=1).max() <= (reject or np.inf)]
         if starts:
             power, coefficients = trial_power(piece, eeg.sfreq, starts, len(times), design.hz, wavelet)
-            means = [_mean_within(power, times, span) for span in (design.baseline, design.window)]
-            found.append(Trials(power[:, :, shown], coefficients[:, :, shown], *means))
+            baseline, window = _mean_within(power, times, design.baseline), _mean_within(power, times, design.window)
+            found.append(Trials(power[:, :, shown], coefficients[:, :, shown], baseline, window))
     return found
 
 
 def respond(parts: Sequence[Trials], design: Design) -> Response:
-    trials = Trials(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+    """Average one subject's trials of one event at one visit, and compare them with their baseline."""
+    trials = Trials(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Trials)))
     with _quietly():
         if design.power == "evoked":
             mean = np.abs(np.nanmean(trials.coefficients, axis=0)) ** 2
-            baseline, window = (_mean_within(mean, design.map_times, span) for span in (design.baseline, design.window))
+            baseline = _mean_within(mean, design.map_times, design.baseline)
         else:
-            mean, baseline, window = (np.nanmean(a, axis=0) for a in (trials.power, trials.baseline, trials.window))
+            mean, baseline = np.nanmean(trials.power, axis=0), np.nanmean(trials.baseline, axis=0)
         change, log_ratios = {}, {}
         for name, band in design.bands.items():
             inside = design.in_band(band)
@@ -121,11 +142,10 @@ def respond(parts: Sequence[Trials], design: Design) -> Response:
             usable = np.isfinite(ratios + trials.window[:, inside].sum(axis=1) + trials.baseline[:, inside].sum(axis=1))
             log_ratios[name] = ratios[usable]
             # The ratio of the means: a mean of the trials' ratios is biased upwards.
-            after, before = (
-                (window, baseline)
-                if design.power == "evoked"
-                else (trials.window[usable].mean(axis=0), trials.baseline[usable].mean(axis=0))
-            )
+            if design.power == "evoked":
+                before, after = baseline, _mean_within(mean, design.map_times, design.window)
+            else:
+                before, after = trials.baseline[usable].mean(axis=0), trials.window[usable].mean(axis=0)
             change[name] = float(100 * (after[inside].sum() / before[inside].sum() - 1))
         difference = mean - baseline[:, None]
         return Response(100 * difference / baseline[:, None], difference, change, log_ratios)
@@ -136,16 +156,22 @@ Responses = Mapping[tuple[str, str, str], Response]
 
 
 def change_table(responses: Responses, subjects: Sequence[str], events: Sequence[str], design: Design) -> pd.DataFrame:
+    """The table of erds.csv. A missing visit or event has no trials and an empty change."""
     rows = []
     for subject, visit, event, band in product(subjects, VISITS, events, design.bands):
         response = responses.get((subject, visit, event))
-        found = (len(response.log_ratios[band]), response.change[band]) if response else (0, np.nan)
-        rows.append((subject, visit, event, band, *found))
+        if response:
+            rows.append((subject, visit, event, band, len(response.log_ratios[band]), response.change[band]))
+        else:
+            rows.append((subject, visit, event, band, 0, np.nan))
     return pd.DataFrame(rows, columns=["subject", "visit", "event", "band", "trials", "change_percent"])
 
 
 def subject_tests(responses: Responses, subjects: Sequence[str], events: Sequence[str], design: Design) -> pd.DataFrame:
-    """Lilliefors and Kruskal-Wallis on trials. Cliff's delta is positive when the ratios rose after treatment."""
+    """Test each subject's trials before against after, by Kruskal-Wallis, and their normality, by Lilliefors.
+
+    Cliff's delta is positive when the ratios rose after treatment.
+    """
     from statsmodels.stats.diagnostic import lilliefors
 
     rows = []
@@ -158,7 +184,8 @@ def subject_tests(responses: Responses, subjects: Sequence[str], events: Sequenc
                 row["statistic"], row["p"] = scipy.stats.kruskal(before, after)
                 row["cliffs_delta"] = np.sign(np.subtract.outer(after, before)).mean()
             for visit, ratios in zip(VISITS, (before, after), strict=True):
-                row[f"lilliefors_p_{visit}"] = lilliefors(ratios)[1] if len(ratios) >= 4 else np.nan
+                if len(ratios) >= _MIN_FOR_LILLIEFORS:
+                    _, row[f"lilliefors_p_{visit}"] = lilliefors(ratios)
         rows.append(row)
     columns = "subject event band p p_adjusted statistic cliffs_delta lilliefors_p_pre lilliefors_p_post"
     return _adjusted(pd.DataFrame(rows, columns=columns.split()), design)
@@ -170,7 +197,8 @@ def paired_tests(changes: pd.DataFrame, design: Design) -> pd.DataFrame:
     for (event, band), table in changes.groupby(["event", "band"], sort=False):
         shifts = _shifts(table)
         row = {"event": event, "band": band, "subjects": len(shifts), "median_shift": shifts.median()}
-        if len(moved := shifts[shifts != 0]) >= 2:
+        moved = shifts[shifts != 0]
+        if len(moved) >= 2:
             ranks = moved.abs().rank()
             row |= {
                 "p": scipy.stats.wilcoxon(moved).pvalue,
@@ -192,9 +220,9 @@ def tests_between(changes: pd.DataFrame, groups: Mapping[str, str], design: Desi
     rows, names = [], [name for name in dict.fromkeys(groups.values()) if name != NO_GROUP]
     for (event, band), table in changes.groupby(["event", "band"], sort=False):
         shifts = _shifts(table)
-        for pair in combinations(names, 2):
-            first, second = (shifts[shifts.index.map(groups) == name].to_numpy() for name in pair)
-            row = {"event": event, "band": band, "group": pair[0], "other": pair[1]}
+        for group, other in combinations(names, 2):
+            first, second = (shifts[shifts.index.map(groups) == name].to_numpy() for name in (group, other))
+            row = {"event": event, "band": band, "group": group, "other": other}
             if min(len(first), len(second)) >= 2:
                 gaps = np.subtract.outer(first, second)
                 row |= {"shift_difference": np.median(gaps), "cliffs_delta": np.sign(gaps).mean()}
@@ -211,6 +239,7 @@ def _shifts(changes: pd.DataFrame) -> pd.Series:
 
 
 def group_medians(changes: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:
+    """The table of groups.csv, from that of erds.csv and each subject's group."""
     grouped = changes.assign(group=changes["subject"].map(groups)).groupby(
         ["group", "visit", "event", "band"], sort=False
     )
@@ -218,6 +247,7 @@ def group_medians(changes: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFr
 
 
 def median_map(maps: Sequence[np.ndarray]) -> np.ndarray:
+    """The median at each point, of those maps that have a value there."""
     with _quietly():
         return np.nanmedian(maps, axis=0)
 
@@ -225,38 +255,49 @@ def median_map(maps: Sequence[np.ndarray]) -> np.ndarray:
 def _adjusted(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
-    if (tested := table["p"].notna()).any():
-        table.loc[tested, "p_adjusted"] = multipletests(table["p"][tested], method=design.adjust)[1]
+    tested = table["p"].notna()
+    if tested.any():
+        _, adjusted, *_ = multipletests(table["p"][tested], method=design.adjust)
+        table.loc[tested, "p_adjusted"] = adjusted
     return table
 
 
 def _log_ratios(power: np.ndarray, design: Design) -> np.ndarray:
-    """Of each trial's window to its baseline, from (n_trials, n_map_times).
+    """The logarithm of each trial's window over its baseline, from power (n_trials, n_map_times).
 
     The logarithm of a mean is lower the shorter its stretch, and more so for a narrow rhythm. So both spans are
-    taken in stretches of one length, or a change in the resting rhythm would pass for a change in the response.
+    taken in stretches of one length. Otherwise a change in the resting rhythm would look like a changed response.
     """
-    times, spans = design.map_times, []
-    for start, stop in (design.baseline, design.window):
-        inside = np.flatnonzero((times >= start) & (times <= stop))
-        spans.append(inside if len(inside) else np.abs(times - start).argmin(keepdims=True))
-    length, logs = min(map(len, spans)), []
-    for span in spans:
-        starts = np.linspace(0, len(span) - length, -(-len(span) // length)).round().astype(int)
-        stretches = power[:, span[starts[:, None] + np.arange(length)]]
-        logs.append(np.nanmean(np.log(np.nanmean(stretches, axis=2)), axis=1))
-    return logs[1] - logs[0]
+    baseline, window = _samples_in(design.baseline, design.map_times), _samples_in(design.window, design.map_times)
+    length = min(len(baseline), len(window))
+    return _mean_log(power[:, window], length) - _mean_log(power[:, baseline], length)
+
+
+def _samples_in(span: Span, times: np.ndarray) -> np.ndarray:
+    """The positions of the times in the span, or else that of the nearest one."""
+    start, stop = span
+    inside = np.flatnonzero((times >= start) & (times <= stop))
+    return inside if len(inside) else np.abs(times - start).argmin(keepdims=True)
+
+
+def _mean_log(power: np.ndarray, length: int) -> np.ndarray:
+    """Cover each trial with stretches of `length` samples, and average the logarithms of their means."""
+    n_times = power.shape[1]
+    starts = np.linspace(0, n_times - length, math.ceil(n_times / length)).round().astype(int)
+    stretches = power[:, starts[:, None] + np.arange(length)]
+    return np.nanmean(np.log(np.nanmean(stretches, axis=2)), axis=1)
 
 
 def _mean_within(power: np.ndarray, times: np.ndarray, span: Span) -> np.ndarray:
-    """NaN unless at least half of the span is resolved."""
-    inside = power[..., (times >= span[0]) & (times <= span[1])]
+    """The mean over the span's times. It is NaN unless at least half of them have a value."""
+    start, stop = span
+    inside = power[..., (times >= start) & (times <= stop)]
     with _quietly():
         return np.where(np.isfinite(inside).mean(axis=-1) >= 0.5, np.nanmean(inside, axis=-1), np.nan)
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """What cannot be computed is NaN, and becomes an empty cell."""
+    """Hide NumPy's warnings about NaN. What cannot be computed becomes an empty cell."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         yield

@@ -20,9 +20,10 @@ MEASURES["ratio_V_I"] = ("ratio", "V/I")
 
 
 def wave_table(study: Study) -> pd.DataFrame:
-    """A row for each trace. A wave that is not there leaves its cells empty."""
+    """The table of waves.csv, with a row for each trace. The cells of a wave that was not found are empty."""
     recordings = study.recordings
-    if len(unknown := recordings["recording"][recordings["unit"] == "unknown"]):
+    unknown = recordings["recording"][recordings["unit"] == "unknown"]
+    if len(unknown):
         log.warning(
             f"The unit of {listed(unknown, 3)} is neither volts nor microvolts, so their waves get no amplitudes. "
             "Name it in the header, as in amplitude_nv."
