@@ -37,7 +37,7 @@ def as_z(t: np.ndarray, degrees: np.ndarray | int) -> np.ndarray:
     return np.sqrt((degrees - 0.5) * np.log1p(t**2 / degrees))
 
 
-def hedges_correction(degrees: np.ndarray | int) -> np.ndarray | float:
+def hedges_correction(degrees: np.ndarray | float) -> np.ndarray | float:
     """The factor that removes the bias of a standardised difference in a small sample."""
     return 1 - 3 / (4 * degrees - 1)
 

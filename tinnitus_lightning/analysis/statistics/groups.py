@@ -75,12 +75,19 @@ def groups_of(cohort: Cohort, subjects: list[str], group_by: str | None) -> Grou
 
 
 def _classes(cohort: Cohort, subjects: list[str]) -> pd.Series:
-    """Each subject's diagnosis. In a study of outcome the label is none: responders are patients as the others are."""
-    column = "diagnosis" if "followup" in cohort.rows else "label"
-    if column not in cohort.rows:
+    """Each subject's class, such as patient or control.
+
+    In a study of outcome, responders and non-responders are all patients. There the classes of a label column of
+    diagnoses are in the column diagnosis.
+    """
+    rows = cohort.rows.reset_index(drop=True)
+    if "followup" not in rows:
+        names = group_of_rows(cohort, "label")
+    elif "diagnosis" in rows and rows["diagnosis"].nunique() == 2:
+        names = rows["diagnosis"]
+    else:
         return pd.Series(_NO_LABEL, subjects)
-    names = group_of_rows(cohort, column)
-    return _one_for_each(cohort, names, subjects, column).fillna(_NO_LABEL)
+    return _one_for_each(cohort, names, subjects, "their class").fillna(_NO_LABEL)
 
 
 def _one_for_each(cohort: Cohort, names: pd.Series, subjects: list[str], column: str) -> pd.Series:
