@@ -18,7 +18,7 @@ def windows_of(
     step: int,
     problems: Problems,
 ) -> Windows:
-    """The paper's slices, `step` samples apart, unless `windowing` asks for whole traces."""
+    """Cut each trace into the DSUDA paper's slices, `step` samples apart, unless `windowing` asks for whole traces."""
     if isinstance(windowing, WholeTraces):
         layout = layout or _whole_layout(traces, windowing)
         parts = [_whole(trace, layout) for trace in traces]
@@ -49,7 +49,7 @@ def _whole(trace: Trace, layout: Layout) -> np.ndarray:
 
 
 def _coarsest_layout(traces: list[Trace]) -> Layout:
-    """The shortest duration, in the fewest points that any trace has for it."""
+    """A layout with the shortest trace's duration, and the fewest points that any trace has in that time."""
     duration = min(trace.duration_ms for trace in traces)
     n_times = min(round(duration / trace.step_ms) for trace in traces)
     return Layout(kind="abr", channels=["ABR"], sfreq=1000 * n_times / duration, n_times=n_times)

@@ -35,12 +35,12 @@ class Layout(Settings):
 
 
 def _most_maps() -> int:
-    """Each map holds a file open, and macOS allows a process only 256."""
+    """How many memory maps to keep. Each holds a file open, and macOS allows a process only 256."""
     if sys.platform == "win32":
         return 256
     import resource
 
-    allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    allowed, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     return 512 if allowed == resource.RLIM_INFINITY else min(512, allowed // 2)
 
 
@@ -63,7 +63,10 @@ class Block:
         return data[:, self.channels] if self.channels.ndim == 1 else self.channels @ data
 
     def remembered(self, rows: np.ndarray, key: str | None, compute: Callable[[], np.ndarray]) -> np.ndarray:
-        """What depends on these rows alone, and on nothing fitted. With a `key`, a whole recording's is cached."""
+        """The result of `compute`, which is cached under `key` if `rows` are all of the recording's windows.
+
+        `compute` must depend on these rows alone, and on nothing that was fitted.
+        """
         if not key or not isinstance(self.store, Path):
             return compute()
         mixing = "" if self.channels is None else hashlib.sha256(self.channels.tobytes()).hexdigest()[:16]
@@ -88,7 +91,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Windows:
-    """`index` has a row for each window: subject, label, recording and window, and its block and row."""
+    """A cohort's windows. `index` has a row for each: subject, label, recording and window, and its block and row."""
 
     index: pd.DataFrame
     blocks: Sequence[Block]
@@ -114,21 +117,28 @@ class Windows:
             yield self.read(np.arange(start, min(start + _CHUNK, len(self))))
 
     def means_by_subject(self, summed: Callable[[np.ndarray], np.ndarray], key: str | None) -> Iterator[np.ndarray]:
-        """In the order of `by_subject`. `summed` adds up some windows' values, and nothing in it may be fitted."""
+        """Each subject's mean of some value over their windows, in the order of `by_subject`.
+
+        `summed` gives the sum of that value over an array of windows. The sums are cached under `key`, so nothing in
+        it may be fitted.
+        """
         blocks, rows = self.index["block"].to_numpy(), self.index["row"].to_numpy()
         owners = pd.factorize(self.index["subject"])[0]
-        for own in np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1]):
-            parts = [(self.blocks[n], rows[own[blocks[own] == n]]) for n in np.unique(blocks[own])]
-            yield reduce(np.add, (block.total(chosen, summed, key) for block, chosen in parts)) / len(own)
+        for positions in np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1]):
+            their_blocks, their_rows = blocks[positions], rows[positions]
+            totals = (self.blocks[n].total(their_rows[their_blocks == n], summed, key) for n in np.unique(their_blocks))
+            yield reduce(np.add, totals) / len(positions)
 
     def to(self, *_: object, **__: object) -> "Windows":
-        """Lightning calls this on a batch. A method reads the samples onto its own device."""
+        """Do nothing. Lightning calls this to move a batch, and a method reads the samples onto its device itself."""
         return self
 
     def where(self, mask: np.ndarray | pd.Series) -> "Windows":
+        """The windows for which `mask` is true."""
         return replace(self, index=self.index[np.asarray(mask)].reset_index(drop=True))
 
     def by_subject(self) -> Iterator[tuple[str, "Windows"]]:
+        """Each subject's ID and windows, in the order of the index."""
         for subject, index in self.index.groupby("subject", sort=False):
             yield str(subject), replace(self, index=index.reset_index(drop=True))
 
@@ -136,6 +146,7 @@ class Windows:
         return replace(self, index=self.index.assign(label=np.nan))
 
     def pick(self, channels: Sequence[str]) -> "Windows":
+        """The same windows with only these channels, in this order."""
         if list(channels) == self.layout.channels:
             return self
         picks = np.array([self.layout.channels.index(name) for name in channels])

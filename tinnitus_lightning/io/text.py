@@ -41,9 +41,10 @@ def _guess_encoding(content: bytes, path: Path) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if _decodes(content, "utf-8"):
         return "utf-8"
-    mended = content.decode(errors="replace")
-    if 3 * mended.count("\ufffd") < len(re.findall(r"[^\0-\x7f\ufffd]", mended)) and not _decodes(content, "gb2312"):
-        line = mended.partition("\ufffd")[0].count("\n") + 1
+    as_utf8 = content.decode(errors="replace")
+    is_mostly_utf8 = 3 * as_utf8.count("\ufffd") < len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8))
+    if is_mostly_utf8 and not _decodes(content, "gb2312"):
+        line = as_utf8.partition("\ufffd")[0].count("\n") + 1
         raise UserError(f"{path} is UTF-8 but for line {line}. Type that line again, or set data.encoding.")
     if not _NOT_WESTERN.search(content):
         return "cp1252"

@@ -13,7 +13,7 @@ _PREFIXES = {
 
 
 def microvolts_in(unit: str) -> float | None:
-    """None for what is no voltage."""
+    """The microvolts in one of this unit, or None if it is no voltage."""
     text = unit.strip("\0 ()[]").lower()
     for factor, prefix in _PREFIXES.items():
         if re.fullmatch(rf"(?:{prefix})[ _-]?v(?:olts?)?", text):
@@ -22,5 +22,5 @@ def microvolts_in(unit: str) -> float | None:
 
 
 def correction(unit: str, understood: Collection[str]) -> float:
-    """The factor that mends a reader which takes every unit but the `understood` for volts."""
+    """The factor that corrects a reader which takes every unit but the `understood` for volts."""
     return 1.0 if unit in understood else (microvolts_in(unit) or 1e6) / 1e6

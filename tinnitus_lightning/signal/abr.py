@@ -6,11 +6,12 @@ import scipy.ndimage
 
 
 def resample(samples: np.ndarray, step_ms: float, times: np.ndarray) -> np.ndarray:
-    """At evenly spaced `times` from the first sample, with no wave moved. Beyond its ends the trace is held."""
-    if (ratio := (times[1] - times[0]) / step_ms) > 1.5:
+    """The trace at evenly spaced `times`, in ms from its first sample. Beyond its ends it keeps its end values."""
+    ratio = (times[1] - times[0]) / step_ms
+    if ratio > 1.5:  # against aliasing; a symmetric filter moves no wave
         samples = scipy.ndimage.gaussian_filter1d(samples, 0.45 * ratio, mode="nearest")
-    own = np.arange(len(samples)) * step_ms
-    return scipy.interpolate.CubicSpline(own, samples)(times.clip(0, own[-1]))
+    recorded = np.arange(len(samples)) * step_ms
+    return scipy.interpolate.CubicSpline(recorded, samples)(times.clip(0, recorded[-1]))
 
 
 def bin_average(samples: np.ndarray, n_points: int) -> np.ndarray:

@@ -76,7 +76,11 @@ def remove_components(
     frontal: float | None = None,
     solver: Solver = "infomax",
 ) -> tuple[Eeg, str]:
-    """Subtract the Infomax components that ICLabel takes for artefacts, or that follow the forehead by `frontal`."""
+    """Subtract the independent components that are artefacts.
+
+    These are the components that ICLabel gives one of the `kinds`, with a probability of at least `threshold`.
+    If `frontal` is set, a component that correlates more than that with a frontal channel also counts as a blink.
+    """
     data, sites = _long_enough(eeg, "clean.ica=false"), positions(eeg.channels)
     # ICLabel was trained on extended Infomax of average-referenced data above 1 Hz.
     training = eeg.map(lambda piece: butterworth(piece - piece.mean(axis=0), eeg.sfreq, 1, None, 4)).joined()
@@ -97,7 +101,8 @@ def remove_components(
     missed = np.zeros(n_components, bool)
     if frontal is not None:
         missed = ~chosen & blinks.are_blinks(training, sources, eeg.channels, eeg.sfreq, frontal)
-        labels[missed], chosen = f"eye blink below {blinks.HIGHEST_HZ} Hz", chosen | missed
+        labels[missed] = f"eye blink below {blinks.HIGHEST_HZ} Hz"
+        chosen |= missed
     if not chosen.any():
         return eeg, f"ICA removed none of {n_components} components"
     # Regression gives each artefact's pattern in the recording's own reference.
@@ -114,8 +119,9 @@ def remove_components(
     return eeg.with_joined(cleaned), phrase
 
 
-def _long_enough(eeg: Eeg, mend: str) -> np.ndarray:
+def _long_enough(eeg: Eeg, fix: str) -> np.ndarray:
     data = eeg.joined()
-    if (seconds := data.shape[1] / eeg.sfreq) < MIN_SECONDS:
-        raise UserError(f"{seconds:.1f} s is too short for ASR or ICA, which need {MIN_SECONDS}. Set {mend}.")
+    seconds = data.shape[1] / eeg.sfreq
+    if seconds < MIN_SECONDS:
+        raise UserError(f"{seconds:.1f} s is too short for ASR or ICA, which need {MIN_SECONDS}. Set {fix}.")
     return data

@@ -1,4 +1,4 @@
-"""Telling ICA's blink components by the forehead. On small caps ICLabel is unsure of them, or calls them brain."""
+"""Finding ICA's blink components by the frontal channels. On small caps ICLabel misses many of them."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def are_blinks(
 ) -> np.ndarray:
     """A mask of the sources (n_sources, n_times) that correlate with one of the two channels nearest the eyes.
 
-    Blinks can split into two components, of which the smaller correlates less. Its pattern tells it.
+    Blinks can split into two components, of which the smaller correlates less. Its frontal pattern shows it.
     """
     forward = positions(channels)[:, 1]
     nearest = [i for i in np.argsort(-forward)[:2] if forward[i] > _FOREHEAD]
@@ -36,7 +36,7 @@ def are_blinks(
 
 
 def remnant(cleaned: np.ndarray, before: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
-    """What ICA has left of blinks that differ in their patterns: the slow part along the main one, while they last."""
+    """What ICA has left of the blinks: during each blink, the slow activity with the blinks' main pattern."""
     slow = butterworth(before, sfreq, _BAND[0], HIGHEST_HZ, 4)
     forehead = slow[positions(channels)[:, 1].argmax()]
     spread = scipy.stats.median_abs_deviation(forehead, scale="normal")
@@ -45,6 +45,6 @@ def remnant(cleaned: np.ndarray, before: np.ndarray, channels: Sequence[str], sf
         return np.zeros_like(cleaned)
     gate = scipy.ndimage.binary_dilation(is_blink, iterations=max(1, round(_MARGIN_S * sfreq)))
     gate = scipy.ndimage.gaussian_filter1d(gate * 1.0, _MARGIN_S * sfreq / 3)
-    pattern = np.linalg.eigh(slow[:, is_blink] @ slow[:, is_blink].T)[1][:, -1]
+    pattern = np.linalg.eigh(slow[:, is_blink] @ slow[:, is_blink].T).eigenvectors[:, -1]
     course = butterworth(pattern[None] @ cleaned, sfreq, _DRIFT_HZ, HIGHEST_HZ, 4)[0]
     return np.outer(pattern, course * gate)

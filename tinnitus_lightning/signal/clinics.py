@@ -25,7 +25,10 @@ class Shift:
     polarity: float = 1.0
 
     def alike(self, x: np.ndarray, step_ms: float, is_target: bool) -> np.ndarray:
-        """Each clinic gets the filters that only the other has, as none can be undone. Zero where one has no data."""
+        """Make one clinic's traces like the other's. They are zero at times that only one clinic has recorded.
+
+        A filter cannot be undone, so each clinic gets the filters that only the other has.
+        """
         sign = -1 if is_target else 1
         filters = (max(0, sign * self.high_pass_khz), max(0, sign * self.low_pass_ms))
         if is_target:
@@ -34,8 +37,8 @@ class Shift:
 
     def shared(self, n_times: int, step_ms: float) -> np.ndarray:
         """1 at the times that both clinics have recorded, and 0 at the others."""
-        own = np.arange(n_times) + self.delay_ms / step_ms
-        return np.clip(own + 1, 0, 1) * np.clip(n_times - own, 0, 1)
+        in_target = np.arange(n_times) + self.delay_ms / step_ms
+        return np.clip(in_target + 1, 0, 1) * np.clip(n_times - in_target, 0, 1)
 
 
 def filtered(x: np.ndarray, step_ms: float, high_pass_khz: float, low_pass_ms: float, delay_ms: float) -> np.ndarray:
@@ -50,14 +53,14 @@ def filtered(x: np.ndarray, step_ms: float, high_pass_khz: float, low_pass_ms: f
 
 
 def without_drift(x: np.ndarray, weights: np.ndarray, terms: int) -> np.ndarray:
-    """Less a polynomial of so many terms, at the times that have weight."""
+    """Subtract a polynomial with this many terms, fitted at the times that have weight."""
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(weights)), terms - 1)
-    basis = np.linalg.qr(powers * weights[:, None])[0]
+    basis = np.linalg.qr(powers * weights[:, None]).Q
     return x - x @ basis @ basis.T
 
 
 def match_clinics(source: np.ndarray, target: np.ndarray, step_ms: float) -> tuple[Shift, float]:
-    """The likeliest shift, and the share of the means' difference that it explains.
+    """The likeliest shift, and the proportion of the means' difference that it explains.
 
     Where it explains less than half, the people or the stimuli differ more than the amplifiers, and there is no shift.
     """

@@ -4,7 +4,7 @@ import numpy as np
 
 
 class LogCosh:
-    """Picard's `tanh` by way of `exp` and `log`, the quickest of NumPy's functions. The methods' names are Picard's."""
+    """Picard's `tanh` density, computed with the quicker `exp` and `log`. Picard fixes the methods' names."""
 
     def log_lik(self, sources: np.ndarray) -> np.ndarray:
         size = np.abs(sources)

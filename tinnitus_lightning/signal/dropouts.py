@@ -25,7 +25,7 @@ class Dropouts:
 
 
 def find_dropouts(read: Callable[[int, int], np.ndarray], spans: list[Span], sfreq: float) -> Dropouts:
-    """Dead is where all channels are NaN or hold their value, or where half of them hardly move."""
+    """Find the dead stretches in `spans`: where all channels are NaN or hold their value, or half hardly move."""
     n_chans, block = len(read(spans[0][0], spans[0][0] + 1)), max(round(_BLOCK_SECONDS * sfreq), 4)
     shortest = max(round(_HELD_SECONDS * sfreq), 4) if n_chans >= _MANY_CHANNELS else block
     step = block * max(_CHUNK_SAMPLES // (n_chans * block), 1)
@@ -64,5 +64,6 @@ def find_dropouts(read: Callable[[int, int], np.ndarray], spans: list[Span], sfr
 
 
 def _runs(mask: np.ndarray) -> list[Span]:
+    """The spans in which a mask is true."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

@@ -86,9 +86,8 @@ class Coherence(Feature):
         segments = np.lib.stride_tricks.sliding_window_view(windows, length, axis=2)
         segments = segments[:, :, :: length - length // 2]
         n_windows, n_chans, n_segments, _ = segments.shape
-        spectra = (segments.reshape(-1, length) @ dft.astype(np.complex64, order="C").view(np.float32)).view(
-            np.complex64
-        )
+        dft_as_pairs = dft.astype(np.complex64, order="C").view(np.float32)  # a real product is quicker
+        spectra = (segments.reshape(-1, length) @ dft_as_pairs).view(np.complex64)
         spectra = np.ascontiguousarray(spectra.reshape(n_windows, n_chans, n_segments, -1).transpose(0, 3, 1, 2))
         parts = spectra.view(np.float32)  # real and imaginary parts interleaved
         parts /= np.sqrt(np.einsum("wfcs,wfcs->wfc", parts, parts))[..., None] + 1e-30

@@ -28,7 +28,10 @@ def label(patterns: np.ndarray, sources: np.ndarray, sites: np.ndarray, sfreq: f
 
 
 def inputs(patterns: np.ndarray, sources: np.ndarray, sites: np.ndarray, sfreq: float) -> list[np.ndarray]:
-    """Of patterns (n_chans, n), sources (n, n_times) of over 5 s, and the electrodes' directions (n_chans, 3)."""
+    """The network's inputs: scalp maps, spectra and autocorrelations.
+
+    `patterns` is (n_chans, n), `sources` is (n, n_times) and over 5 s long, and `sites` is (n_chans, 3).
+    """
     curves = (_spectra(sources, sfreq), _autocorrelations(sources, sfreq))
     shaped = [_maps(patterns, sites)[:, :, None], *(curve.T[None, :, None] for curve in curves)]
     return [(_PEAK * values).astype(np.float32) for values in shaped]
@@ -55,7 +58,7 @@ def _green(places: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _spectra(sources: np.ndarray, sfreq: float) -> np.ndarray:
     """(n, 100): the median power of seconds, in the doubled decibels that the network was trained on."""
     window, nyquist = np.hamming(int(sfreq)), int(sfreq / 2)
-    medians = [np.median(_powers(_segments(own, len(window)) * window, len(window)), axis=0) for own in sources]
+    medians = [np.median(_powers(_segments(row, len(window)) * window, len(window)), axis=0) for row in sources]
     power = 2 * np.array(medians) / (sfreq * (window**2).sum())
     power[:, nyquist] /= 2
     levels = 20 * np.log10(power[:, np.arange(1, _POINTS + 1).clip(max=nyquist)])
@@ -69,13 +72,13 @@ def _autocorrelations(sources: np.ndarray, sfreq: float) -> np.ndarray:
     """(n, 100): from stretches of three seconds, without the lag 0."""
     rate, length = int(sfreq), int(3 * sfreq)
     size = scipy.fft.next_fast_len(2 * length, real=True)
-    sums = scipy.fft.irfft([_powers(_segments(own, length), size).mean(axis=0) for own in sources], size)
+    sums = scipy.fft.irfft([_powers(_segments(row, length), size).mean(axis=0) for row in sources], size)
     unbiased = sums[:, : rate + 1] / sums[:, :1] / (1 - np.arange(rate + 1) / length)
     return scipy.signal.resample_poly(unbiased, _POINTS, rate, axis=1)[:, 1 : _POINTS + 1]
 
 
 def _segments(source: np.ndarray, length: int) -> np.ndarray:
-    """They overlap by half."""
+    """Cut a source into segments that overlap by half."""
     starts = np.ceil(np.arange(2 * (len(source) // length) - 1) * length / 2).astype(int)
     return source[starts[:, None] + np.arange(length)]
 

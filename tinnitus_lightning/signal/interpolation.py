@@ -31,10 +31,10 @@ class ChannelMap:
 
 
 def map_channels(present: Sequence[str], wanted: Sequence[str], max_missing: float) -> ChannelMap:
-    """Match sites by name and interpolate the rest.
+    """Match electrodes by name, and interpolate the rest.
 
-    A site counts as missing unless an electrode that matched nothing else lies near it, so another
-    cap that covers the same scalp passes, and the same cap with too many holes does not.
+    A wanted electrode counts towards `max_missing` unless an unmatched one lies near it. So another cap that covers
+    the same scalp is accepted, and the same cap with too many missing electrodes is not.
     """
     index = {site_of(name): i for i, name in enumerate(present)}
     matrix = np.zeros((len(wanted), len(present)), dtype=np.float32)
@@ -54,9 +54,10 @@ def map_channels(present: Sequence[str], wanted: Sequence[str], max_missing: flo
     known, targets = positions([present[i] for i in placed]), positions(names)
     spare = known[~matrix[:, placed].any(axis=0)]
     covered = (targets @ spare.T > np.cos(np.radians(NEARBY_DEGREES))).any(axis=1)
-    if (share := (~covered).sum() / len(wanted)) > max_missing:
+    missing = (~covered).sum() / len(wanted)
+    if missing > max_missing:
         raise UserError(
-            f"it lacks {listed(np.array(names)[~covered])}: {share:.0%} of the {len(wanted)} channels, and at "
+            f"it lacks {listed(np.array(names)[~covered])}: {missing:.0%} of the {len(wanted)} channels, and at "
             f"most {max_missing:.0%} are interpolated (data.max_missing). Leave the subject out with "
             "data.exclude, or train on fewer channels with data.sites."
         )

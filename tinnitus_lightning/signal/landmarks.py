@@ -45,13 +45,14 @@ def landmarks(eeg: Eeg) -> np.ndarray:
 
 
 def find_copies(recordings: Sequence[np.ndarray], known: int = 0) -> set[tuple[int, int]]:
-    """The pairs of indices whose landmarks show the same stretch of EEG, but for those among the first `known`."""
+    """The pairs of indices whose landmarks show the same EEG. The first `known` are not compared with each other."""
     old, new = range(known), range(known, len(recordings))
     # Both ways, as the probes of a long recording may miss a short excerpt.
     return _search(recordings, new, range(len(recordings))) | _search(recordings, old, new)
 
 
 def _search(recordings: Sequence[np.ndarray], sought: range, among: range) -> set[tuple[int, int]]:
+    """Look up some landmarks of each sought recording, and test each offset at which several of them match."""
     owner = np.repeat(among, [len(recordings[j]) for j in among])
     if not len(owner) or not sought:
         return set()
@@ -78,8 +79,8 @@ def _coincide(first: np.ndarray, second: np.ndarray, offset: float) -> bool:
     times = first[:, 0] + offset
     inside = (times > second[0, 0] - _SAME_SECONDS) & (times < second[-1, 0] + _SAME_SECONDS)
     nearest = second[np.searchsorted(second[:, 0], times[inside] - _SAME_SECONDS).clip(max=len(second) - 1)]
-    agree = (np.abs(nearest[:, 0] - times[inside]) < _SAME_SECONDS) & (
-        np.linalg.norm(nearest[:, 1:] - first[inside, 1:], axis=1) < _SAME_SHAPE
-    )
+    is_same_time = np.abs(nearest[:, 0] - times[inside]) < _SAME_SECONDS
+    is_same_shape = np.linalg.norm(nearest[:, 1:] - first[inside, 1:], axis=1) < _SAME_SHAPE
+    agree = is_same_time & is_same_shape
     enough = np.clip(min(len(first), len(second)) / 2, 3, 10)
     return bool(agree.sum() >= max(enough, 0.6 * inside.sum()))

@@ -16,7 +16,7 @@ _FEWEST_WINDOWS = 5  # for a phase lag index
 
 
 def spectra(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Welch's: the frequencies, and (n_chans, n_frequencies) in µV²/Hz."""
+    """Welch's spectra: the frequencies, and (n_chans, n_frequencies) in µV²/Hz."""
     hz, power = scipy.signal.periodogram(windows, sfreq, "hann")
     return hz, power.mean(axis=0, dtype=float)
 
@@ -27,7 +27,7 @@ def band_powers(hz: np.ndarray, power: np.ndarray, bands: Mapping[str, Band]) ->
 
 
 def total_power(hz: np.ndarray, power: np.ndarray, bands: Mapping[str, Band]) -> np.ndarray:
-    """(n_chans,): of all that the bands cover. Where they overlap, that is less than their sum."""
+    """Each channel's power at all frequencies that the bands cover. A frequency in two bands counts once."""
     return _shares(hz, bands).any(axis=0) @ power.T * (hz[1] - hz[0])
 
 
@@ -52,7 +52,8 @@ def exponents_and_peaks(hz: np.ndarray, power: np.ndarray, highest: float) -> tu
         line = scipy.stats.theilslopes(y[channel, fitted], x[fitted], method="joint")
         above = y[channel, near] - line.intercept - line.slope * x[near]
         exponents[channel] = -line.slope
-        if len(tops := scipy.signal.find_peaks(above, height=_LEAST_PEAK)[0]):
+        tops, _ = scipy.signal.find_peaks(above, height=_LEAST_PEAK)
+        if len(tops):
             top = tops[above[tops].argmax()]
             left, middle, right = above[top - 1 : top + 2]
             # The top of the parabola through three bins.

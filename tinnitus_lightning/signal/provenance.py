@@ -15,12 +15,14 @@ _HIGHEST_RATE = 256.0
 def provenance(
     read: Callable[[int, int], np.ndarray], spans: Sequence[tuple[int, int]], sfreq: float
 ) -> dict[str, float]:
-    """In decibels, each of the median channel. NaN where the rate cannot hold a band."""
-    rate, pieces, left = min(sfreq, _HIGHEST_RATE), [], round(_SECONDS * sfreq)
-    for start, stop in sorted(spans, key=lambda span: span[1] - span[0] < sfreq):  # scraps last
-        if left > 0:
-            pieces.append(resample(read, (start, min(stop, start + max(left, round(sfreq)))), sfreq, rate))
-            left -= stop - start
+    """Measures of the filters, mains noise, reference and amplitude, in dB. NaN if the rate is too low for one."""
+    rate, remaining = min(sfreq, _HIGHEST_RATE), round(_SECONDS * sfreq)
+    pieces = []
+    for start, stop in sorted(spans, key=lambda span: span[1] - span[0] < sfreq):  # those under a second come last
+        if remaining > 0:
+            end = min(stop, start + max(remaining, round(sfreq)))
+            pieces.append(resample(read, (start, end), sfreq, rate))
+            remaining -= stop - start
     flat = flat_channels(np.hstack(pieces))
     pieces = [piece if flat.all() else piece[~flat] for piece in pieces]
 

@@ -15,15 +15,15 @@ _CHUNK_BYTES = 2**19  # stays in the processor's cache
 
 
 def mean_and_logs(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of (n, size, size): the mean, and each matrix's logarithm once the mean has whitened it."""
+    """The mean of matrices (n, size, size), and each matrix's logarithm once the mean has whitened it."""
     mean, logs = _first_guess(matrices), np.empty(matrices.shape)
     vectors, log_values = np.empty(matrices.shape, np.float32), np.empty(matrices.shape[:2], np.float32)
     for _ in range(_MOST_STEPS):
         white = whitening(mean)
         for chunk in _chunks(matrices):
-            values, own = np.linalg.eigh(white @ matrices[chunk] @ white)
-            logs[chunk] = (own * np.log(values)[:, None]) @ own.mT
-            vectors[chunk], log_values[chunk] = own, np.log(values)
+            values, axes = np.linalg.eigh(white @ matrices[chunk] @ white)
+            logs[chunk] = (axes * np.log(values)[:, None]) @ axes.mT
+            vectors[chunk], log_values[chunk] = axes, np.log(values)
         step, changes = _newton_step(logs.mean(axis=0), log_values, vectors)
         factor = of_eigenvalues(mean, np.sqrt) @ of_eigenvalues(step / 2, np.exp)
         mean = factor @ factor.T
@@ -55,7 +55,10 @@ def of_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.nda
 
 
 def _first_guess(matrices: np.ndarray) -> np.ndarray:
-    """From inverses, which cost far less than logarithms. The mean of the whitened logarithms L has to vanish."""
+    """An approximate mean from inverses, which cost far less than logarithms.
+
+    At the true mean, the whitened matrices' logarithms L add up to zero.
+    """
     # The mean's size is the geometric mean of the sizes, so only the shapes are left to find.
     sizes, inverse_sum = np.empty(len(matrices)), np.zeros(matrices.shape[1:])
     for number, matrix in enumerate(matrices):
@@ -67,10 +70,12 @@ def _first_guess(matrices: np.ndarray) -> np.ndarray:
     # And L is close to a quarter of sinh(L) plus 1.5 tanh(L / 2), which takes one more inverse.
     root, inverse_sum = of_eigenvalues(midway, np.sqrt), np.zeros_like(midway)
     for matrix, size in zip(matrices, sizes, strict=True):
-        inverse_sum += _inverse_and_size(matrix / size + midway)[0]
+        inverse, _ = _inverse_and_size(matrix / size + midway)
+        inverse_sum += inverse
     tanh = np.eye(len(root)) - 2 * root @ _mirrored(inverse_sum) @ root / len(matrices)
     guess = root @ of_eigenvalues(1.5 * tanh, np.exp) @ root
-    return guess * np.exp(np.log(sizes).mean()) / _inverse_and_size(guess)[1]
+    _, guess_size = _inverse_and_size(guess)
+    return guess * np.exp(np.log(sizes).mean()) / guess_size
 
 
 def _inverse_and_size(matrix: np.ndarray) -> tuple[np.ndarray, float]:
@@ -85,7 +90,7 @@ def _mirrored(upper: np.ndarray) -> np.ndarray:
 
 
 def _newton_step(gradient: np.ndarray, log_values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By conjugate gradients. Also returns what the step takes off each logarithm."""
+    """Newton's step, solved by conjugate gradients, and what that step subtracts from each logarithm."""
     step, residual, direction = np.zeros_like(gradient), gradient, gradient
     changes, bent = np.zeros_like(vectors), np.empty_like(vectors)
     for _ in range(_MOST_STEPS):

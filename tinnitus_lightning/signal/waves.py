@@ -56,15 +56,18 @@ def pick_waves(amplitude: np.ndarray, step_ms: float, start_ms: float = 0.0) -> 
 
     peaks, shape = scipy.signal.find_peaks(smooth, prominence=0)
     found, least, windows = {}, _LEAST_WITHOUT_V * noise, _WITHOUT_V_MS
-    if (five := _wave_five(times, smooth)) is not None and is_five(five):
+    five = _wave_five(times, smooth)
+    if five is not None and is_five(five):
         found["V"] = five
         least = max(_LEAST_EARLY * ripple, _LEAST_SHARE_OF_V * fall(five, "V"))
         windows = {wave: (times[five] - most, times[five] - fewest) for wave, (fewest, most) in _BEFORE_V_MS.items()}
     for wave, window in windows.items():
         inside = _between(times[peaks], window) & _between(times[peaks], _WITHIN_MS[wave])
         inside &= shape["prominences"] > 0.6 * least
-        if inside.any() and fall(peak := peaks[inside][shape["prominences"][inside].argmax()], wave) > least:
-            found[wave] = peak
+        if inside.any():
+            most_prominent = peaks[inside][shape["prominences"][inside].argmax()]
+            if fall(most_prominent, wave) > least:
+                found[wave] = most_prominent
     return {
         wave: Pick(float(times[found[wave]]), float(measured[found[wave]] - measured[trough(found[wave], wave)]))
         for wave in WAVES
@@ -77,12 +80,14 @@ def _wave_five(times: np.ndarray, smooth: np.ndarray) -> int | None:
     slope = np.gradient(_smoothed(smooth, 0.4))
     low, high = _WITHIN_MS["V"]
     falls, _ = scipy.signal.find_peaks(-slope, height=0)
-    if not len(falls := falls[_between(times[falls], (low + 0.2, high + 0.5))]):
+    falls = falls[_between(times[falls], (low + 0.2, high + 0.5))]
+    if not len(falls):
         return None
     steepest = falls[slope[falls].argmin()]
     window = (max(low, times[steepest] - 1.3), times[steepest] - 0.1)
     peaks, _ = scipy.signal.find_peaks(smooth)
-    if len(peaks := peaks[_between(times[peaks], window)]):
+    peaks = peaks[_between(times[peaks], window)]
+    if len(peaks):
         # A ripple part of the way down is no wave.
         top, bottom = smooth[peaks].max(), smooth[steepest : steepest + round(1.5 / _STEP_MS)].min()
         return int(peaks[smooth[peaks] >= top - 0.3 * abs(top - bottom)][-1])

@@ -1,5 +1,7 @@
 """Whether a new recording is like those that a run learned from. A model answers with confidence either way."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import scipy.fft
@@ -14,19 +16,39 @@ _TAIL = 1e-4  # of each trait's limits, if it were normal
 _ENOUGH_SECONDS = 30
 _FEWEST_RECORDINGS = 5
 
-# What it means if a trait lies below or above its limits, and the least distance of those from the median.
+
+@dataclass(frozen=True)
+class _Trait:
+    below: str  # what it means if a recording lies below the trait's limits
+    above: str
+    least_margin: float  # between the limits and the median
+
+
 _TRAITS = {
-    "amplitude": ("much weaker: another gain or unit", "much stronger: another gain or unit", 0.8),
-    "lowest": ("lacks the slowest waves: another high-pass", "has more drift: another high-pass", 0.8),
-    "slope": ("a flatter spectrum: noise or another filter", "a steeper spectrum: another filter", 1.0),
-    "highest": ("lacks the fastest waves: another low-pass", "more high frequencies: noise or another filter", 0.8),
-    "common": ("channels share less: noise or another reference", "channels share more: another reference", 0.9),
-    "rank": ("a channel is flat or a mix of others: another reference", "another reference", 1.0),
-    "pattern": ("its channels relate differently: noise, or another order of channels", "", 0.1),
-    "gains": ("", "the channels' sizes differ: another reference, or faulty channels", 0.6),
-    "roughness": ("smoother: another filter", "rougher: noise or another filter", 0.3),
-    "shape": ("another waveform: noise, or another polarity or delay", "", 0.1),
+    "amplitude": _Trait("much weaker: another gain or unit", "much stronger: another gain or unit", 0.8),
+    "lowest": _Trait("lacks the slowest waves: another high-pass", "has more drift: another high-pass", 0.8),
+    "slope": _Trait("a flatter spectrum: noise or another filter", "a steeper spectrum: another filter", 1.0),
+    "highest": _Trait(
+        "lacks the fastest waves: another low-pass", "more high frequencies: noise or another filter", 0.8
+    ),
+    "common": _Trait("channels share less: noise or another reference", "channels share more: another reference", 0.9),
+    "rank": _Trait("a channel is flat or a mix of others: another reference", "another reference", 1.0),
+    "pattern": _Trait("its channels relate differently: noise, or another order of channels", "", 0.1),
+    "gains": _Trait("", "the channels' sizes differ: another reference, or faulty channels", 0.6),
+    "roughness": _Trait("smoother: another filter", "rougher: noise or another filter", 0.3),
+    "shape": _Trait("another waveform: noise, or another polarity or delay", "", 0.1),
 }
+
+
+@dataclass(frozen=True)
+class _Description:
+    """What is measured of one recording."""
+
+    numbers: dict[str, float]
+    profiles: dict[str, np.ndarray]  # each gives a number only when it is compared with the cohort's
+
+    def traits(self, typical: dict[str, np.ndarray]) -> dict[str, float]:
+        return self.numbers | _against(self.profiles, typical)
 
 
 class Familiar(Settings):
@@ -38,17 +60,16 @@ class Familiar(Settings):
 
     @classmethod
     def of(cls, windows: Windows) -> "Familiar | None":
-        """None for too few recordings to know what is usual."""
-        described = [_describe(own) for own in _by_recording(windows).values()]
+        """Summarise the training windows. Returns None if there are too few recordings to know what is usual."""
+        described = [_describe(recording) for recording in _by_recording(windows).values()]
         if len(described) < _FEWEST_RECORDINGS:
             return None
-        profiles = {name: np.array([own[name] for _, own in described]) for name in described[0][1]}
-        totals = {name: values.sum(axis=0) for name, values in profiles.items()}
-        # Each is judged against the others, as a new one will be.
-        others = [{name: (totals[name] - own[name]) / (len(described) - 1) for name in own} for _, own in described]
-        traits = pd.DataFrame(
-            numbers | _against(own, rest) for (numbers, own), rest in zip(described, others, strict=True)
-        )
+        totals = {name: np.sum([one.profiles[name] for one in described], axis=0) for name in described[0].profiles}
+        rows = []
+        for one in described:  # each is judged against the others, as a new one will be
+            others = {name: (total - one.profiles[name]) / (len(described) - 1) for name, total in totals.items()}
+            rows.append(one.traits(others))
+        traits = pd.DataFrame(rows)
         enough = _ENOUGH_SECONDS * windows.layout.sfreq / windows.layout.n_times
         usual = windows.index.groupby("subject").size().quantile(0.05)
         return cls(
@@ -61,16 +82,15 @@ class Familiar(Settings):
         """For each recording's name: how it differs, or an empty text."""
         typical = {name: np.array(values) for name, values in self.typical.items()}
         counts, verdicts = windows.index.groupby("subject").size(), {}
-        for name, own in _by_recording(windows).items():
-            numbers, profiles = _describe(own)
+        for name, recording in _by_recording(windows).items():
             reasons = []
-            if (count := counts[own.index["subject"][0]]) < self.least_windows:
-                reasons.append(f"too little EEG: {count * own.layout.n_times / own.layout.sfreq:g} s")
-            for trait, value in (numbers | _against(profiles, typical)).items():
+            count = counts[recording.index["subject"][0]]
+            if count < self.least_windows:
+                reasons.append(f"too little EEG: {count * windows.layout.n_times / windows.layout.sfreq:g} s")
+            for trait, value in _describe(recording).traits(typical).items():
                 low, high = self.limits.get(trait, (-np.inf, np.inf))
                 if not low <= value <= high:
-                    below, above, _ = _TRAITS[trait]
-                    reasons.append(above if value > high else below)
+                    reasons.append(_TRAITS[trait].above if value > high else _TRAITS[trait].below)
             verdicts[name] = "; ".join(filter(None, reasons))
         return verdicts
 
@@ -80,8 +100,8 @@ def _by_recording(windows: Windows) -> dict[str, Windows]:
     return {str(name): Windows(rows.reset_index(drop=True), windows.blocks, windows.layout) for name, rows in groups}
 
 
-def _describe(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-    """Of one recording: traits that are numbers, and profiles that mean something only beside the cohort's."""
+def _describe(windows: Windows) -> _Description:
+    """Measure one recording, or read its measures from the cache."""
 
     def as_record() -> np.ndarray:
         numbers, profiles = _measure(windows)
@@ -92,7 +112,7 @@ def _describe(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]
     record = block.remembered(windows.index["row"].to_numpy(), "familiarity", as_record)
     fields = {name: np.array(record[name]) for name in record.dtype.names or ()}
     numbers = {name: float(value) for name, value in fields.items() if not value.ndim}
-    return numbers, {name: value for name, value in fields.items() if value.ndim}
+    return _Description(numbers, {name: value for name, value in fields.items() if value.ndim})
 
 
 def _measure(windows: Windows) -> tuple[dict[str, float], dict[str, np.ndarray]]:
@@ -147,18 +167,18 @@ def _pattern(x: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def _median(values: np.ndarray) -> np.ndarray:
-    """Over the windows. For so few, sorting is several times quicker than `np.median`."""
+    """The median over the windows. For so few, sorting is several times quicker than `np.median`."""
     ordered = np.sort(values, axis=0)
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def _against(profiles: dict[str, np.ndarray], typical: dict[str, np.ndarray]) -> dict[str, float]:
     traits = {}
-    for name, own in profiles.items():
+    for name, profile in profiles.items():
         if name == "gains":
-            traits[name] = _log(np.std(own - typical[name]), floor=1e-3)
+            traits[name] = _log(np.std(profile - typical[name]), floor=1e-3)
         else:
-            first, second = own - own.mean(), typical[name] - typical[name].mean()
+            first, second = profile - profile.mean(), typical[name] - typical[name].mean()
             likeness = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
             traits[name] = float(likeness)
     return traits
@@ -166,7 +186,7 @@ def _against(profiles: dict[str, np.ndarray], typical: dict[str, np.ndarray]) ->
 
 def _limits(trait: str, values: np.ndarray) -> tuple[float, float]:
     """A robust prediction interval, widened to hold all but the oddest training recordings."""
-    count, median, least = len(values), np.median(values), _TRAITS[trait][2]
+    count, median, least = len(values), np.median(values), _TRAITS[trait].least_margin
     low, high = np.quantile(values, [0.02, 0.98])
     if trait in ("pattern", "shape"):  # a correlation, which is 0 for a shuffled or a random recording
         return float(min(median / 2, low - least)), 2.0

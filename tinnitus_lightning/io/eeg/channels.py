@@ -1,4 +1,4 @@
-"""Channel names to scalp sites, and the sites' positions."""
+"""The standard names of a file's channels, and the positions of the electrodes."""
 
 import re
 from collections import Counter
@@ -58,7 +58,7 @@ def is_not_eeg(name: str) -> bool:
 
 
 def renamed(names: Sequence[str], changes: Mapping[str, str]) -> list[str]:
-    """`changes` has the file's names in any case, with or without their prefix and reference."""
+    """Apply `data.rename`, whose keys may be in any case, and with or without a prefix and a reference."""
     new = {old.strip().upper(): name for old, name in changes.items()}
     return [new.get(name.strip().upper()) or new.get(_bare(name), name) for name in names]
 
@@ -66,19 +66,22 @@ def renamed(names: Sequence[str], changes: Mapping[str, str]) -> list[str]:
 def scalp_channels(names: Sequence[str], cap: Cap | None = None) -> dict[int, str]:
     """Map the index of each EEG channel to its standard name.
 
-    Where many names are known sites the others are left out. Otherwise, as with numbered or bipolar
-    channels, the names stay as they are and have no position.
+    A channel with an unknown name is left out if the file has at least ten known electrodes, or no fewer known than
+    unknown ones. Otherwise, as with numbered or bipolar channels, it keeps its name and has no position.
     """
     bare = {i: _bare(name) for i, name in enumerate(names) if not is_not_eeg(name)}
     repeats = Counter(bare.values())  # 1-Cz, 2-Cz and 3-Cz are numbered channels, and not Cz three times
     bare |= {i: names[i].upper() for i in bare if repeats[bare[i]] > 2 and _DECORATION.match(_unprefixed(names[i]))}
     bare, _ = _without_shared_reference(bare)
-    if {name for name in bare.values() if re.fullmatch(r"E\d+", name)} <= {"E1", "E2"} and cap not in _EGI:
+    egi_labels = {name for name in bare.values() if re.fullmatch(r"E\d+", name)}
+    if egi_labels <= {"E1", "E2"} and cap not in _EGI:
         bare = {i: name for i, name in bare.items() if name not in ("E1", "E2")}  # the eyes, in sleep recordings
     lookup = _lookup_for(set(bare.values()), cap)
     known = {i: lookup[name] for i, name in bare.items() if name in lookup}
     others = _electrodes_among({i: name for i, name in bare.items() if i not in known}, any_known=bool(known))
-    chosen = known if len(known) >= min(len(others), _ENOUGH_SITES) else known | {i: names[i].strip() for i in others}
+    chosen = known
+    if len(known) < min(len(others), _ENOUGH_SITES):
+        chosen = known | {i: names[i].strip() for i in others}
     first_of_each = {site_of(chosen[i]): i for i in sorted(chosen, reverse=True)}
     return {i: chosen[i] for i in sorted(first_of_each.values())}
 
@@ -86,13 +89,15 @@ def scalp_channels(names: Sequence[str], cap: Cap | None = None) -> dict[int, st
 def named_reference(names: Sequence[str]) -> str:
     """The references that the channels' suffixes state, as in `Fp1-LE`; empty if they state none."""
     found = {match[1] for name in names if (match := _REFERENCE.search(_undecorated(name)))}
-    found |= {_without_shared_reference(dict(enumerate(map(_bare, names))))[1]} - {""}
+    _, shared = _without_shared_reference(dict(enumerate(map(_bare, names))))
+    if shared:
+        found.add(shared)
     return " ".join(sorted({"AVG" if name in ("AR", "AV", "CAR") else name for name in found}))
 
 
 def biosemi_cap(labels: Collection[str]) -> str | None:
     """The smallest cap that has all these labels."""
-    return next((cap for cap, own in _BIOSEMI_LABELS.items() if set(labels) <= own), None)
+    return next((cap for cap, of_cap in _BIOSEMI_LABELS.items() if set(labels) <= of_cap), None)
 
 
 def find_channels(wanted: Sequence[str], channels: Sequence[str], setting: str) -> list[int]:
@@ -153,7 +158,7 @@ def _bare(name: str) -> str:
 
 
 def _without_shared_reference(bare: dict[int, str]) -> tuple[dict[int, str], str]:
-    """A suffix that most sites share is their reference. In a bipolar montage the suffixes differ."""
+    """The names without a suffix that most share, and that suffix: their reference. A bipolar montage has none."""
 
     def is_label(name: str) -> bool:
         return name in _lookup(None) or bool(re.fullmatch(r"[A-H]\d+", name))
@@ -166,30 +171,38 @@ def _without_shared_reference(bare: dict[int, str]) -> tuple[dict[int, str], str
 
 
 def _electrodes_among(unknown: dict[int, str], any_known: bool) -> list[int]:
-    """Electrodes are numbered or bipolar, and those of one amplifier are numbered alike."""
+    """The unknown channels that may be EEG: bipolar ones, and those that are numbered like most others."""
     numbered = {i: re.sub(r"\d+", "0", name) for i, name in unknown.items() if re.search(r"\d|Z-", name)}
     if not numbered:
         return [] if any_known else [i for i, name in unknown.items() if name]
     [(family, count)] = Counter(numbered.values()).most_common(1)
     if any_known and family == "X0":  # spare inputs
         return []
-    return [i for i, own in numbered.items() if own == family or 2 * count <= len(numbered) or "-" in own]
+    if 2 * count <= len(numbered):  # no way of numbering prevails
+        return list(numbered)
+    return [i for i, pattern in numbered.items() if pattern == family or "-" in pattern]
 
 
 def _lookup_for(labels: set[str], cap: Cap | None) -> dict[str, str]:
-    """The same labels lie elsewhere on each of a maker's caps, and BioSemi's C3 is not the site C3."""
+    """The standard names for a file's labels, on the cap that is named or guessed.
+
+    A label lies elsewhere on each of a maker's caps, and BioSemi's C3 is not the electrode C3 of the 10-20 system.
+    """
     is_biosemi = sum(bool(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d+", name)) for name in labels) >= 3
-    own = {name for name in labels if re.fullmatch(r"[A-H]\d+" if is_biosemi else r"E\d+", name)}
-    fitting = biosemi_cap(own) if is_biosemi else _guess_egi_cap(labels)
+    numbered = {name for name in labels if re.fullmatch(r"[A-H]\d+" if is_biosemi else r"E\d+", name)}
+    fitting = biosemi_cap(numbered) if is_biosemi else _guess_egi_cap(labels)
     if cap is None:
-        return {name: UNNAMED_CAP + name for name in own} if is_biosemi else _lookup(_guess_egi_cap(labels))
-    if not fitting and not is_biosemi and 2 * len(labels & set(_lookup(None))) >= len(labels):
-        return _lookup(None)  # the file names its sites itself
+        return {name: UNNAMED_CAP + name for name in numbered} if is_biosemi else _lookup(_guess_egi_cap(labels))
+    has_standard_names = 2 * len(labels & set(_lookup(None))) >= len(labels)
+    if has_standard_names and not fitting and not is_biosemi:
+        return _lookup(None)
     caps = _BIOSEMI_LABELS | _EGI_LABELS
-    is_whole_other_cap = fitting not in (None, cap) and len(caps[str(fitting)] - own) <= 1
-    if not own or not own <= caps[cap] or is_whole_other_cap or is_biosemi != (cap in _BIOSEMI_LABELS):
+    is_on_cap = bool(numbered) and numbered <= caps[cap]
+    is_whole_other_cap = fitting not in (None, cap) and len(caps[str(fitting)] - numbered) <= 1
+    is_other_maker = is_biosemi != (cap in _BIOSEMI_LABELS)
+    if not is_on_cap or is_whole_other_cap or is_other_maker:
         advice = f"They fit data.cap={fitting}." if fitting else "Name its channels with data.rename."
-        ordered = sorted(own or labels, key=natural_key)
+        ordered = sorted(numbered or labels, key=natural_key)
         raise UserError(
             f"data.cap={cap} does not fit its {len(ordered)} labels, {ordered[0]} to {ordered[-1]}. {advice}"
         )
@@ -200,8 +213,8 @@ def _guess_egi_cap(names: set[str]) -> Cap | None:
     numbers = [int(name[1:]) for name in names if re.fullmatch(r"E[0-9]+", name)]
     if not numbers:
         return None
-    last = max(numbers)
-    return "egi32" if last <= 33 else "egi64" if last <= 65 else "egi128" if last <= 129 else "egi256"
+    last_labels: dict[Cap, int] = {"egi32": 33, "egi64": 65, "egi128": 129}
+    return next((cap for cap, last in last_labels.items() if max(numbers) <= last), "egi256")
 
 
 @cache

@@ -41,7 +41,7 @@ def _open_ant(path: Path) -> Stream:
 
 
 def _joins(file: Path, n_times: int) -> list[int]:
-    """Each segment after the first has a line: its day, its fraction of a second, and its number of samples."""
+    """The samples at which segments meet. Each segment but the first has a line: day, time and number of samples."""
     found = re.search(r"NumberSegments\s*=\s*(\d+)(.*)", file.read_text("latin-1"), re.DOTALL)
     count = int(found[1]) - 1 if found else 0
     lengths = re.findall(r"^\s*\S+[ \t]+\S+[ \t]+(\d+)\s*$", found[2], re.MULTILINE)[:count] if found else []
@@ -52,7 +52,7 @@ def _joins(file: Path, n_times: int) -> list[int]:
 
 
 def _check_chunks(path: Path) -> None:
-    """ANT's library is written in C, and a damaged file can take the process down."""
+    """Refuse a damaged file before ANT's library reads it, as that could crash the process."""
     size, found = path.stat().st_size, set[bytes]()
     with path.open("rb") as file:
         width = 4 if file.read(4) == b"RIFF" else 8
@@ -80,10 +80,13 @@ def _open_neuroscan(path: Path) -> Stream:
         available = (size if is_huge else end) - start
         file.seek(start)
         # Other data may follow the declared samples.
-        probed = file.read(min(_PROBED_BYTES, available, 2 * n_chans * declared if declared > sfreq else available))
+        surely_samples = 2 * n_chans * declared if declared > sfreq else available
+        probed = file.read(min(_PROBED_BYTES, available, surely_samples))
     width = _sample_width(probed, n_chans) or (4 if available == 4 * n_chans * declared else 2)
     held, remainder = divmod(available, n_chans * width)
-    recount = not is_huge and (not 0 < declared <= held or (not remainder and held - declared <= sfreq))
+    is_impossible = not 0 < declared <= held
+    is_slightly_low = not remainder and held - declared <= sfreq
+    recount = not is_huge and (is_impossible or is_slightly_low)
     # With any other header, MNE takes every channel whose name has five letters for a bad one.
     stream = of_raw(mne.io.read_raw_cnt(path, data_format=f"int{8 * width}", recompute_n_samples=recount, header="new"))
     if not is_huge:
@@ -94,7 +97,7 @@ def _open_neuroscan(path: Path) -> Stream:
 
 
 def _sample_width(probed: bytes, n_chans: int) -> int | None:
-    """The header does not tell. The upper half of a 32-bit sample hardly moves, unlike a 16-bit channel."""
+    """The bytes in a sample, which the header does not give. The upper half of a 32-bit sample hardly moves."""
     frames = len(probed) // (4 * n_chans)
     if frames < 2:
         return None
@@ -106,10 +109,12 @@ def _sample_width(probed: bytes, n_chans: int) -> int | None:
 
 
 def _cuts(path: Path, table: int, start: int, frame_bytes: int, sfreq: float) -> list[Annotation]:
-    """MNE gives these events the name 0, like others that mean nothing."""
+    """The pauses and DC corrections. MNE names these events 0, like others that mean nothing."""
     with path.open("rb") as file:
         file.seek(table)
         kind, length, _ = struct.unpack("<Bll", file.read(9))
         events = struct.iter_unpack("<3xBl" if kind == 1 else "<3xBl11x", file.read(length))
     places = [offset for flags, offset in events if flags >> 4 in _CUT_CODES]
-    return [((place if kind == 3 else (place - start) // frame_bytes) / sfreq, 0.0, CUT) for place in places]
+    if kind != 3:  # the other kinds of table count bytes, and not samples
+        places = [(place - start) // frame_bytes for place in places]
+    return [(place / sfreq, 0.0, CUT) for place in places]

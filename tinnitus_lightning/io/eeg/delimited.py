@@ -30,22 +30,17 @@ _UNIT_IN_NAME = re.compile(r"[(\[_ ]\s*([^\W\d_]+)\s*[)\]]?$")
 
 
 class Sheet:
-    """The parts of the file: `names` and `units` are empty where it has no such row."""
+    """A text file, split into `preamble`, `names`, `units` and `cells`. A part that it lacks is empty."""
 
     def __init__(self, path: Path) -> None:
         limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
         text = read_text(path)
         limits.enforce(path, sum(map(text.count, ",;\t|\n")), 2 * limits.TABLE_CELLS, "cells")
         rows = _split([line for line in text.splitlines() if line.strip()])
-        numeric = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows[:_PREAMBLE_LINES]]
-        usual = max(sorted(numeric)[len(numeric) * 3 // 4 :][:1], default=0)
-        first = next(
-            (i for i, n in enumerate(numeric) if 2 * n > usual and not rows[i][0].startswith(("%", "#"))), None
-        )
-        if first is None:
-            raise UserError("it holds no rows of numbers.")
-        above, body = rows[:first], [row for row in rows[first:] if not row[0].startswith(("%", "#"))]
-        if len(body) < len(body[0]) and not any(_NUMBER.fullmatch(row[0]) for row in body):  # a named row a channel
+        first = _first_row_of_samples(rows)
+        above, body = rows[:first], [row for row in rows[first:] if not _is_comment(row)]
+        if len(body) < len(body[0]) and not any(_NUMBER.fullmatch(row[0]) for row in body):
+            # Each row is a channel, and starts with its name.
             names, *body = map(list, zip(*body, strict=True))
             above.append(names)
         elif _counts_columns(body[0]):
@@ -72,14 +67,14 @@ class Sheet:
         return self.cells.apply(as_numbers).to_numpy()
 
     def gains(self) -> np.ndarray:
-        """To microvolts, from the row of units or from names such as `Fp1 (mV)`."""
+        """Each column's factor to microvolts, from the row of units or from names such as `Fp1 (mV)`."""
         in_names = [found[1] if (found := _UNIT_IN_NAME.search(name)) else "" for name in self.names]
         units = (self.units + [""] * len(in_names))[: len(in_names)]
         return np.array([microvolts_in(a) or microvolts_in(b) or 1.0 for a, b in zip(units, in_names, strict=True)])
 
 
 def of_named_columns(sheet: Sheet, sfreq: float | None, channels: list[str]) -> Stream:
-    """`channels` names the EEG columns in their order, where the header does not give their sites."""
+    """Read a sheet that has a header. `channels` names its EEG columns in order, if the header has no electrodes."""
     names, values, cells = list(sheet.names), sheet.numbers() * sheet.gains(), sheet.cells
     clocks = [i for i, name in enumerate(names) if is_time(name)]
     has_samples = np.isfinite(values).any(axis=0)
@@ -97,7 +92,8 @@ def of_named_columns(sheet: Sheet, sfreq: float | None, channels: list[str]) -> 
     timing = next(filter(None, (timing_of(names[i], cells[i][is_sample]) for i in clocks)), None)
     if timing is None:
         is_sample[:] = True
-    if (rate := settle_rate(sfreq, sheet.stated_rate(), timing)) is None:
+    rate = settle_rate(sfreq, sheet.stated_rate(), timing)
+    if rate is None:
         raise UserError("it does not state its rate. Give it, as in data.sfreq=250.")
 
     stream = Stream.of_array(values[is_sample].T, rate, names)
@@ -122,14 +118,29 @@ def _split(lines: list[str]) -> list[list[str]]:
     return [line.split() for line in lines]
 
 
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("%", "#"))
+
+
+def _first_row_of_samples(rows: list[list[str]]) -> int:
+    """The first row that has over half as many numbers as is usual near the top of the file."""
+    counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows[:_PREAMBLE_LINES]]
+    usual = sorted(counts)[len(counts) * 3 // 4] if counts else 0
+    for i, count in enumerate(counts):
+        if 2 * count > usual and not _is_comment(rows[i]):
+            return i
+    raise UserError("it holds no rows of numbers.")
+
+
 def _counts_columns(row: list[str]) -> bool:
-    """A header of 0, 1, 2 and so on."""
+    """Whether a row is a header that only numbers the columns: 0, 1, 2 and so on."""
     cells = [cell for cell in row if cell]
     return len(cells) > 2 and any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
 def _markers(column: pd.Series, onsets: np.ndarray) -> list[Annotation]:
     numbers = as_numbers(column)
-    codes = column.where(numbers.isna(), numbers.map("{:.10g}".format)).where(~is_missing(column) & (numbers != 0), "")
+    codes = column.where(numbers.isna(), numbers.map("{:.10g}".format))  # 1.0 is the code 1
+    codes = codes.where(~is_missing(column) & (numbers != 0), "")
     begins = (codes != "") & (codes != codes.shift())
     return [(onset, 0.0, code) for onset, code in zip(onsets[begins].tolist(), codes[begins], strict=True)]

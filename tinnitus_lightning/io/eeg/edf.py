@@ -33,20 +33,21 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
     whole = _read_raw(path, [])
     names = whole.ch_names
     eeg = list(find_eeg(names)) or list(range(len(names)))
-    count = mode(sorted((header.counts[i] for i in eeg), reverse=True))
-    rows = {own: [i for i, other in enumerate(header.counts) if other == own] for own in {count, *header.counts}}
+    # A rate is given as the samples in one record. That of most EEG channels is used, and in a tie the faster.
+    main = mode(sorted((header.counts[i] for i in eeg), reverse=True))
+    rows = {count: [i for i, other in enumerate(header.counts) if other == count] for count in {main, *header.counts}}
     gdf = Gdf(path, header, whole) if path.suffix.lower() == ".gdf" else None
-    raws = {count: whole}
+    raws = {main: whole}
     if len(rows) > 1:
-        for own, kept in rows.items():
+        for count, kept in rows.items():
             rest = [name for i, name in enumerate(names) if i not in kept]
-            raws[own] = gdf.signals(kept) if gdf else _read_raw(path, rest)
+            raws[count] = gdf.signals(kept) if gdf else _read_raw(path, rest)
     corrections, others = _corrections(header, eeg)
-    stream = of_raw(raws[count], corrections[rows[count]])
+    stream = of_raw(raws[main], corrections[rows[main]])
     stream.unusable |= {names[i] for i in others}
     stream.mended_by = mode(corrections[eeg].tolist())
     if len(rows) > 1:
-        _join_rates(stream, names, eeg, raws, rows, count, corrections)
+        _join_rates(stream, names, eeg, raws, rows, main, corrections)
     stream.triggers = lambda: [event for raw in raws.values() for event in triggers(raw)]
 
     if header.annotations is not None:
@@ -55,7 +56,8 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
         stream.annotations = gdf.annotations()
     resumed = [cut for raw in raws.values() for cut in _biosemi_cuts(raw)] if path.suffix.lower() == ".bdf" else []
     stream.annotations += resumed
-    if pauses := header.pauses + len(resumed):
+    pauses = header.pauses + len(resumed)
+    if pauses:
         stream.notes.append(f"pauses in the recording: {pauses}; no window or trial crosses one")
     if not any(microvolts_in(header.units[i]) for i in eeg):
         opening = stream.read(0, min(stream.n_times, round(60 * stream.sfreq)))[eeg]
@@ -66,7 +68,7 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
 
 def _read_raw(path: Path, exclude: list[str]) -> mne.io.BaseRaw:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".*annotation\(s\)")  # the header's own are used
+        warnings.filterwarnings("ignore", r".*annotation\(s\)")  # `read_header` reads them
         if path.suffix.lower() == ".gdf":
             return mne.io.read_raw_gdf(path)
         return mne.io.read_raw(path, exclude=exclude, exclude_after_unique=bool(exclude), encoding="latin1")
@@ -91,27 +93,28 @@ def _join_rates(
     eeg: list[int],
     raws: dict[int, mne.io.BaseRaw],
     rows: dict[int, list[int]],
-    count: int,
+    main: int,
     corrections: np.ndarray,
 ) -> None:
     """Give the stream of one rate a row for every signal. Of the other rates, only EEG is read."""
-    read_own, strays = stream.read, {i: own for own in rows for i in rows[own] if own != count and i in eeg}
+    read_main = stream.read
+    strays = {row: count for count in rows for row in rows[count] if count != main and row in eeg}
 
     @cache
     def resampled(row: int) -> np.ndarray:
-        own = strays[row]
-        data = raws[own].get_data(picks=[rows[own].index(row)])[0] * MICROVOLTS * corrections[row]
-        return scipy.signal.resample_poly(data - data.mean(), count, own, padtype="edge") + data.mean()
+        count = strays[row]
+        data = raws[count].get_data(picks=[rows[count].index(row)])[0] * MICROVOLTS * corrections[row]
+        return scipy.signal.resample_poly(data - data.mean(), main, count, padtype="edge") + data.mean()
 
     def read(start: int, stop: int) -> np.ndarray:
         data = np.zeros((len(names), stop - start))
-        data[rows[count]] = read_own(start, stop)
+        data[rows[main]] = read_main(start, stop)
         for row in strays:
             data[row] = resampled(row)[start:stop]
         return data
 
     stream.names, stream.read = list(names), read
-    stream.unusable |= {name for i, name in enumerate(names) if i not in rows[count] and i not in strays}
+    stream.unusable |= {name for i, name in enumerate(names) if i not in rows[main] and i not in strays}
     if strays:
         stream.notes.append(f"{listed(names[i] for i in strays)} resampled to the other channels' {stream.sfreq:g} Hz")
 

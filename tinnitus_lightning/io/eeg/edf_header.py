@@ -18,7 +18,7 @@ _TAL = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14(\x14(?=[+-][\d.]+[\x14\x1
 
 @dataclass(frozen=True)
 class Header:
-    """The lists leave out the annotation signals, as MNE's channels do."""
+    """What a header says. The lists have an item for each signal but those of annotations, like MNE's channels."""
 
     units: list[str]
     understood: tuple[str, ...]  # the units that MNE scales
@@ -32,7 +32,7 @@ def read_header(path: Path) -> Header:
 
 
 def _fields(head: bytes, n_signals: int, offset: int, width: int) -> list[bytes]:
-    """The header holds one field of all signals, and then the next."""
+    """One field of each signal. `offset` is the total width of the fields before it."""
     first = 256 + offset * n_signals
     return [head[first + i * width :][:width] for i in range(n_signals)]
 
@@ -63,9 +63,11 @@ def _edf_header(path: Path) -> Header:
     if head.startswith(b"\xffBIOSEMI") and path.suffix.lower() != ".bdf":
         raise UserError("it holds BDF's 24-bit samples. Let its name end in .bdf.")
     counts = [int(field.strip(b"\0")) for field in _fields(head, n_signals, 216, 8)]
-    edges = (3 if path.suffix.lower() == ".bdf" else 2) * np.cumsum([0, *counts])
+    sample_bytes = 3 if path.suffix.lower() == ".bdf" else 2
+    edges = sample_bytes * np.cumsum([0, *counts])  # of the signals in a record
     # MNE reads what is left of a truncated file, with only a warning.
-    if (held := (path.stat().st_size - len(head)) // edges[-1]) < declared:
+    held = (path.stat().st_size - len(head)) // edges[-1]
+    if held < declared:
         raise UserError(f"it is truncated: it holds {held} of {declared} records. Copy it again.")
 
     is_text = [_text(field) in ("EDF Annotations", "BDF Annotations") for field in _fields(head, n_signals, 0, 16)]
@@ -82,7 +84,7 @@ def _edf_header(path: Path) -> Header:
 
 
 def _annotations(records: list[bytes], seconds: float, may_pause: bool) -> tuple[list[Annotation], int]:
-    """The file gives times by the clock, which runs on while the recording pauses."""
+    """The annotations and cuts in the samples' time, and the number of pauses. The file's clock runs on in a pause."""
     starts, notes = np.full(len(records), np.nan), []
     for number, record in enumerate(records):
         for place, (onset, duration, texts) in enumerate(_TAL.findall(record)):
@@ -99,13 +101,15 @@ def _annotations(records: list[bytes], seconds: float, may_pause: bool) -> tuple
         return [(onset - np.nan_to_num(starts[0]), duration, text) for onset, duration, text in notes], 0
 
     def in_samples(time: float) -> tuple[float, bool]:
+        """A time by the clock as seconds of samples, and whether the amplifier was recording then."""
         record = max(int(np.searchsorted(starts, time, "right")) - 1, 0)
         within = float(time - starts[record])
         return record * seconds + min(within, seconds), within < seconds + _PAUSE_SECONDS
 
     placed = []
     for onset, duration, text in notes:
-        (first, was_recorded), (last, _) = in_samples(onset), in_samples(onset + duration)
+        first, was_recorded = in_samples(onset)
+        last, _ = in_samples(onset + duration)
         if was_recorded or last > first:
             placed.append((first, last - first, text))
     return placed + cuts, len(cuts)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import mne
@@ -17,8 +18,15 @@ _MARKS = {0x7FFE: CUT, 0x3FF: "BAD_trial"} | dict.fromkeys(range(0x101, 0x10B), 
 _END = 0x8000  # added to a code, it ends that event
 
 
+@dataclass
+class _Event:
+    start: int  # counted from 1, at the rate of the events
+    length: int
+    code: int
+
+
 class Gdf:
-    """Of a file that MNE has opened as `whole`, and so has checked."""
+    """Reads a GDF file's signals and events. `whole` is the same file as MNE has opened, and so checked, it."""
 
     def __init__(self, path: Path, header: Header, whole: mne.io.BaseRaw) -> None:
         self.path, self.header, self.whole = path, header, whole
@@ -32,7 +40,7 @@ class Gdf:
         self.record = np.dtype([(str(row), _TYPES[kind], (count,)) for row, (kind, count) in enumerate(kinds)])
 
     def signals(self, rows: Sequence[int]) -> mne.io.BaseRaw:
-        """Some of one rate, in the units that MNE would give them."""
+        """These signals, which have one rate, in the units that MNE would give them."""
         records = np.memmap(self.path, self.record, "r", self.start, (self.n_records,))
         low, high = (self._numbers(offset, "<f8") for offset in (104, 112))
         least, most = (self._numbers(offset, "<i8" if self.version < 1.9 else "<f8") for offset in (120, 128))
@@ -52,22 +60,25 @@ class Gdf:
             table = file.read()
         if len(table) < 8 or table[0] not in (1, 3):
             return []
+        # Version 1.94 swapped the places of the events' number and their rate.
         short = int.from_bytes(table[1:4], "little")
         (long,) = struct.unpack_from("<I" if self.version < 1.94 else "<f", table, 4)
         count, rate = (long, short) if self.version < 1.94 else (short, long)
         rate = rate if rate > 0 else self.whole.info["sfreq"]
         starts, codes = np.frombuffer(table, "<u4", count, 8), np.frombuffer(table, "<u2", count, 8 + 4 * count)
         lengths = np.frombuffer(table, "<u4", count, 8 + 8 * count) if table[0] == 3 else np.zeros(count)
-        events: list[list[int]] = []
-        latest: dict[int, list[int]] = {}
+        events: list[_Event] = []
+        latest: dict[int, _Event] = {}
         for start, code, length in sorted(zip(starts.tolist(), codes.tolist(), lengths.tolist(), strict=True)):
             if code - _END in latest:
                 opened = latest.pop(code - _END)
-                opened[1] = start - opened[0]
+                opened.length = start - opened.start
             else:
-                latest[code] = [start, max(length, 1), code]
+                latest[code] = _Event(start, max(length, 1), code)
                 events.append(latest[code])
-        return [((start - 1) / rate, length / rate, _MARKS.get(code, str(code))) for start, length, code in events]
+        return [
+            ((event.start - 1) / rate, event.length / rate, _MARKS.get(event.code, str(event.code))) for event in events
+        ]
 
     def _numbers(self, offset: int, kind: str) -> np.ndarray:
         """One field of all signals. `offset` is the width of those before it."""

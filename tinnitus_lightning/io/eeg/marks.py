@@ -24,18 +24,23 @@ _CUT = re.compile(
 
 def is_mark(annotation: Annotation) -> bool:
     """Whether it marks a cut or a bad span. Any other annotation is an event."""
-    return _is_bad(annotation) or bool(_CUT.match(annotation[2]))
+    _, _, name = annotation
+    return _is_bad(annotation) or bool(_CUT.match(name))
 
 
 def marked_gaps(annotations: Iterable[Annotation], sfreq: float) -> list[Span]:
-    """A cut is a gap of no length: its duration is that of data which are no longer in the file."""
+    """The bad spans and cuts, in samples. A cut has no length: its duration is that of data which were removed."""
 
     def sample(time: float) -> int:
         # Rounded up, because EEGLAB puts a boundary half-way between two samples.
         return math.ceil(time * sfreq - 1e-3)
 
-    marks = [mark for mark in annotations if is_mark(mark)]
-    return [(sample(mark[0]), sample(mark[0] + mark[1] if _is_bad(mark) else mark[0])) for mark in marks]
+    gaps = []
+    for mark in filter(is_mark, annotations):
+        onset, duration, _ = mark
+        end = onset + duration if _is_bad(mark) else onset
+        gaps.append((sample(onset), sample(end)))
+    return gaps
 
 
 def between(gaps: Iterable[Span], start: int, stop: int) -> list[Span]:

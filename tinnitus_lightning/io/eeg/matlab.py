@@ -13,11 +13,11 @@ def read_matlab(path: Path) -> dict[str, Any]:
     import scipy.io
 
     # Compression lets a small file hold a huge array, so add up the declared sizes first.
-    sizes = [path.stat().st_size]
+    sizes: list[int] = []
     if h5py.is_hdf5(path):
         with h5py.File(path) as file:
             file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
     else:
         sizes += [8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)]
-    limits.enforce(path, max(sizes[0], sum(sizes[1:])), limits.LOADED_BYTES, "bytes")
+    limits.enforce(path, max(path.stat().st_size, sum(sizes)), limits.LOADED_BYTES, "bytes")
     return {key: value for key, value in pymatreader.read_mat(path).items() if not key.startswith("__")}

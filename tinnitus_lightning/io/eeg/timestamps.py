@@ -28,7 +28,7 @@ def is_time(name: str) -> bool:
 
 
 def timing_of(name: str, column: pd.Series) -> Timing | None:
-    """None if the column holds no running time."""
+    """The rate and gaps in a column of time stamps, or None if it holds no running time."""
     times, unit = as_numbers(column), _UNITS.get(plain(name).rpartition("_")[2])
     if times.isna().mean() > 0.5:
         times, unit = _clock_seconds(column), 1.0
@@ -39,18 +39,20 @@ def timing_of(name: str, column: pd.Series) -> Timing | None:
     longest = np.array([part.max() for part in np.array_split(steps, max(len(steps) // _PACKET_ROWS, 3)) if len(part)])
     packet = float(np.median(longest[longest > 0]))
     is_gap = np.abs(steps) > 1.9 * packet
-    if (step := steps[~is_gap].mean()) <= 0:
+    step = steps[~is_gap].mean()
+    if step <= 0:
         return None
     if unit is None and (steps[~is_gap] == 1).all():  # sample numbers, or else milliseconds
         return Timing((np.flatnonzero(is_gap) + 1).tolist())
     unit = unit or next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 32 <= 1 / (step * unit) < 32_000), 1.0)
     cuts = np.flatnonzero(is_gap & (np.abs(steps) * unit > _GAP_SECONDS)) + 1
-    doubt = packet * (1 + is_gap.sum()) / steps[~is_gap].sum() if packet > 2 * step else 0
-    return Timing(cuts.tolist(), float(1 / (step * unit)), _RATE_TOLERANCE + doubt)
+    # With stamps for whole packets, the length of each unbroken stretch is known only to within a packet.
+    uncertainty = packet * (1 + is_gap.sum()) / steps[~is_gap].sum() if packet > 2 * step else 0
+    return Timing(cuts.tolist(), float(1 / (step * unit)), _RATE_TOLERANCE + uncertainty)
 
 
 def settle_rate(given: float | None, stated: float | None, timing: Timing | None = None) -> float | None:
-    """The rate on which data.sfreq, the file's own word and its time stamps agree."""
+    """The rate on which data.sfreq, the file's stated rate and its time stamps agree."""
     if given and stated and abs(given / stated - 1) > _RATE_TOLERANCE:
         raise UserError(f"it states a rate of {stated:g} Hz, and data.sfreq is {given:g}. Correct data.sfreq.")
     rate = given or stated
@@ -68,7 +70,8 @@ def settle_rate(given: float | None, stated: float | None, timing: Timing | None
 
 
 def _clock_seconds(column: pd.Series) -> pd.Series:
-    """From the time of day alone, so that the spelling of the date does not matter."""
+    """Seconds from the time of day alone, so that the spelling of the date does not matter."""
     parts = column.str.replace(",", ".").str.extract(r"(?:(\d{1,2}):)?(\d\d):(\d\d(?:\.\d+)?)").astype(float)
-    seconds = 3600 * parts[0].fillna(0) + 60 * parts[1] + parts[2]
+    parts.columns = ["hours", "minutes", "seconds"]
+    seconds = 3600 * parts["hours"].fillna(0) + 60 * parts["minutes"] + parts["seconds"]
     return seconds + 86400 * (seconds.diff() < -86000).cumsum()  # past midnight
