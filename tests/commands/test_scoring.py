@@ -208,7 +208,7 @@ def test_many_recordings_that_lack_the_same_channels_are_refused_in_one_line(lea
 
 
 def test_a_new_recording_gets_the_mean_of_the_folds_models(cohort, tmp_path):
-    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2"]
+    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2", "importance.enabled=false"]
     write_edf(tmp_path / "new.edf", eeg(42), 128, SITES)
     runs = [
         train(tmp_path / f"run{i}", *settings, f"split.only={only}") for i, only in enumerate(["[0]", "[1]", "null"])

@@ -4,15 +4,17 @@ import os
 import shutil
 import subprocess
 import xml.etree.ElementTree as ET
+from unittest import mock
 
 import pandas as pd
 import pytest
 
-from tests.helpers import REPO, call, edit_table, evaluate, finish, metrics, simulate, start, train
+from tests.helpers import REPO, call, edit_table, evaluate, metrics, simulate, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.analysis.doubts import LEAKY, SIMULATED, Doubt
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.report.compare import electrode_sections
+from tinnitus_lightning.report.drawing import Drawing
 from tinnitus_lightning.report.verdict import verdict
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -26,8 +28,8 @@ document.title = [
 
 
 @pytest.fixture(scope="module")
-def paper(tmp_path_factory):
-    """Trained in a process of its own, which draws its figures in full."""
+def paper(tmp_path_factory, quick_figures):
+    """A run whose figures are drawn in full, and what it printed."""
     root = tmp_path_factory.mktemp("paper")
     cohort = simulate(root / "clinic", subjects=42, seconds=8)
     edit_table(
@@ -39,7 +41,8 @@ def paper(tmp_path_factory):
         ),
     )
     settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "data.positive=耳鸣", "clean.notch=60"]
-    printed = finish(start(*settings, "data.exclude=[sim-041,sim-042]", f"hydra.run.dir={root}/run"))
+    with mock.patch.object(Drawing, "svg", quick_figures):  # that fixture yields the real way
+        printed = call(cli.train, *settings, "data.exclude=[sim-041,sim-042]", f"hydra.run.dir={root}/run")
     return root / "run", printed
 
 
@@ -109,7 +112,8 @@ def test_the_files_for_a_manuscript(paper):
 
 def test_a_page_for_one_patient(paper, tmp_path, real_figures):
     (tmp_path / "out" / "figures").mkdir(parents=True)
-    (own := tmp_path / "out" / "figures" / "spectra.svg").write_text("a user's own")
+    users_figure = tmp_path / "out" / "figures" / "spectra.svg"
+    users_figure.write_text("a user's own")
     visitors = simulate(tmp_path / "visitors", subjects=2, seconds=8, seed=9)
     printed = call(
         cli.evaluate, f"run={paper[0]}", f"data.root={visitors}/sim-002.edf", f"hydra.run.dir={tmp_path}/out"
@@ -122,7 +126,7 @@ def test_a_page_for_one_patient(paper, tmp_path, real_figures):
         assert part in report
     assert "Held out: 1" not in report and "no diagnosis" in " ".join(printed.split())
     assert "T7" in set(ET.parse(tmp_path / "out" / "figures" / "what-drove-this-score.svg").getroot().itertext())
-    assert own.read_text() == "a user's own"
+    assert users_figure.read_text() == "a user's own"
 
 
 def test_a_patient_page_from_a_run_without_importance(tmp_path):
@@ -131,13 +135,13 @@ def test_a_patient_page_from_a_run_without_importance(tmp_path):
     assert all(text in (out / "report.html").read_text() for text in ("measured no importance", "has an AUC of"))
 
 
-def test_the_all_electrode_arm_keeps_every_channel_and_is_drawn_beside_the_others(cohort, tmp_path, real_figures):
+def test_the_all_electrode_arm_keeps_every_channel_and_is_drawn_beside_the_others(cohort, tmp_path, quick_figures):
     settings = ["model=svm", "data=cohort", f"data.root={cohort}", "split.folds=2", "select.method=weights"]
     run = train(tmp_path, *settings, "select.end=all", "select.band=gamma")
     assert len(read_written(run / "importance.csv").query("kind == 'channel'")) == 19
     configs = [{"select": {"method": "weights", "band": "gamma", "end": end}} for end in ("highest", "lowest", "all")]
     [section] = electrode_sections(configs, [{"window": {"accuracy": value}} for value in (0.8, 0.6, 0.9)])
-    assert section.table.to_numpy().tolist() == [["gamma", 0.8, 0.6, 0.9]] and b">all<" in section.figure.svg()
+    assert section.table.to_numpy().tolist() == [["gamma", 0.8, 0.6, 0.9]] and b">all<" in quick_figures(section.figure)
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")

@@ -43,6 +43,7 @@ def test_the_variance_doubles_only_where_subjects_swap_roles():
         return inflation_of(as_table(split.make(index, "unused"), index))
 
     assert inflation(KFold(seed=0, folds=5, repeats=3, **COMMON)) == pytest.approx(2)
+    assert inflation_of(metrics.splits_behind(cross_validated(0, 0)[0])) == pytest.approx(2)
     assert inflation(HoldOut(seed=0, test=0.3, repeats=1, **COMMON)) == 1
     assert 1.2 < inflation(HoldOut(seed=0, test=0.3, repeats=5, **COMMON)) < 1.8
 
@@ -63,10 +64,11 @@ def cross_validated(seed, gap):
 @pytest.mark.parametrize("gap", [0, 1.3])
 def test_intervals_of_trained_models_cover_95_times_in_100(gap, monkeypatch):
     monkeypatch.setattr(metrics, "RESAMPLES", 300)
+    splits = metrics.splits_behind(cross_validated(0, gap)[0])  # the folds are the same for every seed
     covered = []
     for seed in range(300):
         table, truth = cross_validated(seed, gap)
-        low, high = metrics.measure(Predictions(table), only="subject").auc.interval
+        low, high = metrics.measure(Predictions(table), splits, only="subject").auc.interval
         covered.append(low <= truth <= high)
     assert 0.93 <= np.mean(covered) <= 0.98
 
@@ -74,5 +76,7 @@ def test_intervals_of_trained_models_cover_95_times_in_100(gap, monkeypatch):
 def test_two_useless_models_rarely_differ(monkeypatch):
     monkeypatch.setattr(metrics, "RESAMPLES", 300)
     groups = [{name: [cross_validated([seed, i], 0)[0]] for i, name in enumerate("ab")} for seed in range(200)]
-    rows = pd.concat(compare.differences(pair, "a") for pair in groups).query("level == 'subject' and measure == 'auc'")
+    splits = metrics.splits_behind(groups[0]["a"][0])
+    rows = pd.concat(compare.differences(pair, "a", splits) for pair in groups)
+    rows = rows.query("level == 'subject' and measure == 'auc'")
     assert 0.02 <= ((rows["low"] > 0) | (rows["high"] < 0)).mean() <= 0.07
