@@ -30,14 +30,14 @@ def intervals(runs: int) -> pd.DataFrame:
 
 
 def false_alarms(runs: int) -> pd.DataFrame:
-    """The share of cohorts with shuffled labels in which the audit finds any confound."""
+    """The proportion of cohorts with shuffled labels in which the audit finds any confound."""
 
-    def share(name: str) -> float:
+    def proportion(name: str) -> float:
         study = study_of(name)
         return float(np.mean([bool(confounds_in(study.with_shuffled_labels(i), Cleaning())) for i in range(_SHUFFLES)]))
 
     return pd.DataFrame(
-        {"cohort": list(COHORTS), "false_alarms": joblib.Parallel(-1)(map(joblib.delayed(share), COHORTS))}
+        {"cohort": list(COHORTS), "false_alarms": joblib.Parallel(-1)(map(joblib.delayed(proportion), COHORTS))}
     )
 
 

@@ -19,62 +19,64 @@ _WAVE_COLOURS = {"I": "#0072b2", "III": "#009e73", "V": "#d55e00"}
 
 
 def wave_section(study: Study, waves: pd.DataFrame) -> Section:
-    """`waves` is the table of waves.csv."""
+    """Show the picked waves on some traces, and their medians. `waves` is the table of waves.csv."""
     text = (
         f"Picked by a rule for adults' traces, so check them. Shown are up to {_TRACES} traces of the first "
         f"{_SUBJECTS} subjects of each clinic, and waves.csv has all. An amplitude runs from the peak to the next "
         "trough. The table gives medians."
     )
-    rows = [
-        (clinic, wave, f"{own[f'latency_{wave}'].count()} of {len(own)}", *_medians(own, wave))
-        for clinic, own in waves.groupby("cohort", sort=False)
-        for wave in WAVES
-    ]
+    rows = []
+    for clinic, traces in waves.groupby("cohort", sort=False):
+        for wave in WAVES:
+            latencies, amplitudes = traces[f"latency_{wave}"].dropna(), traces[f"amplitude_{wave}"].dropna()
+            rows.append((clinic, wave, f"{len(latencies)} of {len(traces)}", latencies.median(), amplitudes.median()))
     table = pd.DataFrame(rows, columns=["Clinic", "Wave", "Found in", "Latency (ms)", "Amplitude (µV)"])
     return Section("Waves I, III and V", text, _picks(study.traces, waves), table, private=True)
 
 
 def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> list[Section]:
-    """`tables` are the folds' own."""
+    """Say how the target clinic differs from the source. `tables` are the folds' CSV files, by their names."""
     if "adaptation" not in tables:
         return []
     found, means = tables["adaptation"].iloc[0], tables["clinic_means"]
-    if pd.isna(found["explained"]):
-        text = "With model.adapt=false, no delay or filter was looked for."
-    elif found["delay_ms"]:
-        text = (
-            f"The target's waves come {abs(found['delay_ms']):.2f} ms {'later' if found['delay_ms'] > 0 else 'earlier'}"
-        )
-        text += ", and upside down" if found["polarity"] < 0 else ""
-        text += f". With the filters, that explains {found['explained']:.0%} of how the mean traces differ in shape."
-    else:
-        text = (
-            f"A delay and filters explain only {found['explained']:.0%} of how the mean traces differ in shape, so "
-            "none is applied: the clinics are alike, or they differ in their people or stimuli."
-        )
+    text = _delay_sentences(found)
     if found["polarity"] < 0:
         text += " The waves are picked on the traces as they are, so one clinic's in waves.csv are no true peaks."
-    share = "it has the source's threshold"
-    if pd.notna(found["share"]):
-        share = f"its share of {positive} is put at {found['share']:.0%}"
+    if pd.isna(found["share"]):
+        threshold = "it has the source's threshold"
+    else:
+        threshold = f"its proportion of {positive} is estimated at {found['share']:.0%}"
     text += (
-        f" The target's gain is {found['gain']:.3g} times the source's, and {share}. None of this used the target's "
-        "labels."
+        f" The target's gain is {found['gain']:.3g} times the source's, and {threshold}. None of this used the "
+        "target's labels."
     )
-    table = tables["adaptation"].drop(columns="fold").round(3) + 0
+    table = tables["adaptation"].drop(columns="fold").round(3) + 0  # adding 0 turns -0.0 into 0.0
     return [Section("What the adaptation found", text, _means(means[means["repeat"] == found["repeat"]]), table)]
 
 
-def _medians(rows: pd.DataFrame, wave: str) -> list[float]:
-    return [rows[f"{measure}_{wave}"].dropna().median() for measure in ("latency", "amplitude")]
+def _delay_sentences(found: pd.Series) -> str:
+    delay, explained = found["delay_ms"], found["explained"]
+    if pd.isna(explained):
+        return "With model.adapt=false, no delay or filter was looked for."
+    if not delay:
+        return (
+            f"A delay and filters explain only {explained:.0%} of how the mean traces differ in shape, so "
+            "none is applied: the clinics are alike, or they differ in their people or stimuli."
+        )
+    direction = "later" if delay > 0 else "earlier"
+    inverted = ", and upside down" if found["polarity"] < 0 else ""
+    return (
+        f"The target's waves come {abs(delay):.2f} ms {direction}{inverted}. With the filters, that explains "
+        f"{explained:.0%} of how the mean traces differ in shape."
+    )
 
 
 @drawn
 def _means(means: pd.DataFrame) -> Figure:
     figure, [row] = panels(1, 2, (4.2, 2.8))
     for axes, (stage, rows) in zip(row, means.groupby("stage", sort=False), strict=True):
-        for (clinic, own), colour in zip(rows.groupby("cohort"), CLASS_COLOURS, strict=True):
-            axes.plot(own["time_ms"], own["amplitude"], color=colour, label=clinic)
+        for (clinic, mean), colour in zip(rows.groupby("cohort"), CLASS_COLOURS, strict=True):
+            axes.plot(mean["time_ms"], mean["amplitude"], color=colour, label=clinic)
         axes.set(title=stage, xlabel="Time (ms)")
     row[0].set_ylabel("Mean amplitude")
     row[0].legend()
@@ -93,7 +95,8 @@ def _picks(traces: list[Trace], waves: pd.DataFrame) -> Figure:
         for axes, (subject, rows) in zip(row, subjects, strict=False):
             if "level" in rows:
                 rows = rows.iloc[np.argsort(as_numbers(rows["level"]).to_numpy(), kind="stable")]
-            rows = rows.iloc[np.unique(np.linspace(0, len(rows) - 1, _TRACES).round().astype(int))]
+            evenly_spaced = np.unique(np.linspace(0, len(rows) - 1, _TRACES).round().astype(int))
+            rows = rows.iloc[evenly_spaced]
             _stack(axes, [traces[i] for i in rows.index], rows)
             axes.set(title=subject, visible=True)
     figure.supxlabel("Time (ms)", size=9)
@@ -103,15 +106,13 @@ def _picks(traces: list[Trace], waves: pd.DataFrame) -> Figure:
 
 
 def _stack(axes: Axes, traces: list[Trace], rows: pd.DataFrame) -> None:
-    """One above the other, on one scale."""
+    """Draw the traces one above the other, on one scale, and mark their waves."""
     shown = [trace.amplitude[: round(_SHOWN_MS / trace.step_ms)] * (trace.microvolts or 1) for trace in traces]
     size = np.quantile([np.ptp(samples) for samples in shown], 0.75)
     points: dict[str, list[tuple[float, float]]] = {wave: [] for wave in WAVES}
     for place, (trace, samples, (_, row)) in enumerate(zip(traces, shown, rows.iterrows(), strict=True)):
-        times, heights = (
-            trace.start_ms + trace.step_ms * np.arange(len(samples)),
-            place + (samples - samples.mean()) / size,
-        )
+        times = trace.start_ms + trace.step_ms * np.arange(len(samples))
+        heights = place + (samples - samples.mean()) / size
         axes.plot(times, heights, color=GREY, linewidth=0.8)
         for wave in WAVES:
             points[wave].append((row[f"latency_{wave}"], np.interp(row[f"latency_{wave}"], times, heights) + 0.1))

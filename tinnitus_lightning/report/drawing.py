@@ -68,6 +68,8 @@ class Drawing:
 
 
 def drawn(draw: Callable[P, Figure]) -> Callable[P, Drawing]:
+    """Make a function return a `Drawing`, so that its figure is only drawn when it is needed."""
+
     @wraps(draw)
     def later(*args: P.args, **kwargs: P.kwargs) -> Drawing:
         return Drawing(partial(draw, *args, **kwargs))
@@ -89,9 +91,9 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 def by_class(table: pd.DataFrame, classes: tuple[str, str]) -> list[tuple[np.ndarray, str, str]]:
     """A mask, a name and a colour for each class that is present."""
-    labels = table["label"].fillna(2).to_numpy(int)
-    looks = zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True)
-    return [(labels == label, *look) for label, look in enumerate(looks) if (labels == label).any()]
+    labels = table["label"].fillna(len(classes)).to_numpy(int)
+    looks = enumerate(zip([*classes, "no label"], [*CLASS_COLOURS, GREY], strict=True))
+    return [(labels == label, name, colour) for label, (name, colour) in looks if label in labels]
 
 
 def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:
@@ -107,7 +109,7 @@ def head(axes: Axes, channels: Sequence[str]) -> np.ndarray:
 
 
 def scalp_map(axes: Axes, values: np.ndarray, channels: Sequence[str], named: int = 0, **colours: Any) -> Any:
-    """`named` is how many of the highest electrodes get their names."""
+    """Colour a head with a value for each channel, and label the `named` electrodes with the highest values."""
     points = head(axes, channels)
     radius = axes.get_xlim()[1] / 1.1
     line = np.linspace(-radius, radius, 64)
@@ -160,6 +162,6 @@ def _within_unit_circle(channels: Sequence[str]) -> np.ndarray:
 
 
 def _interpolation(points: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(*x.shape, n_points). Inverse-distance weights never overshoot, and work for any number of electrodes."""
+    """Inverse-distance weights, as (*x.shape, n_points). They never overshoot, and suit any number of electrodes."""
     weights = 1 / (scipy.spatial.distance.cdist(np.column_stack([x.ravel(), y.ravel()]), points) ** 2 + 0.01) ** 2.5
     return (weights / weights.sum(axis=1, keepdims=True)).reshape(*x.shape, -1)

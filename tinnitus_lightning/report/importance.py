@@ -29,19 +29,21 @@ def importance_sentence(importance: Importance) -> str:
     ranked = importance.ranked()
     found = ranked[ranked["stands_out"]]
     if found.empty:
-        return "Nothing stands out: no part's importance is beyond chance, so do not interpret their order."
+        return "Nothing stands out: no part's importance is larger than chance, so do not interpret their order."
     parts = [f"{_KINDS[kind].capitalize()}: {listed(rows['name'], 6)}" for kind, rows in found.groupby("kind")]
     return f"These stand out, the most important first. {'. '.join(parts)}."
 
 
 def importance_sections(importance: Importance) -> list[Section]:
     text = (
-        f"{importance_sentence(importance)} Each part was made typical in the held-out subjects. Its importance is "
-        "how much closer the classes then lie, in standard deviations of the logit, with a 95% interval. It shows "
-        "what the model uses, which may be an artefact, and it locates no source."
+        f"{importance_sentence(importance)} Each band, channel or stretch of time was replaced by a surrogate in the "
+        "held-out subjects (occlusion). Its importance is how much closer the classes then lie, in standard deviations "
+        "of the logit, with a 95% interval. It shows what the model uses, which may be an artefact, and it locates no "
+        "source."
     )
     sections = [Section("What drove it", text, parts_figure(importance.table, "importance", "Importance"))]
-    if agreement := {kind: value for kind, value in importance.agreement().items() if np.isfinite(value)}:
+    agreement = {kind: value for kind, value in importance.agreement().items() if np.isfinite(value)}
+    if agreement:
         text = "Two folds' importances correlate, on average, at "
         text += " and ".join(f"{value:.2f} over {_KINDS[kind]}" for kind, value in agreement.items())
         text += ". They rest on different held-out subjects, and on much the same training subjects."
@@ -59,7 +61,8 @@ def parts_figure(table: pd.DataFrame, column: str, label: str) -> Figure:
     for axes, (kind, rows) in zip(row, kinds, strict=True):
         if kind == "channel" and all(map(has_position, rows["name"])):
             values, limit = rows[column].to_numpy(), rows[column].abs().max() or 1
-            image = scalp_map(axes, values, channels := list(rows["name"]), cmap="RdBu_r", vmin=-limit, vmax=limit)
+            channels = list(rows["name"])
+            image = scalp_map(axes, values, channels, cmap="RdBu_r", vmin=-limit, vmax=limit)
             order = np.argsort(-np.abs(values))
             if "stands_out" in rows:
                 order = order[rows["stands_out"].to_numpy()[order]]

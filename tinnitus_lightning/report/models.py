@@ -1,5 +1,6 @@
 """The parts of a report that show what the folds' models learned."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,7 +15,7 @@ from tinnitus_lightning.report.page import Section
 
 
 def model_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
-    """`tables` are the folds' own, joined, with the columns repeat and fold."""
+    """Show learning curves, weights and rankings. `tables` are the folds' CSV files, with repeat and fold added."""
     sections = []
     if "curves" in tables:
         sections.append(Section("Learning curves", "One line for each fold.", _curves(tables["curves"])))
@@ -28,11 +29,11 @@ def model_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
 def stability(tables: Mapping[str, pd.DataFrame]) -> dict[str, object]:
     """How far the folds agree, for metrics.json."""
     found: dict[str, object] = {}
-    if (weights := tables.get("electrode_weights")) is not None:
-        found["electrode_weights"] = {
-            band: agreement(rows, "weight") for band, rows in weights.groupby("band", sort=False)
-        }
-    if (rankings := tables.get("channels")) is not None:
+    if "electrode_weights" in tables:
+        bands = tables["electrode_weights"].groupby("band", sort=False)
+        found["electrode_weights"] = {band: agreement(rows, "weight") for band, rows in bands}
+    if "channels" in tables:
+        rankings = tables["channels"]
         found["channels"] = {"spearman": agreement(rankings, "rank"), "overlap": overlap(rankings)}
     return found
 
@@ -53,7 +54,8 @@ def _ranking_section(rankings: pd.DataFrame) -> Section:
     summary = rankings.groupby("channel").agg(mean_rank=("rank", "mean"), share_of_folds=("selected", "mean"))
     summary = summary.sort_values("mean_rank").reset_index()
     text = "Channels were ranked on each fold's training subjects alone."
-    if np.isfinite(shared := overlap(rankings)):
+    shared = overlap(rankings)
+    if np.isfinite(shared):
         text += (
             f" Two folds share {shared:.0%} of their selected channels, where chance gives "
             f"{rankings['selected'].mean():.0%}, and their ranks correlate at {agreement(rankings, 'rank'):.2f} "
@@ -76,7 +78,8 @@ def _curves(curves: pd.DataFrame) -> Figure:
     for axes, (phase, measure, rows) in zip(row, plots, strict=True):
         for i, (_, fold) in enumerate(rows.groupby(["repeat", "fold"])):
             for side, name, colour in (("train", "training", GREY), ("val", "validation", CLASS_COLOURS[1])):
-                if (column := f"{side}_{measure}") in fold:
+                column = f"{side}_{measure}"
+                if column in fold:
                     label = name if i == 0 else None
                     axes.plot(fold["epoch"] + 1, fold[column], ".-", color=colour, lw=1, ms=2, label=label)
         axes.set(title=phase, xlabel="Epoch", ylabel=measure.capitalize())
@@ -88,7 +91,7 @@ def _curves(curves: pd.DataFrame) -> Figure:
 @drawn
 def _weight_maps(weights: pd.DataFrame) -> Figure:
     n_bands = weights["band"].nunique()
-    figure, grid = panels(-(-n_bands // 4), min(n_bands, 4), (2.2, 2.3))
+    figure, grid = panels(math.ceil(n_bands / 4), min(n_bands, 4), (2.2, 2.3))
     for axes in grid.flat:
         axes.axis("off")
     means = weights.groupby(["band", "channel"], sort=False)["weight"].mean()
@@ -96,9 +99,10 @@ def _weight_maps(weights: pd.DataFrame) -> Figure:
         values = means[band]
         image = scalp_map(axes, values.to_numpy(), list(values.index), 3, cmap="YlOrRd", vmin=means.min(), vmax=1)
         axes.set_title(band)
-        if np.isfinite(rho := agreement(rows, "weight")):
+        rho = agreement(rows, "weight")
+        if np.isfinite(rho):
             axes.text(0.5, -0.04, f"folds agree at {rho:.2f}", transform=axes.transAxes, ha="center", color=GREY)
-    figure.colorbar(image, ax=grid, shrink=0.6, label="Share of the band's largest weight")
+    figure.colorbar(image, ax=grid, shrink=0.6, label="Proportion of the band's largest weight")
     return figure
 
 
@@ -107,14 +111,7 @@ def _ranking_map(summary: pd.DataFrame) -> Figure:
     figure, [[axes]] = panels(1, 1, (4.4, 3.6))
     values = summary["share_of_folds"].to_numpy(float)
     named = min(12, int((values >= 0.5).sum()))
-    image = scalp_map(
-        axes,
-        values - 1e-6 * summary["mean_rank"].to_numpy(),
-        list(summary["channel"]),
-        named,
-        cmap="YlOrRd",
-        vmin=0,
-        vmax=1,
-    )
-    figure.colorbar(image, shrink=0.7, label="Share of folds that selected it")
+    with_ties_broken = values - 1e-6 * summary["mean_rank"].to_numpy()
+    image = scalp_map(axes, with_ties_broken, list(summary["channel"]), named, cmap="YlOrRd", vmin=0, vmax=1)
+    figure.colorbar(image, shrink=0.7, label="Proportion of folds that selected it")
     return figure

@@ -39,9 +39,10 @@ def patient_page(
         "mean of models is less extreme than the one model that scored each held-out subject."
     )
     visits = tables["subjects"].filter(["visit", "probability"]) if len(tables["subjects"]) > 1 else None
+    how_well_and_how_sure = patient.run_verdict[:2]  # the third sentence is advice for the researcher
     sections = [
         Section("Where this person falls", where, _among(patient, classes), visits, private=True),
-        Section("How good the run is", " ".join(patient.run_verdict[:2])),
+        Section("How good the run is", " ".join(how_well_and_how_sure)),
         _drivers(patient, classes),
         Section("The recording's quality and familiarity", _quality(predictions, study, kinds)),
         wave_section(study, tables["waves"]) if "waves" in tables else signal_section(study),

@@ -1,11 +1,14 @@
 """Scalp maps and connectivity before and after treatment, for responders and non-responders."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.io.eeg.channels import has_position
 from tinnitus_lightning.report.drawing import CLASS_COLOURS, drawn, heads, panels, scalp_maps
 from tinnitus_lightning.report.page import Section
@@ -17,7 +20,15 @@ _VISITS = ("before", "after")
 _EACH = 6
 
 
+class _Visits(NamedTuple):
+    """By subject, the mean of a feature over the windows of each visit."""
+
+    before: dict[str, np.ndarray]
+    after: dict[str, np.ndarray]
+
+
 def therapy_sections(study: Study, cache: Cache) -> list[Section]:
+    """Compare the visits before and after treatment. Empty if there is no follow-up, or no scalp to draw."""
     layout = study.windows.layout
     if "followup" not in study.recordings or not all(map(has_position, layout.channels)):
         return []
@@ -27,12 +38,15 @@ def therapy_sections(study: Study, cache: Cache) -> list[Section]:
     common = " A mean over each group's patients with EEG at both visits, if any. It tests nothing."
     edges = f"An edge is a squared coherence above {EDGE_THRESHOLD}."
     labels = study.recordings.groupby("subject")["label"].first()
-    groups = {
-        name: list(labels.index[labels == label]) for label, name in reversed(list(enumerate(study.cohort.classes)))
-    }
-    # With other people in the two means, a difference between them would pass for a change.
-    paired = {name: [s for s in members if s in power[1]] or members for name, members in groups.items()}
-    rows = {f"{name}\n(n = {len(members)})": members for name, members in paired.items() if members}
+    negative, positive = study.cohort.classes
+    groups = {positive: list(labels.index[labels == 1]), negative: list(labels.index[labels == 0])}
+    rows = {}
+    for name, members in groups.items():
+        # With other people in the two means, a difference between them would pass for a change.
+        with_both_visits = [subject for subject in members if subject in power.after]
+        averaged = with_both_visits or members
+        if averaged:
+            rows[f"{name}\n(n = {len(averaged)})"] = averaged
     each = {f"{subject}\n{name}": [subject] for name, members in groups.items() for subject in members[:_EACH]}
     shown = f" Of each group, the first {_EACH} by their IDs." if len(each) < len(labels) else ""
     scale, channels = "Each band has one colour scale.", layout.channels
@@ -44,25 +58,25 @@ def therapy_sections(study: Study, cache: Cache) -> list[Section]:
     ]
 
 
-def _patients(study: Study, feature: Feature, cache: Cache) -> list[dict[str, np.ndarray]]:
-    """For each visit: the mean of each patient's windows."""
-    visits = [study.windows, study.followups or study.windows.where(np.zeros(len(study.windows), bool))]
-    return [
-        {
-            subject: sum(chunk.sum(axis=0) for chunk in own.chunks()) / len(own)  # type: ignore[misc]
-            for subject, own in windows.as_features(feature, cache).by_subject()
+def _patients(study: Study, feature: Feature, cache: Cache) -> _Visits:
+    def by_subject(windows: Windows) -> dict[str, np.ndarray]:
+        return {
+            subject: np.sum([chunk.sum(axis=0) for chunk in features.chunks()], axis=0) / len(features)
+            for subject, features in windows.as_features(feature, cache).by_subject()
         }
-        for windows in visits
-    ]
+
+    return _Visits(by_subject(study.windows), by_subject(study.followups) if study.followups else {})
 
 
-def _means(visits: list[dict[str, np.ndarray]], rows: dict[str, list[str]]) -> dict[str, np.ndarray]:
-    """For each row: (band, visit, ...), with NaN for a visit that none of its patients has."""
-    nothing = np.full_like(next(iter(visits[0].values())), np.nan)
-    return {
-        name: np.stack([np.mean([own[s] for s in members if s in own] or [nothing], axis=0) for own in visits], axis=1)
-        for name, members in rows.items()
-    }
+def _means(visits: _Visits, rows: dict[str, list[str]]) -> dict[str, np.ndarray]:
+    """The mean over each row's patients, as (band, visit, ...). It is NaN for a visit that none of them has."""
+    unknown = np.full_like(next(iter(visits.before.values())), np.nan)
+
+    def mean(visit: dict[str, np.ndarray], members: list[str]) -> np.ndarray:
+        values = [visit[subject] for subject in members if subject in visit]
+        return np.mean(values, axis=0) if values else unknown
+
+    return {name: np.stack([mean(visit, members) for visit in visits], axis=1) for name, members in rows.items()}
 
 
 @drawn
