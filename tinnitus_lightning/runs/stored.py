@@ -32,7 +32,9 @@ FAMILIAR = "familiar.json"
 def stored_predictions(run: RunFolder) -> Predictions:
     """Read windows.csv. The first release did not mark held-out sites in it, so the run's split tells."""
     predictions = Predictions.of(read_written(run / "windows.csv"))
-    return predictions if predictions.are_new else predictions.under_split(run.config()["split"]["name"])
+    if not run.started:  # a folder of evaluate.py, whose settings have no split
+        return predictions
+    return predictions.under_split(run.config()["split"]["name"])
 
 
 def stored_scores(run: RunFolder) -> Scores:

@@ -58,7 +58,7 @@ def test_the_kind_of_run_is_read_back_from_windows_csv(tmp_path):
     new = plain.as_new({"s00"}, {"s01.edf": "gain"}, visits)
     for predictions in (plain, plain.under_split("cohorts"), new):
         write_table(tmp_path / "windows.csv", predictions.windows_table())
-        read = Predictions.of(read_written(tmp_path / "windows.csv"))
+        read = stored_predictions(RunFolder(tmp_path))
         assert vars(read) | {"windows": None} == vars(predictions) | {"windows": None}
     assert new.unseen().subjects == {"s01", "s02", "s03"}
     assert list(new.subjects_table())[-3:] == ["trained_on", "unfamiliar", "visit"]
