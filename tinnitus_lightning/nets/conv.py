@@ -3,12 +3,14 @@
 Signals are laid out as (n_times, batch, channels), in which a transform over time is one matrix product.
 """
 
+import math
 from functools import cache
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
+from torch.utils.checkpoint import checkpoint
 
 
 class TimeConv(nn.Conv1d):
@@ -34,42 +36,57 @@ def library_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
     length = weight.shape[2]
     image = x[None].permute(0, 3, 1, 2)
     y = F.conv2d(image, weight[..., None], stride=(stride, 1), padding=(length // 2, 0))
-    return _first(y.permute(0, 2, 3, 1).squeeze(0), -(-len(x) // stride))
+    return _first(y.permute(0, 2, 3, 1).squeeze(0), math.ceil(len(x) / stride))
 
 
 def dft_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
+    """The convolution as a product of spectra, with the transforms written as matrices."""
     n_times, length = len(x), weight.shape[2]
     dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
     size = max(n_times + length // 2, length)  # long enough not to wrap
     of_signal, of_kernel, back = _transforms(size, n_times, length, range(0, n_times, stride), dtype)
-    return _filtered(of_signal @ x.reshape(n_times, -1), weight.to(dtype), of_kernel, back)
+    return _in_time(_filtered(of_signal @ x.reshape(n_times, -1), weight.to(dtype), of_kernel), back)
 
 
 def blocked_conv(x: Tensor, weight: Tensor, stride: int) -> Tensor:
-    """The same by overlap-save. With few channels the transforms cost most, and those of short blocks are cheap."""
-    (n_times, batch, _), (n_out, _, length) = x.shape, weight.shape
-    count = max(1, round(n_times / (1.5 * length)))
-    block = stride * -(-n_times // (count * stride))
+    """Like `dft_conv`, by overlap-save. With few channels the transforms cost most, and short ones are cheap."""
+    n_times, batch, _ = x.shape
+    n_out, _, length = weight.shape
+    n_blocks = max(1, round(n_times / (1.5 * length)))
+    block = stride * math.ceil(n_times / (n_blocks * stride))
     size, first = block + length - 1, length // 2
     of_signal, of_kernel, back = _transforms(size, size, length, range(first, first + block, stride), x.dtype)
-    spectra = _BlockSpectra.apply(x.reshape(n_times, -1), of_signal, range(-first, n_times - first, block))
-    y = _filtered(spectra, weight, of_kernel, back).view(len(back), -1, batch, n_out).transpose(0, 1).flatten(0, 1)
-    return _first(y, -(-n_times // stride))
+
+    def filtered_spectra(x: Tensor, weight: Tensor) -> Tensor:
+        spectra = _BlockSpectra.apply(x.reshape(n_times, -1), of_signal, range(-first, n_times - first, block))
+        return _filtered(spectra, weight, of_kernel)
+
+    # The blocks' spectra are 2.5 times the size of the signal. So the backward pass computes them again.
+    product = checkpoint(filtered_spectra, x, weight, use_reentrant=False, preserve_rng_state=False)
+    y = _in_time(product, back).view(len(back), -1, batch, n_out).transpose(0, 1).flatten(0, 1)
+    return _first(y, math.ceil(n_times / stride))
 
 
-def _filtered(spectra: Tensor, weight: Tensor, of_kernel: Tensor, back: Tensor) -> Tensor:
+def _filtered(spectra: Tensor, weight: Tensor, of_kernel: Tensor) -> Tensor:
+    """The signal's spectra times the kernel's, as (rows, n_signals, n_out)."""
     n_out, n_in, length = weight.shape
     kernel = (of_kernel @ weight.transpose(0, 1).reshape(-1, length).T).view(-1, n_in, n_out)
-    product = torch.bmm(spectra.view(len(spectra), -1, n_in), kernel)
-    return (back @ product.view(len(product), -1)).view(len(back), -1, n_out)
+    return torch.bmm(spectra.view(len(spectra), -1, n_in), kernel)
+
+
+def _in_time(spectra: Tensor, back: Tensor) -> Tensor:
+    return (back @ spectra.view(len(spectra), -1)).view(len(back), -1, spectra.shape[2])
 
 
 def _first(y: Tensor, n_times: int) -> Tensor:
-    return y if len(y) == n_times else y[:n_times]  # even a slice of everything costs a copy on the way back
+    return y if len(y) == n_times else y[:n_times]  # even a slice of everything costs a copy in the backward pass
 
 
 class _BlockSpectra(torch.autograd.Function):
-    """(n_times, n) to (rows, blocks, n). Autograd's own way would pad, unfold and copy the signal, both ways."""
+    """The spectra of overlapping blocks: (n_times, n) to (rows, blocks, n).
+
+    With ordinary operations, both passes would pad, unfold and copy the signal.
+    """
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, transform: Tensor, starts: range) -> Tensor:
