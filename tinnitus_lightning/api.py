@@ -4,21 +4,23 @@ import os
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from tinnitus_lightning.commands.guest import as_guest
 from tinnitus_lightning.config import evaluation, training
 from tinnitus_lightning.config.compose import absolute
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.results import Result, Run
 from tinnitus_lightning.runs.folder import RunFolder
-from tinnitus_lightning.terminal import collecting
+from tinnitus_lightning.terminal import collecting, current_cell
 
 if TYPE_CHECKING:
     from tinnitus_lightning.data.module import FoldData
     from tinnitus_lightning.methods.base import Method
 
 Place = str | os.PathLike[str]
+R = TypeVar("R", bound=Result)
 
 
 def train(settings: Mapping[str, Any] | None = None, out: Place | None = None, like: Place | None = None) -> Run:
@@ -28,6 +30,9 @@ def train(settings: Mapping[str, Any] | None = None, out: Place | None = None, l
         settings: Keys as on the command line, such as `{"model": "tangent", "data.root": folder}`.
         out: The run's folder; by default a new one in `outputs/`. A run with the same settings there is continued.
         like: A run, or its config.yaml, whose settings replace the defaults.
+
+    Returns:
+        The finished run, with its scores and its trained models.
 
     Raises:
         UserError: For any mistake in the settings or the data.
@@ -39,47 +44,82 @@ def train(settings: Mapping[str, Any] | None = None, out: Place | None = None, l
     """
     settings, folder = _with_folder(settings, out)
     base = None if like is None else Path(absolute(like))
-    config, given = configure("train", settings, base / "config.yaml" if base and base.is_dir() else base)
+    if base and base.is_dir():
+        base /= "config.yaml"
+    config, given = configure("train", settings, base)
     if base is None and config["resume"] is None and config["pool"] is None:
         config["trust"] = None  # what the user has just written needs no permission
-    folder, _ = training.train(config, given, folder)
-    return Run(folder.path, config["trust"])
+    with as_guest(trains=True):
+        folder, _ = training.train(config, given, folder)
+    return _just_printed(Run(folder.path, config["trust"]))
 
 
 def evaluate(settings: Mapping[str, Any], out: Place | None = None) -> Result:
-    """Score with a finished run (`{"run": folder}`), or carry out an analysis (`{"analysis": "audit", ...}`).
+    """Score recordings with a finished run, or carry out an analysis.
 
-    `settings` and `out` are as for `train`.
+    Args:
+        settings: Keys of `evaluate.py`: `{"run": folder, ...}` to score, or `{"analysis": "audit", ...}`.
+        out: The folder for the results; by default a new one in `outputs/`.
+
+    Returns:
+        The results, which stay in that folder.
+
+    Raises:
+        UserError: For any mistake in the settings or the data.
     """
     settings, folder = _with_folder(settings, out)
-    evaluation.evaluate(*configure("evaluate", settings), folder)
-    return Result(folder.path)
+    config, given = configure("evaluate", settings)
+    with as_guest():
+        evaluation.evaluate(config, given, folder)
+    return _just_printed(Result(folder.path))
 
 
 def load(run: Place, trust: Sequence[str] = ()) -> Run:
-    """Open a finished run. `trust` names your own modules that its config.yaml may import."""
+    """Open a finished run.
+
+    Args:
+        run: The run's folder.
+        trust: Your own modules that the run's config.yaml may import, such as that of a custom network.
+
+    Raises:
+        UserError: If the folder holds no finished run.
+    """
     return Run(Path(absolute(run)), [trust] if isinstance(trust, str) else list(trust))
 
 
 def modules(
     settings: Mapping[str, Any] | None = None, fold: int = 0, phase: str | None = None, repeat: int = 0
 ) -> tuple["Method", "FoldData"]:
-    """An untrained LightningModule, and the LightningDataModule of one fold, for a Trainer of your own.
+    """Make an untrained LightningModule, and the LightningDataModule of one fold, for a Trainer of your own.
 
     Args:
         settings: As for `train`. The data are read, audited and split as they would be there.
-        fold, repeat: Whose training subjects `fit` sees, and whose held-out subjects `test` and `predict` see.
+        fold: The fold whose training subjects `fit` sees, and whose held-out subjects `test` and `predict` see.
         phase: One of the model's, such as `pretrain` or `classify`; by default its last. A model changes to the
             phase of the data module that it is fitted on.
-    """
-    from tinnitus_lightning.training.own_trainer import modules_of
-    from tinnitus_lightning.training.plan import read_plan
+        repeat: The repeat of the split that `fold` belongs to.
 
+    Returns:
+        The model, whose first weights come from the setting `seed`, and the data module.
+
+    Raises:
+        UserError: For any mistake in the settings or the data.
+    """
     config, _ = configure("train", settings or {})
     if config["resume"] or config["pool"]:
         raise UserError("modules() makes an untrained model, and takes no resume or pool. Use load(RUN).models().")
-    with collecting():
-        return modules_of(*read_plan(config | {"trust": None}), repeat, fold, phase)
+    with as_guest(trains=True), collecting():
+        from tinnitus_lightning.training.own_trainer import modules_of
+        from tinnitus_lightning.training.plan import read_plan
+
+        plan, model = read_plan(config | {"trust": None})
+        return modules_of(plan, model, repeat, fold, phase)
+
+
+def _just_printed(result: R) -> R:
+    """The command has printed its result, so the cell that ran it need not show it again."""
+    result._printed_in_cell = current_cell()
+    return result
 
 
 def _with_folder(settings: Mapping[str, Any] | None, out: Place | None) -> tuple[dict[str, Any], RunFolder]:

@@ -23,17 +23,19 @@ from tinnitus_lightning.config.compose import CONF, plain
 from tinnitus_lightning.config.sweeps import as_job, optimises, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
 from tinnitus_lightning.forwards import forwarder
-from tinnitus_lightning.imports import importing, with_room_for_frames
+from tinnitus_lightning.imports import freezing_imports, importing
 from tinnitus_lightning.runs.folder import RunFolder
 
 __getattr__ = forwarder(__name__)
 
 
 def train() -> None:
+    """Run `train.py` with the arguments in `sys.argv`."""
     _main(_train, "train")
 
 
 def evaluate() -> None:
+    """Run `evaluate.py` with the arguments in `sys.argv`."""
     _main(_evaluate, "evaluate")
 
 
@@ -49,14 +51,16 @@ def _main(job: Callable[[DictConfig], Any], name: str) -> None:
     typed = sys.argv
     try:
         arguments = for_hydra(typed[1:])
-        place: AbstractContextManager[list[str]] = nullcontext(arguments)
+        with_folder: AbstractContextManager[list[str]] = nullcontext(arguments)
         if name == "train":
-            if (rest := rerun.from_arguments(arguments)) is not None:
-                arguments, name = rest, rerun.RERUN
-            place = bookmarked(arguments, command=typed[1:])
-        with exiting_on_sigterm(), redirect_stderr(cast(TextIO, _WithoutEcho(sys.stderr))), place as arguments:
+            other_arguments = rerun.from_arguments(arguments)
+            if other_arguments is not None:
+                arguments, name = other_arguments, rerun.RERUN
+            with_folder = bookmarked(arguments, command=typed[1:])
+        stderr = cast(TextIO, _WithoutEcho(sys.stderr))
+        with freezing_imports(), exiting_on_sigterm(), redirect_stderr(stderr), with_folder as arguments:
             sys.argv = [typed[0], *arguments]
-            with_room_for_frames(hydra.main(str(CONF), name, version_base="1.3")(job))
+            hydra.main(str(CONF), name, version_base="1.3")(job)()
     except UserError as error:
         _exit(f"Error: {error}", error, error.exit_code)
     except (HydraException, OmegaConfBaseException) as error:
@@ -75,19 +79,28 @@ def _exit(message: str, error: BaseException, code: int) -> NoReturn:
 
 
 def _train(cfg: DictConfig) -> float | None:
+    """One job. It returns the validation AUC, which a search maximises."""
     hydra_cfg: Any = HydraConfig.get()
     out = RunFolder(Path(hydra_cfg.runtime.output_dir))
     try:
         config = plain(cfg)
         from tinnitus_lightning.config.training import train
 
-        if hydra_cfg.job.config_name != rerun.RERUN and config["resume"] is None and config.get("pool") is None:
+        reads_saved_settings = (
+            hydra_cfg.job.config_name == rerun.RERUN or config["resume"] is not None or config.get("pool") is not None
+        )
+        if not reads_saved_settings:
             config["trust"] = None  # what the user has just typed needs no permission
-        if hydra_cfg.mode != RunMode.MULTIRUN:
-            return train(config, _given(), out)[1]
+        sweep = sweep_name(hydra_cfg.sweep.dir) if hydra_cfg.mode == RunMode.MULTIRUN else None
+
+        def validation_auc() -> float | None:
+            _, auc = train(config, _given(), out, sweep)
+            return auc
+
+        if sweep is None:
+            return validation_auc()
         config["searching"] |= optimises(hydra_cfg.sweeper)
-        sweep = sweep_name(hydra_cfg.sweep.dir)
-        return as_job(lambda: train(config, _given(), out, sweep)[1], config["searching"])
+        return as_job(validation_auc, config["searching"])
     finally:
         out.remove_if_empty()
 
@@ -104,11 +117,12 @@ def _evaluate(cfg: DictConfig) -> None:
 
 
 def _given() -> list[str]:
+    """The keys that the user typed."""
     return [override.partition("=")[0].lstrip("+~") for override in HydraConfig.get().overrides.task]
 
 
 class _WithoutEcho:
-    """Standard error, less the copy of the command line that Hydra writes before any job's exception."""
+    """Standard error, without the copy of the command line that Hydra writes before any job's exception."""
 
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream

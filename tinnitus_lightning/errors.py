@@ -1,4 +1,4 @@
-"""Mistakes that the user can mend, and other ways in which a command ends early."""
+"""Mistakes that the user can fix, and other ways in which a command ends early."""
 
 import errno
 import re
@@ -9,7 +9,11 @@ from contextlib import contextmanager
 
 
 class UserError(Exception):
-    """Ends a command with exit code 2 and no traceback. The message names the cause and the mend."""
+    """A mistake in the settings or the data. It ends a command with exit code 2 and no traceback.
+
+    Args:
+        problems: One message for each mistake, which names the cause and the fix.
+    """
 
     exit_code = 2
 
@@ -25,6 +29,10 @@ class UserError(Exception):
         if len(self.problems) == 1:
             return self.problems[0]
         return "\n  - ".join([f"{len(self.problems)} problems:", *self.problems])
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython and Jupyter show these lines in place of the traceback."""
+        return [f"{type(self).__name__}: {self}", *getattr(self, "__notes__", [])]
 
 
 class Diverged(UserError):
@@ -43,6 +51,8 @@ class Terminated(SystemExit):
 
 @contextmanager
 def exiting_on_sigterm() -> Iterator[None]:
+    """Raise `Terminated` on SIGTERM, so that files and logs are closed properly."""
+
     def exit_now(number: int, frame: object) -> None:
         raise Terminated(128 + number)
 
@@ -58,18 +68,22 @@ def exiting_on_sigterm() -> Iterator[None]:
 
 @contextmanager
 def stopping_on_full_disk() -> Iterator[None]:
+    """Turn the error of a full disk into `Stopped`."""
     try:
         yield
     except (OSError, RuntimeError) as error:
-        # torch raises an error of its own while it cleans up, and NumPy's has no number.
+        # torch raises an error of its own while it cleans up, so the first error may be the context.
         for cause in (error, error.__context__):
-            if isinstance(cause, OSError) and (
-                cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or re.search(r"and \d+ written", str(cause))
-            ):
+            if isinstance(cause, OSError) and _means_full_disk(cause):
                 raise Stopped(
                     f"The disk or its quota is full ({cause.strerror or cause}). Make room, also for data.cache."
                 ) from None
         raise
+
+
+def _means_full_disk(error: OSError) -> bool:
+    is_short_write = re.search(r"and \d+ written", str(error)) is not None  # NumPy's error has no number
+    return is_short_write or error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Problems(list[str]):

@@ -1,43 +1,49 @@
-"""Importing the large libraries without the interpreter's overheads, which are a third of a short command."""
+"""Importing the large libraries quickly, by keeping the garbage collector out of the way."""
 
 import gc
 import importlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _MANY_MODULES = 300
-_FRAME_SLOTS = 2**15
+_may_freeze = ContextVar("may_freeze", default=False)
 
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """What modules make lives for good, yet the collector would search it again and again, and once more at exit."""
-    was_enabled, before = gc.isenabled(), len(sys.modules)
+    """Pause the garbage collector while modules load. What they create stays alive, so searching it is wasted."""
+    was_enabled, modules_before = gc.isenabled(), len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
-        if len(sys.modules) - before > _MANY_MODULES:
+        if _may_freeze.get() and len(sys.modules) - modules_before > _MANY_MODULES:
             gc.freeze()
         if was_enabled:
             gc.enable()
 
 
-def with_room_for_frames(work: Callable[[], object]) -> None:
-    """CPython keeps frames in chunks of 16 kB, and maps and unmaps one for every call that crosses a chunk's end.
+@contextmanager
+def freezing_imports() -> Iterator[None]:
+    """Let `importing` also hide what it has loaded from all later collections.
 
-    Nested imports do so some 40,000 times. One large frame gets a chunk that has room for all that follow it.
+    This hides every other object too, and for good. So use it only in a process that this package has started.
     """
+    token = _may_freeze.set(True)
+    try:
+        yield
+    finally:
+        _may_freeze.reset(token)
 
-    def call() -> None:
-        work()
 
-    call.__code__ = call.__code__.replace(co_stacksize=_FRAME_SLOTS)
-    call()
+def with_room_for_frames(work: Callable[[], object]) -> None:
+    """Call `work`. The package no longer uses this name of version 0.1."""
+    work()
 
 
 def load(module: str) -> None:
-    """Ahead of the library or the worker process that would import it."""
+    """Import `module` quickly, before a library or a worker process imports it in the usual way."""
     with importing():
         importlib.import_module(module)

@@ -1,5 +1,6 @@
 """What the Python interface returns: a folder of results, and a run that can score."""
 
+import html
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ import mne
 import pandas as pd
 
 from tinnitus_lightning.analysis.doubts import Doubt
+from tinnitus_lightning.commands.guest import as_guest
 from tinnitus_lightning.config.evaluation import command_of, typed_groups
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.errors import UserError
@@ -20,7 +22,7 @@ from tinnitus_lightning.report import text
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.stored import stored_doubts
 from tinnitus_lightning.settings import Config
-from tinnitus_lightning.terminal import collecting
+from tinnitus_lightning.terminal import collecting, current_cell
 
 if TYPE_CHECKING:
     from tinnitus_lightning.commands.score import Score
@@ -31,21 +33,28 @@ _MAIN_TABLES = ("comparison", "feature_tests", "groups", "recordings")
 
 
 class Result:
-    """A folder that a command wrote. It can be given wherever a path is."""
+    """A folder that a command wrote, as `tinnitus_lightning.evaluate` returns it. It can be used as a path.
+
+    Args:
+        path: The folder. Its files are read each time that they are asked for.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._folder = RunFolder(path)
+        self._printed_in_cell: int | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     @property
     def config(self) -> Config:
+        """The settings, as config.yaml holds them."""
         return self._folder.config()
 
     @property
     def report(self) -> Path:
+        """The path of the HTML report."""
         return self.path / "report.html"
 
     @property
@@ -55,26 +64,33 @@ class Result:
 
     @property
     def doubts(self) -> list[Doubt]:
-        """Every reason to doubt the scores, each with a `kind` and a `message`."""
+        """Every warning about the scores, each with a `kind` and a `message`."""
         return stored_doubts(self._folder)
 
     @property
     def findings(self) -> pd.DataFrame:
-        """An audit's: kind, subjects, message and cause."""
+        """An audit's findings, with the columns kind, subjects, message and cause."""
         findings = self._folder.read_json("audit.json")["findings"]
         return pd.DataFrame(findings, columns=["kind", "subjects", "message", "cause"])
 
     @property
     def subjects(self) -> pd.DataFrame:
+        """The content of subjects.csv: each subject's prediction."""
         return self.table("subjects")
 
     @property
     def windows(self) -> pd.DataFrame:
+        """The content of windows.csv: each window's prediction."""
         return self.table("windows")
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any of the folder's CSV files, by its name without the suffix."""
-        if not (path := self.path / f"{name}.csv").is_file():
+        """Read one of the folder's CSV files.
+
+        Args:
+            name: The file's name without `.csv`, such as `importance`.
+        """
+        path = self.path / f"{name}.csv"
+        if not path.is_file():
             names = ", ".join(sorted(path.stem for path in self.path.glob("*.csv")))
             raise UserError(f"{self.path} has no {name}.csv. Its tables are {names}.")
         return read_written(path)
@@ -84,6 +100,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self._summary().as_html()
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        """In the cell that has just printed this result, show only its folder. Elsewhere IPython uses the above."""
+        if self._printed_in_cell is None or self._printed_in_cell != current_cell():
+            return {}
+        line = f"{type(self).__name__} in {self.path}"
+        return {"text/plain": line, "text/html": html.escape(line)}
 
     def _summary(self) -> text.Summary:
         if (self.path / "audit.json").is_file():
@@ -101,7 +124,12 @@ class Result:
 
 
 class Run(Result):
-    """A finished training run."""
+    """A finished training run, as `tinnitus_lightning.train` and `tinnitus_lightning.load` return it.
+
+    Args:
+        path: The run's folder.
+        trust: Your own modules that the run's config.yaml may import. None trusts every module.
+    """
 
     def __init__(self, path: Path, trust: list[str] | None) -> None:
         super().__init__(path)
@@ -109,14 +137,15 @@ class Run(Result):
         self._folder.training_config(finished=True)
 
     def score(self, recordings: Recordings, settings: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """The mean probability of the folds' models, in a row for each subject and visit. Nothing is written.
+        """Score new recordings with the mean probability of the folds' models. Nothing is written.
 
         Args:
             recordings: A file, a cohort's folder, an `mne.io.Raw` or `mne.Epochs`.
             settings: Keys of `evaluate.py`, such as `data.sfreq` or `clean`.
 
         Returns:
-            The columns of subjects.csv. The reasons to doubt them are printed, and kept in `attrs["doubts"]`.
+            A row for each subject and visit, with the columns of subjects.csv. Warnings about the probabilities are
+            printed, and kept in `attrs["doubts"]`.
         """
         with self._scoring(recordings, settings) as command:
             return command.probabilities()
@@ -128,10 +157,13 @@ class Run(Result):
         fold: int | None = None,
         repeat: int = 0,
     ) -> pd.DataFrame:
-        """What one fold's classifier sees of each window; each has a space of its own.
+        """Compute what one fold's classifier sees of each window. Embeddings of different folds do not compare.
 
         Args:
-            fold: By default the first of the `repeat`.
+            recordings: As for `score`.
+            settings: As for `score`.
+            fold: The fold whose model is used; by default the first of the `repeat`.
+            repeat: The repeat of the split that `fold` belongs to.
 
         Returns:
             A column for each dimension, indexed by subject, recording and window.
@@ -139,21 +171,24 @@ class Run(Result):
         with self._scoring(recordings, settings) as command:
             trained = command.trained()
             if fold is None:
-                repeat, fold = next((own for own in trained.folds if own[0] >= repeat), (repeat, 0))
+                # A run that trained only some of its folds may lack the first repeats.
+                later = [(its_repeat, number) for its_repeat, number in trained.folds if its_repeat >= repeat]
+                repeat, fold = later[0] if later else (repeat, 0)
             return trained.embed(repeat, fold, trained.read_new().windows)
 
     def models(self) -> list["Method"]:
         """Each fold's trained LightningModule, in eval mode on the CPU, in the order of repeats and folds."""
-        from tinnitus_lightning.training.trained import Trained
+        with as_guest():
+            from tinnitus_lightning.training.trained import Trained
 
-        trained = Trained(self._folder, self._trust)
-        return [trained.method(*fold) for fold in trained.folds]
+            trained = Trained(self._folder, self._trust)
+            return [trained.method(repeat, fold) for repeat, fold in trained.folds]
 
     @contextmanager
     def _scoring(self, recordings: Recordings, settings: Mapping[str, Any] | None) -> Iterator["Score"]:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, collecting():
-            own = {"run": self.path} | _as_settings(recordings, Path(scratch))
-            config, given = configure("evaluate", {**(settings or {}), **own})
+        with as_guest(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, collecting():
+            fixed = {"run": self.path} | _as_settings(recordings, Path(scratch))
+            config, given = configure("evaluate", {**(settings or {}), **fixed})
             command: Any = command_of(config | {"trust": self._trust}, typed_groups(config, given))
             yield command
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from tinnitus_lightning.imports import importing
+from tinnitus_lightning.imports import freezing_imports, importing
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.training.distributed.processes import serve
 
@@ -16,7 +16,8 @@ def _train(job: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    serve(_train)
+    with freezing_imports():
+        serve(_train)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.utilities import move_data_to_device
+from tqdm import tqdm
 
 from tinnitus_lightning import terminal
 from tinnitus_lightning.data.module import FoldData, FoldWindows
@@ -24,7 +25,7 @@ from tinnitus_lightning.methods.base import Method, Phase
 from tinnitus_lightning.nets.batchnorm import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
 from tinnitus_lightning.training.averaging import WeightMean
-from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.devices import Devices, quiet_lightning
 from tinnitus_lightning.training.distributed.options import TrainerSettings
 
 Curve = list[dict[str, Any]]
@@ -38,6 +39,7 @@ def derive_seed(*keys: int | str) -> int:
 
 
 def limited(phase: Phase, settings: TrainerSettings) -> Phase:
+    """The phase, shortened to the trainer's limits on epochs and batches."""
     draws = replace(
         phase.draws,
         steps=min(phase.draws.steps, settings.limit_train_batches or sys.maxsize),
@@ -47,7 +49,10 @@ def limited(phase: Phase, settings: TrainerSettings) -> Phase:
 
 
 class Progress(Checkpoint):
-    """The best weights travel inside the last checkpoint, so that no kill can leave the two at odds."""
+    """Records a phase's learning curve, stops the phase early, and saves a checkpoint after each epoch.
+
+    The best weights are stored inside that checkpoint. With two files, a kill between the writes could mismatch them.
+    """
 
     def __init__(
         self,
@@ -60,6 +65,7 @@ class Progress(Checkpoint):
     ) -> None:
         self.phase, self.data, self.seed, self.path, self.report = phase, data, seed, path, report
         self.max_steps = max_steps or sys.maxsize
+        self.planned_batches = min(phase.epochs * phase.draws.steps, self.max_steps)
         self.curve: Curve = []
         self.best: dict[str, Any] | None = None
         self.mean = WeightMean()
@@ -73,6 +79,10 @@ class Progress(Checkpoint):
         self.curve, self.best, self.done = state_dict["curve"], state_dict["best"], state_dict["done"]
         self.mean = WeightMean(**state_dict.get("mean", {}))
 
+    def batches_after(self, index: int) -> int:
+        """How many batches the phase has trained on, once the batch `index` of this epoch is done."""
+        return len(self.curve) * self.phase.draws.steps + index + 1
+
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         # Lightning's own handler starts a broadcast wherever the signal finds a rank, which can hang them all.
         _restore_handler(signal.SIGTERM, self.on_sigterm)
@@ -83,10 +93,9 @@ class Progress(Checkpoint):
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
         # Lightning's own limit counts optimiser steps, of which DSUDA takes eleven in a batch.
-        self.batches = len(self.curve) * self.phase.draws.steps + index + 1
+        self.batches = self.batches_after(index)
         trainer.should_stop |= self.batches >= self.max_steps
-        planned = min(self.phase.epochs * self.phase.draws.steps, self.max_steps)
-        if self.phase.average and self.batches > (1 - self.phase.average) * planned:
+        if self.phase.average and self.batches > (1 - self.phase.average) * self.planned_batches:
             self.mean.add(module)
 
     def on_validation_start(self, trainer: Trainer, module: LightningModule) -> None:
@@ -102,16 +111,35 @@ class Progress(Checkpoint):
             raise Diverged(f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate.")
         self.curve.append({"phase": self.phase.name, "epoch": len(self.curve), "batches": self.batches} | row)
         if self.phase.patience and "val_loss" in row:
-            losses = np.nan_to_num([epoch.get("val_loss", np.nan) for epoch in self.curve], nan=np.inf)
-            since_best = len(losses) - 1 - losses.argmin()
-            if since_best == 0:
-                self.best = copy.deepcopy(move_data_to_device(module.state_dict(), "cpu"))
-            trainer.should_stop |= bool(since_best >= self.phase.patience)
+            self._keep_best_or_stop(trainer, module, self.phase.patience)
         may_stop = len(self.curve) >= (trainer.min_epochs or 0) and trainer.global_step >= (trainer.min_steps or 0)
         self.done = (trainer.should_stop and may_stop) or len(self.curve) >= self.phase.epochs
         trainer.save_checkpoint(self.path)
         if trainer.is_global_zero:
             self.report(self.curve)
+
+    def _keep_best_or_stop(self, trainer: Trainer, module: LightningModule, patience: int) -> None:
+        losses = np.nan_to_num([epoch.get("val_loss", np.nan) for epoch in self.curve], nan=np.inf)
+        epochs_since_best = len(losses) - 1 - losses.argmin()
+        if epochs_since_best == 0:
+            self.best = copy.deepcopy(move_data_to_device(module.state_dict(), "cpu"))
+        if epochs_since_best >= patience:
+            trainer.should_stop = True
+
+
+class _ShowProgress(Callback):
+    """Moves the bar after every batch, since an epoch of a large network can take minutes."""
+
+    def __init__(self, bar: tqdm, progress: Progress) -> None:
+        self.bar, self.progress = bar, progress
+
+    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if self.progress.curve:
+            losses = {name: value for name, value in self.progress.curve[-1].items() if name.endswith("_loss")}
+            self.bar.set_postfix(losses, refresh=False)
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
+        self.bar.update(self.progress.batches_after(index) - self.bar.n)
 
 
 def fit_phase(
@@ -132,22 +160,20 @@ def fit_phase(
     phase = limited(phase, devices.settings)
     data = FoldData(windows, phase.draws, seed, devices.settings.workers)
 
-    def show(curve: Curve) -> None:
-        bar.set_postfix({name: value for name, value in curve[-1].items() if name.endswith("_loss")}, refresh=False)
-        bar.update(len(curve) - bar.n)
-        report(curve)
-
-    progress = Progress(phase, data, seed, devices.settings.max_steps, last, show)
+    progress = Progress(phase, data, seed, devices.settings.max_steps, last, report)
     method.begin_phase(phase.name)
-    if resuming := devices.on_leader(last.is_file):
+    resuming = devices.on_leader(last.is_file)
+    if resuming:
         checkpoint = read_checkpoint(last)
         load_weights(method, checkpoint["state_dict"], last)
         progress.load_state_dict(checkpoint["callbacks"][progress.state_key])
         del checkpoint
     if not progress.done:
-        # Checkpoints run after the other callbacks, in this order.
-        trainer = devices.trainer(phase.epochs, [progress, *callbacks], data.validation is not None, **options)
-        with terminal.progress(f"{last.parent.name} {phase.name}", total=phase.epochs, show=devices.is_leader) as bar:
+        name = f"{last.parent.name} {phase.name}"
+        with terminal.progress(name, total=progress.planned_batches, show=devices.is_leader) as bar:
+            # Lightning runs checkpoints after the other callbacks, and otherwise keeps this order.
+            all_callbacks = [progress, _ShowProgress(bar, progress), *callbacks]
+            trainer = devices.trainer(phase.epochs, all_callbacks, data.validation is not None, **options)
             _fit(trainer, method, data, last if resuming else None)
     if progress.best is not None:
         method.load_state_dict(progress.best)
@@ -160,12 +186,13 @@ def fit_phase(
 def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, devices: Devices, seed: int) -> None:
     """Measure BatchNorm's statistics for the chosen weights on training batches, in float32 as scoring runs."""
     method.phase = phase.name
-    if not (norms := trained_norms(method.to(devices.device).train())):
+    norms = trained_norms(method.to(devices.device).train())
+    if not norms:
         return
     batches = FoldData(windows, phase.draws, seed).training
     count = min(_FINAL_BATCHES, limited(phase, devices.settings).draws.steps)
     with measuring(method, norms):
-        for step in range(-(-count // devices.count)):
+        for step in range(math.ceil(count / devices.count)):
             method.losses(move_data_to_device(batches[devices.rank, step], devices.device))
     average_over_ranks(norms)
 
@@ -173,7 +200,8 @@ def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, device
 def _fit(trainer: Trainer, method: Method, data: FoldData, checkpoint: Path | None) -> None:
     on_ctrl_c = signal.getsignal(signal.SIGINT)
     try:
-        trainer.fit(method.train(), datamodule=data, ckpt_path=checkpoint)
+        with quiet_lightning():
+            trainer.fit(method.train(), datamodule=data, ckpt_path=checkpoint)
     except SystemExit as stop:
         # Lightning answers Ctrl-C by ignoring further ones and exiting, which would end a notebook's kernel.
         if isinstance(stop.__context__, KeyboardInterrupt):
@@ -188,7 +216,7 @@ def _restore_handler(number: int, handler: Any) -> None:
 
 
 def _share_buffers(trainer: Trainer, module: LightningModule) -> None:
-    """Each rank's last batch may have moved a buffer of a user's network."""
+    """Give all ranks the first rank's buffers. Each rank's last batch may have changed those of a user's network."""
     if trainer.world_size > 1:
         for buffer in module.buffers():
             shared = buffer.contiguous()  # NCCL takes no other

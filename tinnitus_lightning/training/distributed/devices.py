@@ -4,7 +4,8 @@ import atexit
 import gc
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -30,22 +31,33 @@ from tinnitus_lightning.training.distributed.processes import is_launched, is_sl
 
 T = TypeVar("T")
 _PATIENCE = timedelta(hours=12)  # the other ranks wait while the first prepares a whole cohort
+_NEEDLESS_WARNINGS = (
+    "does not have many workers",
+    "srun` command is available",
+    "LeafSpec",
+    "smaller than the logging interval",
+)
 
 
 class Devices:
-    """`alone` keeps this process to itself, also where torchrun or srun has started it."""
+    """The device of this process, and its place among the ranks.
+
+    Args:
+        settings: The run's `trainer` settings.
+        alone: Work without other ranks, even if torchrun or srun has started this process.
+    """
 
     def __init__(self, settings: TrainerSettings, alone: bool = False) -> None:
         self.settings = settings
         self.is_rank = is_launched() and not alone
-        _quieten_lightning()
         trainer = self.trainer(1, [])
         self.rank, self.count = trainer.global_rank, trainer.world_size
         self.device = trainer.strategy.root_device
         self.precision = str(trainer.precision)
         if settings.extra.get("sync_batchnorm") and self.is_rank and self.device.type == "cpu":
             raise UserError("trainer.sync_batchnorm works only on GPUs. Leave it out.")
-        trainer.strategy.setup_environment()  # joins the process group, once for all folds
+        with quiet_lightning():
+            trainer.strategy.setup_environment()  # joins the process group, once for all folds
         self.rank = trainer.global_rank
         if self.is_rank:
             _patient_group()
@@ -59,7 +71,7 @@ class Devices:
         return {"device": name, "devices": self.count, "precision": self.precision, "threads": torch.get_num_threads()}
 
     def trainer(self, epochs: int, callbacks: list[Callback], validate: bool = False, **options: Any) -> Trainer:
-        """`options` are further arguments of the Trainer."""
+        """Make a Trainer for these devices. `options` are further arguments for it."""
         settings = self.settings
         plugins: list[Any] = [AtomicCheckpointIO()]
         if self.is_rank and is_slurm_rank():
@@ -72,7 +84,7 @@ class Devices:
             "enable_progress_bar": False,
         }
         given = {key: value for key, value in settings.extra.items() if not isinstance(value, partial)}
-        own: dict[str, Any] = {
+        fixed: dict[str, Any] = {
             "accelerator": settings.accelerator,
             "devices": settings.devices,
             "num_nodes": settings.num_nodes,
@@ -87,14 +99,15 @@ class Devices:
             "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
         }
         try:
-            return Trainer(**defaults | given | own | options)
+            with quiet_lightning():
+                return Trainer(**defaults | given | fixed | options)
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise UserError(f"The trainer settings do not work here: {error}") from error
 
     def on_leader(self, work: Callable[[], T], slow: bool = False) -> T:
         """Run `work` on the first rank alone. Every rank gets its result, or its UserError.
 
-        The others wait hours for `slow` work. Any other wait that long means that a rank hangs.
+        The other ranks wait up to 12 hours for `slow` work, and otherwise only for `trainer.timeout_minutes`.
         """
         if self.count == 1:
             return work()
@@ -111,6 +124,7 @@ class Devices:
         return outcome[0]
 
     def gather(self, item: T) -> list[T]:
+        """Every rank's `item`, in the order of the ranks."""
         if self.count == 1:
             return [item]
         items: list[Any] = [None] * self.count
@@ -128,6 +142,7 @@ class Devices:
 
 @cache
 def _patient_group() -> Any:
+    """A process group with a long timeout."""
     atexit.register(_leave_groups)
     return torch.distributed.new_group(timeout=_PATIENCE)
 
@@ -144,13 +159,18 @@ def _leave_groups() -> None:
     gc.collect()  # DDP's wrappers hold the group, and lie in cycles
 
 
-def _quieten_lightning() -> None:
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    for message in (
-        "does not have many workers",
-        "srun` command is available",
-        "LeafSpec",
-        "smaller than the logging interval",
-    ):
-        warnings.filterwarnings("ignore", f".*{message}")
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """Hide Lightning's start-up messages, and the advice that does not apply to a run, for the time of the block."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            for message in _NEEDLESS_WARNINGS:
+                warnings.filterwarnings("ignore", f".*{message}")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
