@@ -53,7 +53,7 @@ FORWARDS = {
     "io.headers": "io.tabular.headers",
     "io.marks": "io.eeg.marks",
     "io.matlab": "io.eeg.matlab",
-    "io.quantities": "io.tabular.quantities",
+    "io.quantities": "data.codebook.quantities",
     "io.raws": "io.eeg.raws",
     "io.recordings": "io.eeg.recordings",
     "io.sheets": "io.tabular.sheets",

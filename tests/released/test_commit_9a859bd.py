@@ -43,10 +43,14 @@ def test_held_out_subjects_score_as_they_did(run):
 
 @pytest.mark.parametrize("keeps_cohort", [True, False])
 def test_covariates_are_read_as_they_were(keeps_cohort):
-    """The table has a hearing level of 999, a THI of 0 for the controls, and a device for each class."""
+    """The table has a THI of 0 for the controls, a device for each class, and hearing levels of 999 and -1 dB.
+
+    The release took the -1 for a code, which was wrong. The codebook asks for that reading.
+    """
+    Path("as_then.yaml").write_text("columns: {Hearing (dB): {missing: [999, -1]}}")
     if not keeps_cohort:
         shutil.rmtree("eeg")
-    then, now = metrics(Path("tangent")), metrics(evaluate(Path("again"), "run=tangent"))
+    then, now = metrics(Path("tangent")), metrics(evaluate(Path("again"), "run=tangent", "data.codebook=as_then.yaml"))
     assert now["adjusted"]["covariates"] == then["adjusted"]["covariates"] == ["age", "hearing_db"]
     assert now["adjusted"]["confounds"] == then["adjusted"]["confounds"]
     for score in ("auc", "interval", "covariates_auc", "overlapping"):

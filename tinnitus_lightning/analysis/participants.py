@@ -5,35 +5,68 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tinnitus_lightning.analysis.checks.confounds import SIGNALS, standardised_difference, subjects_and_labels
-from tinnitus_lightning.analysis.covariates import CAUSES, SITES, is_quantity, worth_storing
+from tinnitus_lightning.analysis.checks.confounds import SIGNALS, balance, standardised_difference, subjects_and_labels
+from tinnitus_lightning.analysis.covariates import CAUSES, SITES, codebook_of, described, is_quantity
+from tinnitus_lightning.data.codebook.audiogram import AVERAGES, HEARING
+from tinnitus_lightning.data.codebook.column_types import is_date, typed
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.pairs import Matching
 from tinnitus_lightning.data.study import Study
-from tinnitus_lightning.io.tabular.quantities import is_date
 
 _MOST_CATEGORIES = 8
-_UNITS = {"recording length": " (s)", "trace length": " (s)", "sampling rate": " (Hz)"}
+_UNITS = {"recording length": " (s)", "trace length": " (s)", "sampling rate": " (Hz)"} | dict.fromkeys(
+    AVERAGES, " (dB HL)"
+)
 
 
-def cohort_tables(study: Study | None, covariates: pd.DataFrame, classes: tuple[str, str]) -> dict[str, pd.DataFrame]:
-    """Those of participants.csv and excluded.csv that can be made, by their names."""
+def cohort_tables(
+    study: Study | None, covariates: pd.DataFrame, classes: tuple[str, str], codebook: Codebook | None = None
+) -> dict[str, pd.DataFrame]:
+    """Those of participants.csv, excluded.csv, matching.csv and pairs.csv that can be made, by their names."""
     tables = {}
     if covariates["label"].nunique() == 2:
-        tables["participants"] = participants_table(covariates, classes)
+        tables["participants"] = participants_table(
+            covariates, classes, codebook_of(study.cohort) if study else codebook
+        )
     if study:
         tables["excluded"] = pd.DataFrame(study.cohort.left_out.items(), columns=["subject", "reason"])
+    if study and (matching := study.cohort.matching):
+        tables["matching"] = matching_table(matching)
+        tables["pairs"] = matching.pairs.sort_values(kind="stable").rename_axis("subject").reset_index()
     return tables
 
 
-def participants_table(covariates: pd.DataFrame, classes: tuple[str, str]) -> pd.DataFrame:
-    """Mean (SD) or count (share) in each class, the standardised difference, and how many lack the value."""
-    table = worth_storing(covariates.drop(columns=[*SIGNALS, "channel set", "the named reference"], errors="ignore"))
+def matching_table(matching: Matching) -> pd.DataFrame:
+    """The balance of each matched column before and after matching."""
+    everyone = matching.candidates.dropna(subset="label")
+    everyone = everyone.astype({name: "category" for name, values in everyone.items() if not is_quantity(values)})
+    stages = {"before": everyone, "after": everyone.loc[matching.pairs.index]}
+    tables = []
+    for stage, subjects in stages.items():
+        counts = subjects["label"].value_counts()
+        table = balance(subjects.rename_axis("subject").reset_index())
+        tables.append(table.assign(stage=stage, n_negative=counts[0], n_positive=counts[1]))
+    table = pd.concat(tables).sort_values("covariate", kind="stable", ignore_index=True)
+    return table[["covariate", "stage", "n_positive", "n_negative", "positive", "negative", "difference"]]
+
+
+def participants_table(
+    covariates: pd.DataFrame, classes: tuple[str, str], codebook: Codebook | None = None
+) -> pd.DataFrame:
+    """Mean (SD) or count (proportion) in each class, the standardised difference, and how many lack the value."""
+    table = covariates.drop(columns=[*SIGNALS, "channel set", "the named reference"], errors="ignore")
+    if codebook is None:
+        table, codebook = described(table)
+    # The averages stand for the audiogram.
+    table = table.drop(columns=[*codebook.thresholds(), *HEARING], errors="ignore")
     subjects, labels = subjects_and_labels(table)
     rows: list[tuple[object, ...]] = [("subjects", *(str((labels == label).sum()) for label in (1, 0)), np.nan, 0)]
     for name, values in subjects.items():
         if is_quantity(values):
             # A mean date tells a reader nothing.
-            if values.round(9).nunique() > 1 if name in CAUSES else not is_date(table[name]):
-                unit = _UNITS.get(str(name), "")
+            is_same_for_all = name in CAUSES and values.round(9).nunique() < 2
+            if not is_same_for_all and not is_date(typed(table[name])):
+                unit = "" if name in codebook.columns else _UNITS.get(str(name), "")
                 rows.append(_row(f"{name}{unit}, mean (SD)", values, labels, share=False))
         elif name in SITES or values[values != ""].nunique() <= _MOST_CATEGORIES:
             rows += _category_rows(str(name), values, _spellings(table[name]), labels)
@@ -51,13 +84,16 @@ def _category_rows(
 
 
 def _row(name: str, values: pd.Series, labels: np.ndarray, share: bool) -> tuple[object, ...]:
-    def cell(own: pd.Series) -> str:
-        if own.empty:
+    largest = values.abs().max()
+    digits = 1 if largest >= 10 else 2 if largest >= 0.1 else 4
+
+    def cell(of_class: pd.Series) -> str:
+        if of_class.empty:
             return ""
         if share:
-            return f"{own.sum():.0f} ({own.mean():.0%})"
-        digits = 1 if values.abs().max() >= 10 else 2 if values.abs().max() >= 0.1 else 4
-        return f"{own.mean():.{digits}f}" + (f" ({own.std():.{digits}f})" if len(own) > 1 else "")
+            return f"{of_class.sum():.0f} ({of_class.mean():.0%})"
+        spread = f" ({of_class.std():.{digits}f})" if len(of_class) > 1 else ""
+        return f"{of_class.mean():.{digits}f}{spread}"
 
     cells = [cell(values[labels == label].dropna()) for label in (1, 0)]
     return name, *cells, round(standardised_difference(values, labels), 3), int(values.isna().sum())

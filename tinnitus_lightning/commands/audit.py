@@ -9,15 +9,18 @@ from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.checks.audit import Finding, audit
 from tinnitus_lightning.analysis.checks.confounds import balance
 from tinnitus_lightning.analysis.checks.summary import what_was_understood
+from tinnitus_lightning.analysis.participants import cohort_tables
 from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.commands.base import Command
+from tinnitus_lightning.data.codebook.files import write_codebook
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import counted, listed
 from tinnitus_lightning.io.atomic import write_json
 from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import recordings_section, recordings_table, signal_section
-from tinnitus_lightning.report.page import SIMULATED, Page, Section
+from tinnitus_lightning.report.page import SIMULATED, Page, Section, stamps_of
+from tinnitus_lightning.report.sheet import codebook_table, sheet_sections
 from tinnitus_lightning.report.validity import balance_sections
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -38,7 +41,12 @@ class Audit(Command):
         study = data.load(self.input, self.cleaning, labelled=False)
         findings, recordings = audit(study, self.cleaning), study.recordings
         findings += [Finding("training", [], f"Training would stop: {text}") for text in self._refusals(study)]
-        understood, imbalance = what_was_understood(study), balance(covariates.of_study(study))
+        codebook = covariates.codebook_of(study.cohort)
+        understood, imbalance = what_was_understood(study), balance(covariates.of_study(study), codebook)
+        codebook_file = write_codebook(out.path, codebook)
+        study.cohort.left_out |= study.cohort.other_classes  # as training would leave them out
+        for name, table in cohort_tables(study, covariates.of_study(study), study.cohort.classes).items():
+            write_table(out / f"{name}.csv", table.assign(data="simulated") if study.cohort.simulated else table)
         shortage = _shortage(study)
         table = recordings_table(recordings)
         if study.cohort.matched:
@@ -61,6 +69,7 @@ class Audit(Command):
             Section("Findings", table=table) if findings else Section("Findings", " ".join(shortage) or "None.")
         ]
         sections.append(Section("What was understood", table=pd.DataFrame({"": understood})))
+        sections += sheet_sections(study.cohort)
         if len(recordings):
             sections += balance_sections(imbalance, study.cohort.classes)
             sections += [signal_section(study), recordings_section(recordings)]
@@ -68,8 +77,13 @@ class Audit(Command):
             write_table(out / "waves.csv", waves := wave_table(study))
             sections.insert(-1, wave_section(study, waves))
         alerts = [SIMULATED, *data.all_caveats()] if study.cohort.simulated else data.all_caveats()
-        Page(f"Audit of {data.name}", read, alerts, sections, notes).write(out / "report.html")
-        log.info("\n".join([read, *understood, *alerts, *(f"[{own.kind}] {own.message}" for own in findings)]))
+        Page(f"Audit of {data.name}", read, alerts, sections, notes, doubts=stamps_of(study.cohort.simulated)).write(
+            out / "report.html"
+        )
+        if codebook.columns:
+            lines = _left_aligned(codebook_table(codebook)[["Role", "Read as", "Why", "Columns"]])
+            log.info(f"{lines}\nTo change a row, copy {codebook_file} beside the table, and edit it.\n")
+        log.info("\n".join([read, *understood, *alerts, *(f"[{one.kind}] {one.message}" for one in findings)]))
         if len(imbalance):
             shown = imbalance.round(2).set_axis(["", *study.cohort.classes, "difference in SDs"], axis=1)
             log.info(f"\nHow the classes differ, whatever a test says:\n{shown.to_string(index=False)}\n")
@@ -101,5 +115,15 @@ def _shortage(study: Study) -> list[str]:
     ]
 
 
+def _left_aligned(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), *table.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
 def _plain(finding: Finding) -> dict[str, object]:
-    return {key: value for key, value in asdict(finding).items() if key != "column" and value is not None}
+    return {
+        key: value
+        for key, value in asdict(finding).items()
+        if key not in ("column", "other_columns") and value is not None
+    }

@@ -22,10 +22,11 @@ from tinnitus_lightning.data.visits import before_or_after
 from tinnitus_lightning.errors import Problems, UserError, counted, listed
 from tinnitus_lightning.io.atomic import replacing
 from tinnitus_lightning.io.eeg.channels import find_channels
+from tinnitus_lightning.io.eeg.marker_names import is_meant, listed_markers, may_be_shown
 from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report.cohort import recordings_section
 from tinnitus_lightning.report.erds import change_section, map_sections, verdict
-from tinnitus_lightning.report.page import SIMULATED, Page, Section
+from tinnitus_lightning.report.page import SIMULATED, Page, Section, stamps_of
 from tinnitus_lightning.report.text import wrapped
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 from tinnitus_lightning.settings import Map, Names
@@ -108,7 +109,7 @@ class Erds(Command, erds.Design):
             "Grey marks what an edge of the data reaches."
         )
         sentences = verdict(tables["group_tests.csv"], tables["group_differences.csv"])
-        Page(title, subtitle, alerts, sections, notes, sentences).write(out / "report.html")
+        Page(title, subtitle, alerts, sections, notes, sentences, stamps_of(is_simulated)).write(out / "report.html")
         medians = tables["groups.csv"].pivot(index=["group", "event", "band"], columns="visit", values="change_percent")
         shown = medians[list(erds.VISITS)].to_string(float_format="%.1f", na_rep="")
         log.info(f"{title}\n{wrapped(sentences)}\n\nMedian change in percent\n{shown}\n")
@@ -128,7 +129,7 @@ class Erds(Command, erds.Design):
         self, cohort: Cohort, entries: Sequence[Entry], events: dict[str, list[str]], groups: dict[str, str]
     ) -> Iterator[str]:
         codes = {code for of_event in events.values() for code in of_event}
-        onsets = [np.unique([onset for onset, code in entry.facts["events"] if code in codes]) for entry in entries]
+        onsets = [np.unique([onset for onset, code in entry.facts.events if code in codes]) for entry in entries]
         yield from (message for _, message in doubtful_identities(cohort.rows))
         yield from erds_checks.of_visits(cohort.rows)
         yield from erds_checks.of_groups(groups)
@@ -140,22 +141,25 @@ class Erds(Command, erds.Design):
         """Each condition's codes, as the files spell them."""
         for name, entry in zip(recordings["recording"], entries, strict=True):
             with problems.gathering():
-                find_channels(self.channels, entry.facts["channels"], f"analysis.channels, in {name}")
-            if self.frequencies[1] >= min(entry.facts["sfreq"], self.sfreq) / 2:
+                find_channels(self.channels, entry.facts.channels, f"analysis.channels, in {name}")
+            if self.frequencies[1] >= min(entry.facts.sfreq, self.sfreq) / 2:
                 problems.append(
                     f"{name}: analysis.frequencies passes the Nyquist rate of the file or of analysis.sfreq."
                 )
-        counts = [Counter(code for _, code in entry.facts["events"]) for entry in entries]
+        counts = [Counter(code for _, code in entry.facts.events) for entry in entries]
         total = sum(counts, Counter[str]())
-        wanted = self.events or {code: [code] for code in sorted(total)}
+        # A technician's note is no event, and may name the patient.
+        wanted = self.events or {
+            code: [code] for code in sorted(total) if may_be_shown(code, total[code]) or _is_in_most(code, counts)
+        }
         events = {name: _spellings(codes, total) for name, codes in wanted.items()}
         unknown = [code for codes in wanted.values() for code in codes if not _spellings([code], total)]
-        must_choose = not self.events and not 0 < len(total) <= _MOST_UNNAMED_EVENTS
+        must_choose = not self.events and not 0 < len(wanted) <= _MOST_UNNAMED_EVENTS
         if entries and (unknown or must_choose):
             what = f"No recording has the event {listed(unknown)}" if unknown else "Name the events"
             problems.append(
-                f"{what}. The events of {recordings['recording'][0]}, with their counts: {_with_counts(counts[0])}. "
-                f"Of all files: {_with_counts(total)}. "
+                f"{what}. The events of {recordings['recording'][0]}, with their counts: "
+                f"{listed_markers(counts[0].elements())}. Of all files: {listed_markers(total.elements())}. "
                 'Choose among them: "analysis.events={NAME:CODE,OTHER:[CODE,CODE]}".'
             )
         problems.raise_any()
@@ -170,10 +174,10 @@ class Erds(Command, erds.Design):
             trials: dict[str, list[erds.Trials]] = {event: [] for event in events}
             for number, row in rows.iterrows():
                 entry = entries[number]
-                eeg, picks = entry.eeg(), find_channels(self.channels, entry.facts["channels"], "analysis.channels")
+                eeg, picks = entry.eeg(), find_channels(self.channels, entry.facts.channels, "analysis.channels")
                 eeg = replace(eeg, pieces=[piece[picks] for piece in eeg.pieces])
                 for event, codes in events.items():
-                    onsets = sorted({onset for onset, code in entry.facts["events"] if code in codes})
+                    onsets = sorted({onset for onset, code in entry.facts.events if code in codes})
                     found = erds.cut_trials(eeg, onsets, self, reject)
                     trials[event] += found
                     if lost := len(onsets) - sum(len(part.power) for part in found):
@@ -232,16 +236,11 @@ def _copied(recordings: pd.DataFrame, entries: Sequence[Entry]) -> Iterator[str]
         yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
 
 
-def _with_counts(codes: Counter[str]) -> str:
-    return listed((f"{code} ({count})" for code, count in codes.most_common()), 30) or "none"
+def _is_in_most(code: str, counts: Sequence[Counter[str]]) -> bool:
+    """Whether a text is repeated in most recordings, as a stimulus's name is."""
+    return sum(count[code] > 2 for count in counts) > len(counts) / 2
 
 
 def _spellings(typed: Sequence[str], in_files: Iterable[str]) -> list[str]:
     """Those of the files' codes that the user typed."""
-    return [code for code in in_files if any(_same_code(code, text) for text in typed)]
-
-
-def _same_code(in_file: str, typed: str) -> bool:
-    """BrainVision's `Stimulus/S  1` may be typed as `S1`."""
-    in_file, typed = ("".join(text.split()).casefold() for text in (in_file, typed))
-    return typed in (in_file, in_file.rpartition("/")[2])
+    return [code for code in in_files if any(is_meant(code, text) for text in typed)]

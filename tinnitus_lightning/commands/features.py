@@ -15,6 +15,7 @@ from tinnitus_lightning.analysis.checks.audit import (
     audit,
     confounded,
     doubts_of,
+    log_findings,
     raise_if_fatal,
     sets_of_copies,
 )
@@ -34,16 +35,19 @@ from tinnitus_lightning.analysis.statistics.visits import (
 from tinnitus_lightning.analysis.statistics.waves import wave_table
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.codebook.files import write_codebook
 from tinnitus_lightning.data.study import Source, Study, Windowing
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.atomic import write_text
-from tinnitus_lightning.io.tabular.tables import plain, write_table
+from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report import changes as change_report
 from tinnitus_lightning.report import manuscript
 from tinnitus_lightning.report.abr import wave_section
 from tinnitus_lightning.report.cohort import participant_sections, recordings_section, signal_section
 from tinnitus_lightning.report.features import Question, finding_sections, measure_sentences, method_sentences, verdict
-from tinnitus_lightning.report.page import SIMULATED, Page, Section
+from tinnitus_lightning.report.page import SIMULATED, Page, Section, stamps_of
+from tinnitus_lightning.report.sheet import sheet_sections
 from tinnitus_lightning.report.text import wrapped
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.settings import Band
@@ -53,7 +57,6 @@ from tinnitus_lightning.signal.cleaning import Cleaning
 log = logging.getLogger(__name__)
 
 _BELOW_LOW_PASS = 0.8  # a filter's slope begins before its edge
-_USUAL_VISITS = {"pre": "pre", "post": "post"}
 
 
 @dataclass(frozen=True)
@@ -95,12 +98,13 @@ class Features(Command):
         tables |= cohort_tables(tested, covariates.of_study(tested), tested.cohort.classes) | answer.tables
         for name, table in tables.items():
             write_table(out / f"{name}.csv", table.assign(data="simulated") if study.cohort.simulated else table)
+        write_codebook(out.path, covariates.codebook_of(study.cohort))
         self._write_methods(answer, out)
         self._write_report(answer, tables, out, notes)
 
     @property
     def _visits(self) -> dict[str, str]:
-        return _USUAL_VISITS | getattr(self.data, "visits", {})
+        return {"pre": "pre", "post": "post"} | self.data.visits
 
     def _check_settings(self) -> None:
         if self.group_by and not self.contrast:
@@ -172,12 +176,13 @@ class Features(Command):
             _warn_of_lone_traces(study.recordings)
         if cases.lacking and not tests.empty:
             reason = f"no {cases.score}, or the same as all of their class" if cases.score else "no label"
-            untested = dict.fromkeys(cases.lacking, reason)
+            others = {} if cases.score else study.cohort.other_classes
+            untested = {subject: others.get(subject, reason) for subject in cases.lacking}
             remarks.append(f"Not tested: {counted(len(cases.lacking), 'subject')} with {reason} (excluded.csv).")
         if cases.score:
             # The classes are not compared, so what differs between them confounds nothing.
             findings = _without_confounds(findings)
-            alerts += _confounds_of_score(cases)
+            alerts += _confounds_of_score(cases, covariates.codebook_of(study.cohort))
         methods += method_sentences(question, None if study.traces else self.bands, self.permutations)
         sections = finding_sections(tests, question)
         sentences = verdict(tests, question) + remarks
@@ -185,19 +190,20 @@ class Features(Command):
 
     def _question(self, study: Study, known: pd.DataFrame, findings: list[Finding]) -> Question:
         # A column named site may be the site of the tinnitus, so data.adjust can leave it out.
-        columns = covariates.SITES if self.data.adjust is None else ["cohort"]
+        codebook = covariates.codebook_of(study.cohort)
+        columns = covariates.sites_in(known, codebook) if self.data.adjust is None else ["cohort"]
         sites = covariates.by_subject(known.filter(["subject", *columns]))
         always = [str(name) for name, column in sites.items() if column.nunique() > 1]
         score = None
         if self.score:
-            score = covariates.columns_named([self.score], known, "analysis.score")[0]
+            score = covariates.columns_named([self.score], known, "analysis.score", codebook)[0]
             scores = scores_of(known, score)
             if scores.nunique() < 2:
                 raise UserError(f"analysis.score is {self.score}, and that column holds no varying numbers.")
             if known["label"][scores.notna()].nunique() > 1:
                 always.append("label")  # or any difference between the classes would look like an effect of the score
         if self.data.adjust is not None:
-            adjust = covariates.columns_named(self.data.adjust, known, "data.adjust")
+            adjust = covariates.columns_to_adjust_for(self.data.adjust, known, codebook)
         elif score:
             adjust = []
         else:
@@ -253,7 +259,7 @@ class Features(Command):
                 "the equipment."
             )
         # A subject is their own control, so a difference between the classes matters only if these are compared.
-        if plain(self.group_by or "") != "label":
+        if covariates.codebook_of(study.cohort).name_for(self.group_by or "", ["label"]) is None:
             findings = _without_confounds(findings)
         methods = [
             *measure_sentences(None if study.traces else self.bands),
@@ -281,10 +287,8 @@ class Features(Command):
         alerts += [doubt.message for doubt in doubts_of(findings)] + answer.alerts + self.data.all_caveats()
         for message in alerts:
             log.warning(message)
-        for finding in findings:
-            if finding.message not in alerts:
-                log.log(logging.INFO if finding.kind == "mended" else logging.WARNING, finding.message)
-        sections = [*answer.sections, *participant_sections(tables)]
+        log_findings([finding for finding in findings if finding.message not in alerts], study.cohort)
+        sections = [*answer.sections, *participant_sections(tables), *sheet_sections(study.cohort)]
         if study.traces:
             waves = tables["waves"][tables["waves"]["recording"].isin(study.recordings["recording"])]
             sections.append(wave_section(study, waves.reset_index(drop=True)))
@@ -300,7 +304,9 @@ class Features(Command):
             title += " (simulated)"
         subjects = counted(study.recordings["subject"].nunique(), "subject")
         subtitle = f"{subjects} and {counted(len(study.recordings), 'recording')}."
-        Page(title, subtitle, alerts, sections, notes, answer.verdict).write(out / "report.html")
+        Page(title, subtitle, alerts, sections, notes, answer.verdict, stamps_of(study.cohort.simulated)).write(
+            out / "report.html"
+        )
         log.info(f"\n{title}\n{wrapped(answer.verdict)}\nFolder: {out.path}\nReport: {out / 'report.html'}")
 
 
@@ -336,8 +342,8 @@ def _one_for_each_cause(findings: list[Finding]) -> list[Finding]:
     return list(first.values())
 
 
-def _confounds_of_score(cases: Cases) -> Iterator[str]:
-    if names := cases.going_with_the_score():
+def _confounds_of_score(cases: Cases, codebook: Codebook) -> Iterator[str]:
+    if names := cases.going_with_the_score(codebook):
         causes = dict.fromkeys(covariates.CAUSES.get(name, name) for name in names)
         yield (
             f"Confound: {cases.score} varies with {listed(causes)}. A finding may reflect that, unless data.adjust "

@@ -7,13 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.checks.audit import audit, bearing_on_scores, confounded, doubts_of
+from tinnitus_lightning.analysis.checks.audit import audit, bearing_on_scores, confounded, doubts_of, log_findings
 from tinnitus_lightning.analysis.doubts import SIMULATED, Doubt
 from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
 from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.codebook.entries import LEFT_OUT
+from tinnitus_lightning.data.codebook.files import read_codebook
 from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
@@ -81,23 +83,27 @@ class Score(Command):
         if gone := [name for name in trained.manifest.layout.channels if name not in study.windows.layout.channels]:
             raise UserError(f"This run took {listed(gone)} for EEG, which is no longer read as such. Train it again.")
         findings = bearing_on_scores(study, self.clean)
-        questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
+        questions = Questions.of_study(self.data, study, confounded(findings))
         predictions = _predict_held_out(trained, study)
         return self._outputs(trained, predictions, questions, run_doubts(trained.plan, study, findings), notes, study)
 
     def _from_stored(self, trained: Trained, notes: list[str]) -> Outputs:
         """Use the run's stored predictions and covariates, and the columns of its table if that is still there."""
-        table = stored.stored_covariates(trained.folder)
+        given = read_codebook(self.data.codebook) if self.data.codebook else None
+        table, codebook = stored.stored_sheet(trained.folder, given) or (None, None)
         predictions, scores = stored.stored_predictions(trained.folder), stored.stored_scores(trained.folder)
         try:
             if not isinstance(self.data, EegSource):
                 raise UserError("The table of an ABR clinic is read only with its traces.")
-            live = covariates.of_cohort(self.data.cohort(labelled=False))
+            cohort = self.data.cohort(labelled=False)
         except UserError as error:
             if table is None:
                 raise UserError(f"This run kept no covariates, so it needs its table. {error}") from None
         else:
-            kept = [] if table is None else [table[["subject", "label", *table.columns.difference(live.columns)]]]
+            live, codebook = covariates.of_cohort(cohort), covariates.codebook_of(cohort)
+            # What the user has since marked as an identifier stays out, though the run kept it.
+            known = [*live.columns, *codebook.with_role(*LEFT_OUT)]
+            kept = [] if table is None else [table[["subject", "label", *table.columns.difference(known)]]]
             table = pd.concat([live, *kept], ignore_index=True)
         if not self.data.labels_traces():
             labels = predictions.windows.groupby("subject")["label"].first().astype(float)
@@ -105,7 +111,7 @@ class Score(Command):
         if absent := set(read_written(trained.folder / "splits.csv")["subject"]) - set(table["subject"]):
             raise UserError(f"The table no longer has the run's subjects {listed(sorted(absent))}. Restore their rows.")
         before = scores.adjusted.confounds if scores.adjusted else []
-        questions = Questions.of(self.data, table, covariates.columns_named(before, table, "The run"))
+        questions = Questions.of(self.data, table, covariates.columns_named(before, table, "The run"), codebook)
         return self._outputs(trained, predictions, questions, list(scores.doubts), notes, None)
 
     def _new(self, trained: Trained, notes: list[str], show: bool = True) -> Outputs:
@@ -113,9 +119,8 @@ class Score(Command):
         named = self.data.positive + self.data.negative
         caveats = compare_classes(study.cohort.present_classes(), manifest.classes, named)
         findings = audit(study, self.clean)
-        for finding in findings:
-            log.warning(finding.message)
-        questions = Questions.of(self.data, covariates.of_study(study), confounded(findings))
+        log_findings(findings, study.cohort)
+        questions = Questions.of_study(self.data, study, confounded(findings))
         tables = [trained.predict(repeat, fold, study.windows) for repeat, fold in trained.folds]
         mean = tables[0].assign(probability=sum(table["probability"] for table in tables) / len(tables))
         seen = set(study.recordings["subject"][manifest.trained_on(study)])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import InstanceOf
 
+from tinnitus_lightning.analysis.checks.audit import log_findings
 from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring.metrics import subject_auc
 from tinnitus_lightning.analysis.scoring.scores import (
@@ -119,9 +120,13 @@ class Train(Command):
         windows, splits = prepared.study.windows, prepared.splits
         # A model has seen the traces of a target clinic too, if not their labels.
         seen = splits["subject"][(splits["role"] != "test") | self.plan.split.transductive]
-        store_for_later(out, prepared.questions.covariates, windows.where(windows.index["subject"].isin(seen)))
-        for finding in prepared.findings:
-            log.warning(finding.message)
+        store_for_later(
+            out,
+            prepared.questions.covariates,
+            windows.where(windows.index["subject"].isin(seen)),
+            prepared.questions.codebook,
+        )
+        log_findings(prepared.findings, prepared.study.cohort)
         log.info(
             f"{self.model.settings.name}: {windows.index['subject'].nunique()} subjects, {len(windows)} windows, "
             f"{counted(windows.layout.n_chans, 'channel')}. Writing to {out.path}"

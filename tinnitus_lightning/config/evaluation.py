@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tinnitus_lightning.commands.base import Command, carry_out
 from tinnitus_lightning.config.compose import data_preset
+from tinnitus_lightning.data.codebook.files import CODEBOOK
 from tinnitus_lightning.data.sources.abr import Abr
 from tinnitus_lightning.data.sources.outcome import Outcome
 from tinnitus_lightning.data.study import Source
@@ -16,7 +17,7 @@ from tinnitus_lightning.signal.cleaning import Cleaning
 # These say how to read a file and what its label means, and so carry over to new recordings.
 _INHERITED = (
     "sfreq channels key cap scale max_missing positive negative columns encoding visits questionnaire threshold "
-    "score_range step level_column prevalence rename label_unit"
+    "score_range step level_column prevalence rename label_unit cutoff during crop"
 ).split()
 _NAMES_DATA = {"name", "root", "table"}
 
@@ -25,7 +26,7 @@ def evaluate(config: Config, given: list[str], out: RunFolder) -> None:
     """`given` has the keys that the user set."""
     config = {key: value for key, value in config.items() if key not in ("model", "split")}
     typed = typed_groups(config, given)
-    if "events" in config.get("analysis", {}) and not _NAMES_DATA & set(typed["data"]):
+    if config.get("analysis", {}).get("_target_", "").endswith(".Erds") and not _NAMES_DATA & set(typed["data"]):
         config["data"] = data_preset("erds_demo") | typed["data"]
         config["analysis"]["group_by"] = config["analysis"]["group_by"] or "thi"
     carry_out(command_of(config, typed), config, out)
@@ -74,6 +75,10 @@ def _scoring(config: Config, typed: Config) -> Config:
         data = preset | {key: data[key] for key in _INHERITED if key in data and key in preset}
         if given.get("columns"):  # they add to the run's
             given = given | {"columns": (data["columns"] or {}) | given["columns"]}
+    if (stored := Path(config["run"], CODEBOOK)).is_file():
+        data = data | {"run_codebook": stored}
+        if data.get("codebook") and not Path(data["codebook"]).is_file():  # the run has all that it said
+            data["codebook"] = None
     return {
         "_target_": "tinnitus_lightning.commands.score.Score",
         "run": config["run"],

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from tinnitus_lightning.data.codebook import words
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.tabular.tables import is_missing
 
@@ -15,7 +16,6 @@ _OCCASION = re.compile(
     r"|left|right|copy|raw|clean(ed)?|eeg|epo|(run|ses(sion)?|visit|part|block|day|rec(ording)?|trial)[\W_]?\d*"
     r"|(?<=\d[\W_])[tv]\d)(?![^\W_])"
 )
-_FIXED = re.compile(r"sex|gender|geschlecht|性别|dob|.*birth.*")
 
 
 def person_key(name: str) -> str:
@@ -40,10 +40,14 @@ def doubtful_identities(rows: pd.DataFrame) -> Iterator[tuple[list[str], str]]:
             f"These IDs look like one person's, and count as several people: {listed(map(' and '.join, alike), 4)}. "
             "If so, one person counts twice, or is both trained and tested on: give each person one ID in a table.",
         )
-    for column in filter(_FIXED.fullmatch, rows):
+    for column in rows:
+        if not (words.SEX.search(column) or words.BIRTH.search(column)):
+            continue
         known = rows[~is_missing(rows[column])]
         values = known[column].astype(str).str.casefold()
-        counts = (values if "birth" in column or column == "dob" else values.str[0]).groupby(known["subject"]).nunique()
+        if words.SEX.search(column):
+            values = values.str[0]  # F is female
+        counts = values.groupby(known["subject"].to_numpy()).nunique()
         if mixed := list(counts.index[counts > 1]):
             yield (
                 mixed,

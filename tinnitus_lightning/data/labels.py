@@ -3,28 +3,35 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from tinnitus_lightning.data.codebook import words
 from tinnitus_lightning.data.identity import spelt_alike
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.tabular.headers import probably_meant
 from tinnitus_lightning.io.tabular.tables import is_missing, plain
 
-POSITIVES = {"tinnitus", "patient", "patients", "responder", "responders", "yes", "true", "positive", "1"}
-NEGATIVES = {
-    *("control", "controls", "healthy", "healthy_control", "healthy_controls"),
-    *("non_responder", "non_responders", "nonresponder", "no", "false", "negative", "0"),
-}
-_CODES = {"0", "1", "yes", "no", "true", "false"}  # what these stand for is each table's own affair
+POSITIVES = words.PATIENTS | words.RESPONDERS | words.YES | {"positive"}
+NEGATIVES = words.CONTROLS | words.NON_RESPONDERS | words.NO | {"negative"}
+_CODES = words.YES | words.NO  # what these stand for is each table's own affair
 _NEUTRAL = _CODES | {"positive", "negative"}
+_OR = " or "  # between the labels of one class, in its name
+_MOST_SLIPS = 2  # rows with the same misspelling
 
 
-def parse_labels(
-    column: pd.Series, positive: Sequence[str], negative: Sequence[str], where: str, problems: Problems
-) -> tuple[pd.Series, tuple[str, str]]:
-    """1, 0 or NaN for each row, and the names of the negative and the positive class."""
+@dataclass(frozen=True)
+class Labels:
+    values: pd.Series  # 1, 0 or NaN for each row
+    classes: tuple[str, str]  # the names of the negative and the positive class
+    others: pd.Series  # for the rows that belong to neither class, and are no mistake: why
+    unknown: dict[str, pd.Index]  # the rows of each label that needs the user, by a message about it
+
+
+def read_labels(column: pd.Series, positive: Sequence[str], negative: Sequence[str]) -> Labels:
+    """The two classes in a column of text. Once both are found, any other label is a third class or a misspelling."""
     written = column[~is_missing(column)]
     labels = written.map(_comparable)
     present = set(labels)
@@ -34,27 +41,64 @@ def parse_labels(
     # Once the user has named one class, a single other label can only be the other class.
     if named_positive & present and not negative and len(present - positives) == 1:
         negatives = present - positives
+    has_both = bool(present & positives and present & negatives)
 
-    for unknown in sorted(present - positives - negatives):
-        rows = labels.index[labels == unknown]
+    others, unknown = pd.Series(np.nan, column.index, dtype=object), {}
+    for label in sorted(present - positives - negatives):
+        rows = labels.index[labels == label]
+        spelt = written[rows[0]]
+        near = difflib.get_close_matches(label, present & (positives | negatives), cutoff=0.8)
+        # Among codes, 2 may as well be the patients and 1 the controls.
+        is_unnamed_code = label.isdecimal() and not named_positive & present
+        if has_both and not is_unnamed_code and not (near and len(rows) <= _MOST_SLIPS):
+            others[rows] = f"the label {spelt} is neither class" if len(spelt.split()) <= 3 else "in neither class"
+            continue
         advice = "Correct it, or name the classes with data.positive and data.negative."
-        if near := difflib.get_close_matches(unknown, present & (positives | negatives), cutoff=0.8):
+        if near:
             advice = f"Is it {near[0]!r} misspelt? {advice}"
         elif len(present) == 2 and present & negatives:
-            advice = f'If it is the positive class, add "data.positive={written[rows[0]]}".'
-        elif len(present) == 2 and present & positives and not unknown.isdecimal():
-            advice = f'If it is the negative class, add "data.negative={written[rows[0]]}".'
-        problems.append(
-            f"{where}, row {listed(rows, 5)}: the label {written[rows[0]]!r} is unknown. {advice} "
-            f"The labels are {listed(written.unique())}."
-        )
-    if len(present) == 2 and not (present & positives and present & negatives):
+            advice = f'If it is the positive class, add "data.positive={spelt}".'
+        elif len(present) == 2 and present & positives and not label.isdecimal():
+            advice = f'If it is the negative class, add "data.negative={spelt}".'
+        unknown[f"the label {spelt!r} is unknown. {advice} The labels are {listed(written.unique())}."] = rows
+    if has_both and named_positive & present and named_negative & present:
+        others[is_missing(column)] = "no label in that column"  # as the controls have no side of tinnitus
+    if len(present) == 2 and not has_both:
         # Training stops for the problem above. An audit needs only to know who is alike.
         positives = present & positives or {max(present - negatives, default="")}
         negatives = present - positives
     values = labels.map(lambda label: 1.0 if label in positives else 0.0 if label in negatives else np.nan)
-    first = [next(iter(written[values == value]), None) for value in (0, 1)]
-    return values.reindex(column.index).astype(float), (first[0] or "negative", first[1] or "positive")
+    negative_name = _class_name(written[values == 0], negative) or "negative"
+    positive_name = _class_name(written[values == 1], positive) or "positive"
+    return Labels(values.reindex(column.index).astype(float), (negative_name, positive_name), others.dropna(), unknown)
+
+
+def labels_by_cutoff(scores: pd.Series, cutoff: float, heading: str) -> Labels:
+    """The cutoff and above is positive."""
+    if scores.isna().all():
+        raise UserError(f"data.cutoff needs numbers, and the column {heading} has none. Name another with data.label.")
+    values = (scores >= cutoff).astype(float).where(scores.notna())
+    others = pd.Series(f"no {heading}", scores.index[scores.isna()], dtype=object)
+    return Labels(values, (f"{heading} below {cutoff:g}", f"{heading} from {cutoff:g}"), others, {})
+
+
+def parse_labels(
+    column: pd.Series, positive: Sequence[str], negative: Sequence[str], where: str, problems: Problems
+) -> tuple[pd.Series, tuple[str, str]]:
+    """The values and classes of `read_labels`. Each label that fits neither class joins `problems`."""
+    labels = read_labels(column, positive, negative)
+    problems += [f"{where}, row {listed(rows, 5)}: {message}" for message, rows in labels.unknown.items()]
+    third = column[labels.others.index]
+    for label, rows in third[~is_missing(third)].groupby(third):
+        problems.append(f"{where}, row {listed(rows.index, 5)}: the label {label!r} is unknown.")
+    return labels.values, labels.classes
+
+
+def _class_name(written: pd.Series, named: Sequence[str]) -> str:
+    """The table's own spelling of each label that the user has put into the class, or else of its first label."""
+    spellings = {_comparable(label): label for label in reversed(written.unique())}
+    chosen = [spellings[key] for key in dict.fromkeys(map(_comparable, named)) if key in spellings]
+    return _OR.join(chosen) or next(iter(written), "")
 
 
 def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Sequence[str]) -> list[str]:
@@ -83,17 +127,20 @@ def compare_classes(new: Mapping[int, str], trained: tuple[str, str], named: Seq
 
 
 def _are_synonyms(first: str, second: str) -> bool:
+    joint = _OR.replace(" ", "_")
+    if set(first.split(joint)) <= set(second.split(joint)):  # new recordings may have only some of a class's labels
+        return True
     pair = {first, second}
     are_alike = len({"responder" in name for name in pair - _NEUTRAL}) < 2  # a responder is not any patient
-    return first == second or (are_alike and (pair <= POSITIVES or pair <= NEGATIVES))
+    return are_alike and (pair <= POSITIVES or pair <= NEGATIVES)
 
 
 def probable_label_column(table: pd.DataFrame, typed: str | None = None) -> str | None:
     """By the name that was typed, by its values, or by a usual name."""
     if typed and (near := probably_meant(plain(typed), list(table))):
         return near
-    words = (POSITIVES | NEGATIVES) - _CODES
-    telling = (str(name) for name, column in table.items() if words & set(column.astype(str).map(plain)))
+    known = (POSITIVES | NEGATIVES) - _CODES
+    telling = (str(name) for name, column in table.items() if known & set(column.astype(str).map(plain)))
     return next(telling, None) or probably_meant("label", list(table))
 
 
@@ -131,7 +178,8 @@ def check_trainable(rows: pd.DataFrame, where: str, problems: Problems) -> None:
 
 
 def is_among(label: str, names: Sequence[str]) -> bool:
-    return _comparable(label) in map(_comparable, names)
+    """Whether a class, by its name, holds one of these labels."""
+    return bool({_comparable(part) for part in [label, *label.split(_OR)]} & set(map(_comparable, names)))
 
 
 def _comparable(label: str) -> str:

@@ -57,15 +57,19 @@ class Split(Settings):
         raise NotImplementedError
 
     def make(self, index: pd.DataFrame, validation: Validation) -> list[Fold]:
+        """`index` has a row for each window. Subjects who share a number in its column `pair` get one role."""
         keys = index.index.to_series() if self.leaky else index["subject"]
         # Grouping sorts, so the order of a table's rows does not move anyone.
-        units = index.filter(["label", "cohort"]).groupby(keys).first()
+        units = index.filter(["label", "cohort"] if self.leaky else ["label", "cohort", "pair"]).groupby(keys).first()
         units.loc[index["label"].groupby(keys).nunique() > 1, "label"] = _BOTH
         folds, problems = [], Problems()
         for repeat, number, roles in self.propose(units):
             if self.only is None or number in self.only:
                 with problems.gathering():
+                    has_validation = (roles == "val").any()
                     roles = self._with_validation(roles, units["label"], validation, [repeat, number])
+                    if "pair" in units:
+                        roles = _with_pairs_together(roles, units, validation_is_ours=not has_validation)
                     folds.append(Fold(repeat, number, pd.Categorical(keys.map(roles), ["train", "val", "test"])))
         problems.raise_any()
         if not folds:
@@ -102,7 +106,10 @@ class Split(Settings):
 
     def shuffled_classes(self, units: pd.DataFrame, repeat: int) -> list[np.ndarray]:
         rng = np.random.default_rng([self.seed, repeat])
-        return [rng.permutation(units.index[units["label"] == label]) for label in (0, 1)]
+        if "pair" not in units:
+            return [rng.permutation(units.index[units["label"] == label]) for label in (0, 1)]
+        order = rng.permutation(units["pair"].nunique())  # one for both classes, so that partners stand side by side
+        return [units[units["label"] == label].sort_values("pair").index.to_numpy()[order] for label in (0, 1)]
 
     def k_folds(self, units: pd.DataFrame, folds: int | Literal["auto"], repeats: int) -> Iterator[Proposal]:
         for repeat in range(repeats):
@@ -115,9 +122,9 @@ class Split(Settings):
                     "needs both classes. Lower split.folds, or add subjects."
                 )
             # Dealt like cards, so that folds differ by at most one in size and in each class.
-            order = np.concatenate(classes)
+            order = np.column_stack(classes) if "pair" in units else np.concatenate(classes)
             for number in range(count):
-                yield repeat, number, _roles(units.index.isin(order[number::count]), units)
+                yield repeat, number, _roles(units.index.isin(order[number::count].ravel()), units)
 
     def hold_outs(self, units: pd.DataFrame, test: float, repeats: int) -> Iterator[Proposal]:
         for repeat in range(repeats):
@@ -258,6 +265,20 @@ def _check_cohorts(index: pd.DataFrame) -> None:
     if len(several := counts.index[counts > 1]):
         problems.append(f"split=cohorts needs each subject in one cohort, and these are in two: {listed(several)}.")
     problems.raise_any()
+
+
+def _with_pairs_together(roles: pd.Series, units: pd.DataFrame, validation_is_ours: bool) -> pd.Series:
+    """Each control validates if their partner does. A split that separates a pair otherwise is refused."""
+    is_split = (roles == "test").groupby(units["pair"]).transform("nunique") > 1
+    if is_split.any():
+        raise UserError(
+            f"This split puts the partners of data.match in different folds: {listed(units.index[is_split], 6)}. "
+            "Use split=kfold, or the splits.csv of a run with the same data.match."
+        )
+    if not validation_is_ours:
+        return roles
+    is_patient = units["label"] == 1
+    return units["pair"].map(roles[is_patient].set_axis(units["pair"][is_patient]))
 
 
 def _roles(held_out: np.ndarray | pd.Series, units: pd.DataFrame) -> pd.Series:

@@ -1,16 +1,22 @@
 """What every source of data gives to a run."""
 
 import logging
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from tinnitus_lightning.data.cache import key_of
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.pairs import Matching
+from tinnitus_lightning.data.selection import fits, in_words
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.evoked.traces import Trace
 from tinnitus_lightning.io.tabular.tables import ANY_SHEET
 from tinnitus_lightning.settings import Config, Map, Names, Settings
@@ -30,11 +36,36 @@ class WholeTraces(Windowing):
     """A model asks for each ABR trace in one piece and in its own size, for at most `seconds`."""
 
 
+class UnreadCell(NamedTuple):
+    subject: str
+    column: str  # its heading
+    text: str | None  # None for a remark, which may hold anything
+
+
+@dataclass(frozen=True)
+class CellNotes:
+    """What was noticed while a table's text was typed, and would be lost with the text."""
+
+    unread: list[UnreadCell] = field(default_factory=list)  # filled cells that count as missing
+    unclear: dict[str, str] = field(default_factory=dict)  # by heading: how a column could be read otherwise
+    two_birth_dates: list[str] = field(default_factory=list)  # subjects
+
+    def prefixed(self, prefix: str) -> "CellNotes":
+        """For subjects whose IDs get a prefix in a pool."""
+        unread = [cell._replace(subject=prefix + cell.subject) for cell in self.unread]
+        return CellNotes(unread, self.unclear, [prefix + subject for subject in self.two_birth_dates])
+
+    def __add__(self, other: "CellNotes") -> "CellNotes":
+        births = self.two_birth_dates + other.two_birth_dates
+        return CellNotes(self.unread + other.unread, self.unclear | other.unclear, births)
+
+
 @dataclass
 class Cohort:
     """Who was recorded, before any recording is read.
 
-    `rows` has subject, recording (a name to show), path and label (1, 0 or NaN); the rest are covariates.
+    `rows` has subject, recording (a name to show), path and label (1, 0 or NaN). Visit, ear and cohort are text. The
+    other columns are floats, dates or categoricals, as `codebook` describes them, and no identifier is among them.
     """
 
     rows: pd.DataFrame
@@ -46,6 +77,13 @@ class Cohort:
     matched: dict[str, str] = field(default_factory=dict)  # for a recording with no exact path, what found it
     left_out: dict[str, str] = field(default_factory=dict)  # subjects, and why
     has_third_label: bool = False  # one that is written, and fits neither class
+    codebook: Codebook | None = None  # None until the rows are typed
+    cells: CellNotes = field(default_factory=CellNotes)
+    other_classes: dict[str, str] = field(default_factory=dict)  # subjects to leave out where labels are used, and why
+    third_labels: dict[str, str] = field(default_factory=dict)  # the label of those among them who have one
+    conditions: list[str] = field(default_factory=list)  # of data.where, in words
+    chosen_columns: set[str] = field(default_factory=set)  # those that data.where names
+    matching: Matching | None = None
 
     def present_classes(self) -> dict[int, str]:
         """The names of those of the classes 0 and 1 that some row has."""
@@ -62,13 +100,17 @@ class Study:
     windows: Windows  # all that a model may see
     followups: Windows | None = None  # recorded after treatment: for ranking channels and for figures
     traces: list[Trace] = field(default_factory=list)  # of ABR: one for each of `recordings`
+    part_used: list[str] = field(default_factory=list)  # of each recording: data.during and data.crop, in words
 
     def label_donors(self, seed: int) -> dict[str, str]:
-        """Whose label each subject gets in a shuffle. Within each cohort, so that each keeps its class sizes."""
+        """Whose label each subject gets in a shuffle. Within each cohort or matched pair, as the design has it."""
         rng, donors = np.random.default_rng(seed), dict[str, str]()
         recordings = self.recordings.dropna(subset="label")
         recordings = recordings[recordings.groupby("subject")["label"].transform("nunique") == 1]
-        for _, rows in recordings.groupby(recordings.get("cohort", np.zeros(len(recordings)))):
+        strata = recordings.get("cohort", np.zeros(len(recordings)))
+        if self.cohort.matching:
+            strata = recordings["subject"].map(self.cohort.matching.pairs)
+        for _, rows in recordings.groupby(strata):
             subjects = sorted(set(rows["subject"]))
             donors |= {name: subjects[i] for name, i in zip(subjects, rng.permutation(len(subjects)), strict=True)}
         return donors
@@ -128,17 +170,34 @@ class Source(Settings):
     adjust: Names | None = None  # None is the confounds that the audit finds
     subgroups: Names = []
     prevalence: float | None = Field(None, gt=0, lt=1)
+    visits: dict[str, str] = {"pre": "pre", "post": "post"}
+    codebook: Path | None = None  # None takes the codebook.yaml beside the table, if there is one
+    where: Map[Any] = {}
+    run_codebook: Path | None = None  # set by evaluate.py: the codebook of the run that scores these recordings
 
     def all_caveats(self) -> list[str]:
         return self.caveats
 
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
         """How the new recordings in `study` depart from what a run's `data` settings chose."""
-        return []
+        rows, codebook, caveats = study.cohort.rows, study.cohort.codebook or Codebook(), []
+        for typed_name, wanted in (trained.get("where") or {}).items():
+            name = codebook.name_for(str(typed_name), rows.columns.drop(["subject", "label"]))
+            with suppress(UserError):  # the new table's column may be of another type
+                if name and (others := (~fits(rows[name], wanted, name, must_occur=False)).sum()):
+                    caveats.append(
+                        f"The run learned from rows with {in_words(codebook.heading(name), wanted)}, and {others} of "
+                        "these rows are not such. Choose among them with data.where."
+                    )
+        return caveats
 
     def warn_of_unused(self, user: str, *settings: str) -> None:
         if given := [f"data.{name}" for name in settings if getattr(self, name)]:
             log.warning(f"{user} does not use {listed(given)}.")
+
+    def columns_kept_as_text(self, names: Collection[str]) -> list[str]:
+        """Those of a table's columns that the source reads by rules of its own."""
+        return []
 
     def labels_traces(self) -> bool:
         """Whether a label belongs to a recording, so that one subject may be in both classes."""

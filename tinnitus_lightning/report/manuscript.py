@@ -78,6 +78,14 @@ def participants(study: Study) -> Iterator[str]:
         yield f"{rows['followup'].sum()} of the recordings were made after treatment, and no model saw them."
     if "label_unit" in study.windows.index:
         yield "Labels belonged to traces, so a subject could be in both classes."
+    if study.cohort.conditions:
+        yield f"Only recordings with {' and '.join(study.cohort.conditions)} were used."
+    if matching := study.cohort.matching:
+        yield (
+            f"The classes were matched one to one on {', '.join(matching.candidates.columns.drop('label'))} by optimal "
+            f"pairing, within a caliper of {matching.caliper:g} standard deviations for each number and exactly for "
+            f"each category. This gave {matching.pairs.nunique()} pairs."
+        )
     reasons = Counter(study.cohort.left_out.values())
     if reasons:
         yield f"Left out beforehand: {'; '.join(f'{count} ({reason})' for reason, count in reasons.items())}."
@@ -95,6 +103,8 @@ def recordings(study: Study, cleaning: Cleaning) -> Iterator[str]:
         yield f"The model read {1000 * layout.n_times / layout.sfreq:.3g} ms of each as {layout.n_times} points."
         return
     yield f"EEG was recorded at {rates} Hz for a median of {read['seconds'].median():.0f} s."
+    if study.part_used:
+        yield f"Only the EEG {' and '.join(study.part_used)} was used, and each block of it was filtered by itself."
     yield f"{layout.n_chans} channels were used, at {layout.sfreq:g} Hz."
     electrodes = set(map(site_of, layout.channels))
     lacking = sum(not electrodes <= set(map(site_of, channels)) for channels in read["channels"])

@@ -78,6 +78,11 @@ class Page:
         write_text(path, templates.get_template("page.html").render(page=self, entries=entries, version=__version__))
 
 
+def stamps_of(simulated: bool) -> list[Doubt]:
+    """The `doubts` of a page that shows a cohort and no model."""
+    return [doubts.SIMULATED] if simulated else []
+
+
 def _doubts_quoted_in(alerts: list[str]) -> list[Doubt]:
     """Keep the stamp for callers that are written for earlier releases, in which a page had no `doubts`."""
     return [doubt for doubt in doubts.STAMPED if any(doubt.message in alert for alert in alerts)]

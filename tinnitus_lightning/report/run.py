@@ -20,6 +20,7 @@ from tinnitus_lightning.report import abr, cohort, models, text, therapy, validi
 from tinnitus_lightning.report.importance import importance_sections
 from tinnitus_lightning.report.page import Page, Section
 from tinnitus_lightning.report.scores import chance_sections, score_sections, subject_section
+from tinnitus_lightning.report.sheet import sheet_sections
 from tinnitus_lightning.report.verdict import verdict
 
 
@@ -48,6 +49,7 @@ def run_page(
         *(importance_sections(results.importance) if results.importance else []),
         *abr.adaptation_sections(results.fold_tables, classes[1]),
         *cohort.participant_sections(results.tables),
+        *(sheet_sections(study.cohort) if study else []),
         *validity.balance_sections(balance(covariates.filter(["subject", "label", *SIGNALS])), classes),
         subject_section(results.windows, classes),
         *models.model_sections(results.fold_tables),

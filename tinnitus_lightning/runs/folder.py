@@ -35,7 +35,7 @@ _OUTPUTS = (
     "config.yaml report.html metrics.json subjects.csv windows.csv splits.csv recordings.csv audit.json erds.csv "
     "tests.csv group_tests.csv groups.csv maps.npz comparison.csv comparison.md comparison.tex differences.csv "
     "covariates.csv group_differences.csv importance.csv participants.csv excluded.csv methods.md waves.csv "
-    "features.csv feature_tests.csv"
+    "features.csv feature_tests.csv matching.csv pairs.csv"
 ).split()
 # These decide nothing about a run's result.
 _INCIDENTAL = (
@@ -45,6 +45,8 @@ _INCIDENTAL = (
 # What a run from before these settings did.
 _UNSET = {
     "data.label_unit": "subject",
+    "data.visits.pre": "pre",
+    "data.visits.post": "post",
     "data.simulation.latency": 0.0,
     "data.simulation.gains": 0.0,
     "data.simulation.prevalence": 0.5,

@@ -122,7 +122,7 @@ class Outputs:
             tables["importance"] = importance.ranked()
         if self.study and self.study.traces:
             tables["waves"] = wave_table(self.study)
-        return tables | cohort_tables(self.study, self.questions.covariates, self.classes)
+        return tables | cohort_tables(self.study, self.questions.covariates, self.classes, self.questions.codebook)
 
     def _page(self, scores: Scores, tables: dict[str, pd.DataFrame], importance: Importance | None) -> "Page":
         from tinnitus_lightning.report import patient, run
@@ -141,7 +141,7 @@ def _write_tables(folder: RunFolder, tables: dict[str, pd.DataFrame], scores: Sc
     for name, table in tables.items():
         if "leaky" in kinds and name in ("windows", "subjects", "importance"):
             table = table.assign(protocol="leaky")
-        if "simulated" in kinds and name in ("importance", "participants", "waves"):
+        if "simulated" in kinds and name in ("importance", "participants", "matching", "waves"):
             table = table.assign(data="simulated")
         write_table(folder / f"{name}.csv", table)
 

@@ -1,25 +1,23 @@
 """What a finished folder says of its scores, whichever release wrote it."""
 
-import io
+from dataclasses import replace
 
 import pandas as pd
 
 from tinnitus_lightning.analysis import doubts
 from tinnitus_lightning.analysis.checks.familiarity import Familiar
-from tinnitus_lightning.analysis.covariates import CAUSES, worth_storing
+from tinnitus_lightning.analysis.covariates import CAUSES, described, is_quantity, worth_storing
 from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.scoring.metrics import THRESHOLD
-from tinnitus_lightning.analysis.scoring.metrics_file import (
-    lists_all_doubts,
-    scores_of,
-)
-from tinnitus_lightning.analysis.scoring.scores import (
-    Scores,
-)
+from tinnitus_lightning.analysis.scoring.metrics_file import lists_all_doubts, scores_of
+from tinnitus_lightning.analysis.scoring.scores import Scores
+from tinnitus_lightning.data.codebook.column_types import as_text
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.codebook.files import CODEBOOK, read_codebook, write_codebook
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.io.atomic import write_json
-from tinnitus_lightning.io.tabular.tables import as_csv, read_written, write_table
+from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.report.verdict import verdict
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
 
@@ -64,31 +62,56 @@ def _classes(run: RunFolder) -> tuple[str, str]:
     return negative, positive
 
 
-def store_for_later(run: RunFolder, covariates: pd.DataFrame, training: Windows) -> None:
+def store_for_later(
+    run: RunFolder, covariates: pd.DataFrame, training: Windows, codebook: Codebook | None = None
+) -> None:
     """What `evaluate.py` needs once the cohort is gone."""
-    write_table(run / COVARIATES, worth_storing(covariates))
+    write_table(run / COVARIATES, _as_cells(worth_storing(covariates)))
+    if codebook is not None:
+        write_codebook(run.path, codebook)
     if familiar := Familiar.of(training):
         write_json(run / FAMILIAR, {"format": FORMAT} | familiar.model_dump())
 
 
-def stored_covariates(run: RunFolder) -> pd.DataFrame | None:
-    """The table's own columns are text, as they were, so that a code such as 999 is known again."""
+def stored_sheet(run: RunFolder, given: Codebook | None = None) -> tuple[pd.DataFrame, Codebook] | None:
+    """The run's covariates as typed columns, and their codebook. `given` is a user's, which comes before the run's.
+
+    An earlier release stored the table's own text and no codebook, so its columns are described now.
+    """
     if not (path := run / COVARIATES).is_file():
         return None
-    return read_written(path, read_written(path).columns.difference(["label", *CAUSES]))
+    table = read_written(path, read_written(path).columns.difference(["label", *CAUSES]))
+    codebook = read_codebook(run / CODEBOOK) if (run / CODEBOOK).is_file() else Codebook()
+    if given is not None:
+        codebook = replace(
+            codebook, columns=codebook.columns | given.columns, headings=codebook.headings | given.headings
+        )
+    return described(table, codebook)
+
+
+def stored_covariates(run: RunFolder) -> pd.DataFrame | None:
+    """The table of `stored_sheet`."""
+    sheet = stored_sheet(run)
+    return None if sheet is None else sheet[0]
 
 
 def has_other_covariates(run: RunFolder, covariates: pd.DataFrame) -> bool:
     """Whether the table's columns have changed since the run stored them."""
-    if not (path := run / COVARIATES).is_file():
-        return False
-    then, now = (_of_the_table(text) for text in (path.read_text("utf-8"), as_csv(worth_storing(covariates))))
-    return not then.equals(now)
+    stored = stored_covariates(run)
+    return stored is not None and _comparable(stored) != _comparable(worth_storing(covariates))
 
 
-def _of_the_table(text: str) -> pd.DataFrame:
-    table = pd.read_csv(io.StringIO(text), dtype=str).drop(columns=list(CAUSES), errors="ignore")
-    return table.sort_index(axis=1).sort_values(sorted(table), ignore_index=True)
+def _as_cells(covariates: pd.DataFrame) -> pd.DataFrame:
+    names = covariates.columns.difference(["label", *CAUSES])
+    texts = {name: as_text(covariates[name]) for name in names if not is_quantity(covariates[name])}
+    return pd.DataFrame(dict(covariates.items()) | texts)
+
+
+def _comparable(covariates: pd.DataFrame) -> list[list[str]]:
+    """The table's own cells, in no order."""
+    names = covariates.columns.difference(list(CAUSES))
+    cells = covariates.astype({"label": float})[names].apply(as_text).fillna("")
+    return [list(names), *sorted(cells.to_numpy().tolist())]
 
 
 def stored_familiar(run: RunFolder) -> Familiar | None:

@@ -4,6 +4,7 @@ import io
 import logging
 import netrc
 import os
+import re
 import shlex
 import shutil
 import uuid
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # Text under these keys may be a path, a subject or a column of the user's, so only numbers pass.
+_MAY_HOLD_IDS = re.compile(r"exclude|\.where\.")
 _PRIVATE = ("data.", "logger.", "callbacks.", "resume", "pool", "trust", "split.path", "split.columns", "select.run")
 
 
@@ -91,7 +93,7 @@ def public_config(config: Config) -> Config:
 
     def is_public(key: str, value: object) -> bool:
         if key.startswith(_PRIVATE):
-            return key == "data.name" or (isinstance(value, int | float) and "exclude" not in key)
+            return key == "data.name" or (isinstance(value, int | float) and not _MAY_HOLD_IDS.search(key))
         return not any(mark in str(value) for mark in "/\\")
 
     return {key: value for key, value in flatten(config).items() if is_public(key, value)}

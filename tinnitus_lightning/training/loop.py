@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tinnitus_lightning.analysis import covariates, doubts
+from tinnitus_lightning.analysis import doubts
 from tinnitus_lightning.analysis.checks.audit import Finding, audit, confounded, doubts_of, raise_if_fatal
 from tinnitus_lightning.analysis.predictions import Predictions
 from tinnitus_lightning.analysis.questions import Questions
@@ -72,7 +72,7 @@ def prepare(plan: Plan, model: Model, path: Path) -> Prepared:
     method.check(study.windows)
     if study.windows.layout.kind == "abr" and not plan.split.transductive:
         raise UserError(f"split={plan.split.name} would train on the target clinic's labels. Use split=target.")
-    questions = Questions.of(plan.data, covariates.of_study(study), confounded(findings))
+    questions = Questions.of_study(plan.data, study, confounded(findings))
     prepared = Prepared(study, findings, questions, _jobs(plan, model, study, folds_of(plan, model, study), path))
     if plan.searching:
         _check_searchable(prepared.splits)
@@ -147,7 +147,10 @@ def predictions(jobs: list[FoldJob], role: str) -> pd.DataFrame:
 def folds_of(plan: Plan, model: Model, study: Study) -> list[Fold]:
     is_required = plan.searching or watches_validation(plan)
     validation = "required" if is_required else model.build(study.windows.layout).validation()
-    return plan.split.make(study.windows.index, validation)
+    index = study.windows.index
+    if matching := study.cohort.matching:
+        index = index.assign(pair=index["subject"].map(matching.pairs))
+    return plan.split.make(index, validation)
 
 
 def _jobs(plan: Plan, model: Model, study: Study, folds: list[Fold], path: Path) -> list[FoldJob]:

@@ -3,6 +3,8 @@ cache: ${oc.env:TINNITUS_CACHE,outputs/cache} # prepared recordings; safe to sha
 positive: null # the positive class's label, or several, unless it is tinnitus, patient, responder, yes or 1
 negative: null # the negative class's, where there are more than two labels
 columns: null # our column names to the table's, as in {subject: ID, label: Group}
+codebook: null # a file that says what the table's columns mean; null takes a codebook.yaml beside the table
+where: null # the rows to keep, as in {eyes: closed, side: [left, right], age: {min: 40}}
 sheet: null # of a workbook in which several have the columns
 encoding: null # of tables, such as gbk; null detects it
 exclude: [] # subjects to leave out

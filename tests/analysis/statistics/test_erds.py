@@ -156,6 +156,9 @@ def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, 
 def test_a_third_label_is_not_passed_over(monitored, tmp_path):
     edit_table(monitored, lambda table: table.assign(label=np.repeat(["control", "tinnitus", "sham"], 2)))
     settings = ["analysis=erds", f"data.root={monitored}", *COARSE]
+    out = evaluate(tmp_path / "out", *settings, "analysis.group_by=label")
+    assert set(pd.read_csv(out / "groups.csv")["group"]) == {"control", "tinnitus", "sham"}
+    edit_table(monitored, lambda table: table.assign(label=np.repeat(["music", "noise", "sham"], 2)))
     assert "group_by=arm" in refusal(evaluate, tmp_path / "out", *settings, "analysis.group_by=label")
     out = evaluate(tmp_path / "out", *settings, "data.columns={arm:label}", "analysis.group_by=arm")
     assert pd.read_csv(out / "groups.csv")["group"].nunique() == 3

@@ -48,14 +48,14 @@ def test_all_of_a_cohorts_mistakes_are_listed_before_training(own_cohort, tmp_pa
     os.truncate(own_cohort / "sim-002.edf", 30000)
     write_edf(own_cohort / "sim-003.edf", eeg(seconds=1), 128, SITES)
     raw_of(eeg() * np.nan).save(own_cohort / "nan_raw.fif", verbose="ERROR")
-    edit_table(own_cohort, lambda t: t.replace("sim-004.edf", "nan_raw.fif").assign(label=[*t["label"][:-1], "maybe"]))
+    edit_table(own_cohort, lambda t: t.replace("sim-004.edf", "nan_raw.fif").assign(label=[*t["label"][:-1], "contrl"]))
     message = refusal(train, tmp_path / "out", *TINY, f"data.root={own_cohort}")
     for cause in (
         "sim-001.edf: the file does not",
         "truncated",
         "shorter than a window",
         "NaN",
-        "row 17: the label 'maybe'",
+        "row 17: the label 'contrl'",
     ):
         assert cause in message
     assert not (tmp_path / "out").exists()

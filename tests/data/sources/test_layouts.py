@@ -155,14 +155,19 @@ def test_the_audit_says_what_it_understood_and_tests_covariates_however_they_are
     findings, content = audit(own_cohort)
     assert {"age", "hearing", "date"} <= {finding.get("cause") for finding in content["findings"]}
     assert "'unknown' of sim-001" in findings["covariate"]
-    for words in ("patients.csv", "8 tinnitus (positive)", "age (a quantity, known for 15)", "Skipped: initials"):
+    for words in (
+        "patients.csv",
+        "8 tinnitus (positive)",
+        "age (a quantity, known for 15)",
+        "identify someone: initials",
+    ):
         assert words in " ".join(content["understood"])
 
 
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        (lambda t: t.rename(columns={"label": "arm"}), "data.label=arm"),
+        (lambda t: t.drop(columns="label"), "Name the column of the classes with data.label"),
         (lambda t: t.replace("tinnitus", "THI>38"), "data.positive=THI>38"),
         (lambda t: t.assign(label=["contrl", *t["label"][1:]]), "Is it 'control' misspelt"),
         (lambda t: t.assign(label="control"), "one class"),
@@ -176,10 +181,16 @@ def test_the_audit_tells_what_training_would_refuse(own_cohort, change, advice):
     assert advice in " ".join([*findings.values(), *content["warnings"]])
 
 
-@pytest.mark.parametrize(("names", "advice"), [({"subject": "ID"}, "{subject:id}"), ({"path": "EEG"}, "{path:eeg}")])
-def test_a_column_that_is_probably_meant_is_suggested(own_cohort, tmp_path, names, advice):
+@pytest.mark.parametrize(
+    "names", [{"subject": "ID"}, {"path": "EEG"}, {"subject": "Wer", "label": "Arm", "path": "Wo"}]
+)
+def test_key_columns_under_other_headings_are_found_and_shown(own_cohort, names):
+    expected = read(own_cohort)[0].recordings[["subject", "label", "recording"]]
     edit_table(own_cohort, lambda t: t.rename(columns=names))
-    assert advice in refusal(train, tmp_path / "out", "model=tangent", "data=cohort", f"data.root={own_cohort}")
+    (own_cohort / "recordings.csv").rename(own_cohort / "clinic.csv")
+    pd.testing.assert_frame_equal(read(own_cohort)[0].recordings[list(expected)], expected)
+    understood = " ".join(audit(own_cohort)[1]["understood"])
+    assert all(f"{heading} is the {name}" in understood for name, heading in names.items())
 
 
 def test_diagnoses_are_never_learned_as_an_outcome(own_cohort, tmp_path):

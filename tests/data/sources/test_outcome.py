@@ -61,13 +61,11 @@ def test_the_visits_choose_among_the_columns_of_a_wide_table(therapy, tmp_path):
     assert "no column tfi_3m" in outcome(therapy, tmp_path, text, "data.visits.post=3m")[1]
 
 
-def test_what_is_measured_after_treatment_is_no_confound(therapy):
-    study = load("data=outcome", f"data.root={therapy}")
-    same = study.cohort.rows["label"].astype(str)
-    study.cohort.rows = study.cohort.rows.assign(
-        tfi_change=same, thi_post=same, vas_6m=same, thi_month6=same, post_menopausal=same
-    )
-    assert confounded(confounds_in(study, Cleaning())) == ["post_menopausal"]
+def test_what_is_measured_after_treatment_is_no_confound(therapy, tmp_path):
+    copy, same = shutil.copytree(therapy, tmp_path / "copy"), np.resize([1, 1, 2, 2], 24)
+    later = dict.fromkeys(["tfi_change", "thi_post", "vas_6m", "thi_month6"], same)
+    edit_table(copy, lambda table: table.assign(**later, post_menopausal=same))
+    assert confounded(confounds_in(load("data=outcome", f"data.root={copy}"), Cleaning())) == ["post_menopausal"]
 
 
 def test_one_row_another_questionnaire_and_another_threshold(therapy, tmp_path):

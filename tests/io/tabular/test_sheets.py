@@ -9,8 +9,8 @@ import pytest
 import xlwt
 from odf import opendocument, table, text
 
+from tinnitus_lightning.data.codebook.quantities import as_quantity
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.io.tabular.quantities import as_quantity
 from tinnitus_lightning.io.tabular.tables import read_table
 from tinnitus_lightning.terminal import collecting
 

@@ -1,5 +1,6 @@
 """Faults of a cohort that would make a score misleading."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,13 +8,15 @@ import pandas as pd
 import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.checks import recording_checks
+from tinnitus_lightning.analysis.checks import recording_checks, sheet_checks
 from tinnitus_lightning.analysis.checks.confounds import Confound, confounds
 from tinnitus_lightning.analysis.checks.findings import Finding as Finding
-from tinnitus_lightning.analysis.checks.summary import doubtful_cells
+from tinnitus_lightning.analysis.checks.summary import guesses_to_check
 from tinnitus_lightning.analysis.doubts import Doubt
+from tinnitus_lightning.data.codebook.audiogram import HEARING
+from tinnitus_lightning.data.codebook.entries import Codebook
 from tinnitus_lightning.data.identity import doubtful_identities
-from tinnitus_lightning.data.study import Study
+from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.signal.cleaning import Cleaning
@@ -21,21 +24,36 @@ from tinnitus_lightning.signal.landmarks import find_copies
 
 __getattr__ = forwarder(__name__)
 
+log = logging.getLogger(__name__)
+
+_BY_HARM = {
+    kind: place
+    for place, kind in enumerate(
+        "error duplicate identity condition confound short units other covariate mended".split()
+    )
+}
 _HARMONISED = ("high-pass", "low-pass", "mains", "reference", "amplitude")
 _LESSENED = " clean=harmonised has cut this off, but a filter's slope can reach into the band that is kept."
 
 
 def audit(study: Study, cleaning: Cleaning | None = None) -> list[Finding]:
+    """All findings, the most harmful first."""
     cleaning = cleaning or Cleaning()
     findings = [Finding("error", [], problem) for problem in study.cohort.problems]
     findings += _duplicates(study)
     findings += bearing_on_scores(study, cleaning)
-    findings += [Finding("covariate", *doubt) for doubt in doubtful_cells(study.cohort)]
-    if later := covariates.after_treatment(study.cohort):
-        findings.append(Finding("covariate", [], f"From after treatment, and so no confound: {listed(later)}."))
+    findings += sheet_checks.unread_cells(study.cohort)
     if study.windows.layout.kind == "eeg":
         findings += recording_checks.of_eeg(study, cleaning)
-    return findings
+    return sorted(findings, key=lambda finding: _BY_HARM.get(finding.kind, _BY_HARM["other"]))
+
+
+def log_findings(findings: Sequence[Finding], cohort: Cohort) -> None:
+    """Log the warnings, and before them how the table was read."""
+    for line in [*cohort.origin, *guesses_to_check(cohort)]:
+        log.info(line)
+    for finding in findings:
+        log.log(logging.WARNING if finding.is_warning else logging.INFO, finding.message)
 
 
 def raise_if_fatal(findings: Sequence[Finding]) -> None:
@@ -45,19 +63,23 @@ def raise_if_fatal(findings: Sequence[Finding]) -> None:
 
 
 def bearing_on_scores(study: Study, cleaning: Cleaning) -> list[Finding]:
-    return [*identities_in(study), *confounds_in(study, cleaning), *recording_checks.short_traces(study)]
+    findings = [*identities_in(study), *confounds_in(study, cleaning), *recording_checks.short_traces(study)]
+    if study.windows.layout.kind == "eeg":
+        findings += sheet_checks.pooled_conditions(study.cohort)
+    return findings + list(sheet_checks.hearing_unknown(study.cohort))
 
 
 def identities_in(study: Study) -> list[Finding]:
-    return [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
+    findings = [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
+    return findings + list(sheet_checks.two_birth_dates(study.cohort))
 
 
 def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
     """A difference that the cleaning removes exactly is of the kind `mended`."""
-    table = covariates.of_study(study).drop(columns=covariates.after_treatment(study.cohort))
+    table, codebook = covariates.of_study(study), covariates.codebook_of(study.cohort)
     removed = {"reference": bool(cleaning.reference), "amplitude": bool(cleaning.gain)}
-    findings = []
-    for confound in _in_each_clinic(table) if study.windows.layout.kind == "abr" else confounds(table):
+    is_abr, findings = study.windows.layout.kind == "abr", []
+    for confound in _in_each_clinic(table, codebook) if is_abr else confounds(table, codebook=codebook):
         column, message = confound.column, confound.message
         kind, cause = "confound", covariates.CAUSES.get(column, column)
         if column in covariates.CAUSES and removed.get(cause):
@@ -67,20 +89,22 @@ def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
             message += (
                 _LESSENED if is_narrow else " clean=harmonised gives all recordings one reference, band and gain."
             )
-        findings.append(Finding(kind, [], message, cause, column))
+        others = tuple(name for name in HEARING if name in table and name != column) if column in HEARING else ()
+        findings.append(Finding(kind, [], message, cause, column, others))
     return findings
 
 
 def confounded(findings: Sequence[Finding]) -> list[str]:
     """The columns to adjust for."""
-    return list(dict.fromkeys(finding.column for finding in findings if finding.kind == "confound" and finding.column))
+    found = [finding for finding in findings if finding.kind == "confound"]
+    return list(dict.fromkeys(name for one in found for name in (one.column, *one.other_columns) if name))
 
 
 def doubts_of(findings: Sequence[Finding]) -> list[Doubt]:
     """Those findings that bear on a score. One recording under two subjects would count a person twice."""
-    doubts = [Doubt(own.kind, own.message) for own in findings if own.kind in ("confound", "identity")]
-    doubts += [Doubt("caveat", own.message) for own in findings if own.kind == "short"]
-    return doubts + [Doubt("identity", own.message) for own in findings if own.is_shared_recording]
+    doubts = [Doubt(one.kind, one.message) for one in findings if one.kind in ("confound", "identity")]
+    doubts += [Doubt("caveat", one.message) for one in findings if one.kind in ("short", "condition")]
+    return doubts + [Doubt("identity", one.message) for one in findings if one.is_shared_recording]
 
 
 def copies(kind: str, digests: Sequence[str], fingerprints: Sequence[np.ndarray], known: int = 0) -> np.ndarray:
@@ -100,11 +124,11 @@ def sets_of_copies(kind: str, recordings: pd.DataFrame, fingerprints: Sequence[n
     return [same for _, same in recordings.groupby(copies(kind, recordings["digest"], fingerprints)) if len(same) > 1]
 
 
-def _in_each_clinic(table: pd.DataFrame) -> Iterator[Confound]:
+def _in_each_clinic(table: pd.DataFrame, codebook: Codebook) -> Iterator[Confound]:
     """The target's confounds bear on its score, and reach no model."""
     clinics = {name: rows for name, rows in table.groupby("cohort") if rows["label"].nunique() == 2}
     for name, rows in clinics.items():
-        for confound in confounds(rows, len(clinics)):
+        for confound in confounds(rows, len(clinics), codebook):
             where = f" That holds in the {name} clinic." if table["cohort"].nunique() > 1 else ""
             yield Confound(confound.column, confound.message + where)
 

@@ -1,19 +1,29 @@
 """Covariates that predict the label by themselves."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy.stats
 
-from tinnitus_lightning.analysis.covariates import CAUSES, batches, by_subject, is_quantity
+from tinnitus_lightning.analysis.covariates import (
+    CAUSES,
+    batches,
+    by_subject,
+    described,
+    is_quantity,
+    possible_confounds,
+)
+from tinnitus_lightning.data.codebook import words
+from tinnitus_lightning.data.codebook.audiogram import HEARING
+from tinnitus_lightning.data.codebook.entries import Codebook
 
 MIN_STRENGTH = 0.6  # AUC or balanced accuracy
 _LEVEL = 0.04  # with nearly independent tests, 0.05 leaves the rate of false alarms on either side of 5%
 _PERMUTATIONS = 5000
 _SHOWN_CATEGORIES = 4
-_OF_TINNITUS = re.compile(r"(^|_)(thi|tfi|tq|trq|thq|vas|pitch|loudness|laterality)(_|$)|tinnitus_|_tinnitus|耳鸣.")
 # Columns that are estimated from the signal: what was measured, and how the condition itself could change it.
 SIGNALS = {
     "the high-pass": ("the power below 0.5 Hz", "through sweat or movement"),
@@ -30,55 +40,58 @@ class Confound:
     message: str
 
 
-def confounds(table: pd.DataFrame, n_tables: int = 1) -> list[Confound]:
-    """`table` has subject, label and covariates. Each subject counts once, and `n_tables` share the false alarms."""
-    subjects, labels = subjects_and_labels(table)
+class _Test(NamedTuple):
+    column: str
+    what: str  # predicts the label, in words
+    p: float
+    strength: float
+    measure: str
+
+
+def confounds(table: pd.DataFrame, n_tables: int = 1, codebook: Codebook | None = None) -> list[Confound]:
+    """The covariates in `table` that predict its labels, the strongest first.
+
+    Each subject counts once, and `n_tables` share the false alarms. Without a `codebook`, the table is described here.
+    """
+    if codebook is None:
+        table, codebook = described(table)
+    subjects, labels = subjects_and_labels(table[["subject", "label", *possible_confounds(table, codebook)]])
     if len(set(labels)) < 2:
         return []
-    tests = []
-    for column, values in subjects.items():
-        if describes_patients(str(column), values, labels):
-            continue
-        name = column
-        if is_quantity(values):
-            tests.append((column, name, *_quantity_test(values.to_numpy(), labels)))
-            shared = pd.factorize(values.where(values.isin(batches(values))), use_na_sentinel=False)[0]
-            tests.append((column, f"sharing a value of {column}", *_category_test(shared, labels)))
-            name, values = f"whether {column} is missing", values.isna()
-        tests.append((column, name, *_category_test(pd.factorize(values)[0], labels)))
-    tests = [test for test in tests if np.isfinite(test[2])]
+    shuffled = np.random.default_rng(0).permuted(np.tile(labels, (_PERMUTATIONS, 1)), axis=1)
+    labellings = np.vstack([labels, shuffled]).astype(np.float32)
+    tests = [test for _, values in subjects.items() for test in _tests_of(values, labellings, codebook)]
+    tests = [test for test in tests if np.isfinite(test.p)]
     found: dict[str, Confound] = {}
-    for column, name, p, strength, measure in sorted(tests, key=lambda test: -test[3]):  # a column's strongest speaks
+    for test in sorted(tests, key=lambda test: -test.strength):
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
-        limit = _LEVEL if strength == 1 and column not in SIGNALS else _LEVEL / len(tests) / n_tables
-        if strength >= MIN_STRENGTH and p < limit:
-            how, means = SIGNALS.get(name, ("", ""))
-            message = (
-                f"Confound: {name}{f' (measured as {how})' if how else ''} predicts the label by itself "
-                f"({measure} {strength:.2f}, p {_shown(p)}). A model may be detecting this and not the condition."
-            )
-            if means:
-                message += f" The condition itself could also cause such a difference, {means}."
-            found.setdefault(column, Confound(column, message))
-    return [found[column] for column in subjects if column in found]
+        limit = _LEVEL if test.strength == 1 and test.column not in SIGNALS else _LEVEL / len(tests) / n_tables
+        if test.strength >= MIN_STRENGTH and test.p < limit:
+            cause = "hearing" if test.column in HEARING else test.column
+            found.setdefault(cause, Confound(test.column, _message(test, codebook)))
+    return list(found.values())
 
 
 def is_of_tinnitus(name: str) -> bool:
-    return bool(_OF_TINNITUS.search(name))
+    """Whether a column's name alone shows a measure of tinnitus."""
+    return bool(words.OF_TINNITUS.search(name))
 
 
 def describes_patients(name: str, values: pd.Series, labels: np.ndarray) -> bool:
-    """A measure of tinnitus that no control has follows from the label, and so cannot confound it."""
-    controls = values[labels == 0]
-    return is_of_tinnitus(name) and bool((controls.isna() | controls.isin([0, "", "0", "none"])).all())
+    """Whether a codebook would give this column the role symptom."""
+    table = pd.DataFrame({"subject": range(len(labels)), "label": labels, name: values.to_numpy()})
+    return described(table)[1].role(name) == "symptom"
 
 
 def find_confounds(table: pd.DataFrame) -> list[str]:
     return [confound.message for confound in confounds(table)]
 
 
-def balance(table: pd.DataFrame) -> pd.DataFrame:
-    """Each covariate's mean in each class, or each common category's share, and their standardised difference."""
+def balance(table: pd.DataFrame, codebook: Codebook | None = None) -> pd.DataFrame:
+    """Each covariate's mean in each class, or each common category's proportion, and their standardised difference."""
+    if codebook is not None:
+        shown = [name for name in [*possible_confounds(table, codebook), "pta", "pta_high"] if name not in HEARING]
+        table = table.filter(list(dict.fromkeys(["subject", "label", *shown])))
     subjects, labels = subjects_and_labels(table)
     columns = {}
     for name, values in subjects.items():
@@ -110,6 +123,40 @@ def subjects_and_labels(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     return subjects, table.groupby("subject")["label"].first()[subjects.index].to_numpy(int)
 
 
+def _tests_of(values: pd.Series, labellings: np.ndarray, codebook: Codebook) -> Iterator[_Test]:
+    """`labellings` has the true labels, and then their permutations."""
+    column, labels = str(values.name), labellings[0]
+    heading = codebook.heading(column)
+    if not is_quantity(values):
+        yield _Test(column, heading, *_category_test(pd.factorize(values)[0], labellings))
+        return
+    yield _Test(column, heading, *_quantity_test(values.to_numpy(), labels))
+    if column not in HEARING:  # thresholds share values by the audiometer's steps, and the audit names missing ones
+        shared = pd.factorize(values.where(values.isin(batches(values))), use_na_sentinel=False)[0]
+        yield _Test(column, f"sharing a value of {heading}", *_category_test(shared, labellings))
+        yield _Test(
+            column, f"whether {heading} is missing", *_category_test(pd.factorize(values.isna())[0], labellings)
+        )
+
+
+def _message(test: _Test, codebook: Codebook) -> str:
+    measured_as, by_the_condition = SIGNALS.get(test.what, (None, None))
+    what = f"{test.what} (measured as {measured_as})" if measured_as else test.what
+    message = (
+        f"Confound: {what} predicts the label by itself ({test.measure} {test.strength:.2f}, p {_shown(test.p)}). "
+        "A result may reflect this and not the condition."
+    )
+    if by_the_condition:
+        return f"{message} The condition itself could also cause such a difference, {by_the_condition}."
+    is_no_symptom = any(kind.search(test.column) for kind in (words.AGE, words.SEX, words.NOMINAL))
+    if codebook.role(test.column) == "covariate" and test.column in codebook.inferred and not is_no_symptom:
+        entry = f"{codebook.heading(test.column)}: {{role: symptom}}"
+        message += (
+            f' If it describes the condition, write "{entry}" under "columns:" in a codebook.yaml beside the table.'
+        )
+    return message
+
+
 def _quantity_test(values: np.ndarray, labels: np.ndarray) -> tuple[float, float, str]:
     positives, negatives = (values[(labels == label) & np.isfinite(values)] for label in (1, 0))
     if not len(positives) or not len(negatives) or np.ptp([*positives, *negatives]) == 0:
@@ -119,13 +166,13 @@ def _quantity_test(values: np.ndarray, labels: np.ndarray) -> tuple[float, float
     return test.pvalue, max(auc, 1 - auc), "AUC"
 
 
-def _category_test(codes: np.ndarray, labels: np.ndarray) -> tuple[float, float, str]:
+def _category_test(codes: np.ndarray, labellings: np.ndarray) -> tuple[float, float, str]:
     """A permutation test of chi-squared, which stays valid with rare categories."""
     sizes = np.bincount(codes)
     if len(sizes) in (1, len(codes)):
         return np.nan, np.nan, ""
-    shuffled = np.random.default_rng(0).permuted(np.tile(labels, (_PERMUTATIONS, 1)), axis=1)
-    positives = np.vstack([labels, shuffled]) @ np.eye(len(sizes))[codes]
+    labels = labellings[0].astype(int)
+    positives = (labellings @ np.eye(len(sizes), dtype=np.float32)[codes]).astype(float)
     statistic = ((positives - sizes * labels.mean()) ** 2 / sizes).sum(axis=1)
     shares = np.maximum(positives[0] / labels.sum(), (sizes - positives[0]) / (1 - labels).sum())
     return (statistic >= statistic[0] - 1e-9).mean(), round(shares.sum() / 2, 9), "balanced accuracy"

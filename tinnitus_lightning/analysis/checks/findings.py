@@ -10,6 +10,12 @@ class Finding:
     message: str
     cause: str | None = None  # of a confound: a column of the table, or a value of covariates.CAUSES
     column: str | None = None  # the same, as a column of covariates.of_study
+    other_columns: tuple[str, ...] = ()  # that belong to the same cause, as low and high frequencies do to hearing
+
+    @property
+    def is_warning(self) -> bool:
+        """False for what needs nothing of the user."""
+        return self.kind != "mended"
 
     @property
     def is_shared_recording(self) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.checks.confounds import describes_patients
+from tinnitus_lightning.analysis.checks import sheet_checks
+from tinnitus_lightning.data.codebook.entries import LEFT_OUT
+from tinnitus_lightning.data.codebook.infer import Knowledge, describe
+from tinnitus_lightning.data.sources.columns import notes_on_cells
+from tinnitus_lightning.data.sources.tables import plain_table
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.eeg.channels import natural_key
-from tinnitus_lightning.io.tabular.quantities import as_quantity, is_absent
-from tinnitus_lightning.io.tabular.tables import is_missing
 
 _ROLES = ((1, "positive"), (0, "negative"))
 
@@ -23,24 +25,11 @@ def what_was_understood(study: Study) -> list[str]:
         f"{(labels == value).sum()} {cohort.classes[value]} ({role})" for value, role in _ROLES if value in set(labels)
     ]
     if labels.isna().any():
-        counts.append(f"{labels.isna().sum()} without a label")
+        third = f" of the two ({listed(dict.fromkeys(cohort.third_labels.values()), 4)})" if cohort.third_labels else ""
+        counts.append(f"{labels.isna().sum()} without a label{third}")
     lines = [*cohort.origin, f"{'Traces' if by_trace else 'Subjects'}: {listed(counts) or 'none'}."]
 
-    tested, skipped = [], []
-    later = covariates.after_treatment(cohort)
-    for name, column in covariates.by_subject(covariates.of_cohort(cohort)).items():
-        reason = _why_skipped(column) or ("" if labels.nunique() == 2 else "not two classes")
-        if not (reason or by_trace) and describes_patients(str(name), column, labels[column.index].to_numpy()):
-            reason = "a measure of tinnitus that only patients have"
-        if name in later:
-            reason = "from after treatment"
-        if reason:
-            skipped.append(f"{name} ({reason})")
-        elif covariates.is_quantity(column):
-            tested.append(f"{name} (a quantity, known for {column.count()})")
-        else:
-            tested.append(f"{name} ({column[column != ''].nunique()} categories, known for {(column != '').sum()})")
-    lines.append(f"Covariates tested: {listed(tested, 100) or 'none'}. Skipped: {listed(skipped, 100) or 'none'}.")
+    lines += [*guesses_to_check(cohort), _tested(cohort, has_two_classes=labels.nunique() == 2)]
     if study.windows.layout.kind == "eeg" and len(study.recordings):
         channels = study.windows.layout.channels
         others = sorted({name for names in study.recordings["left_out"] for name in names}, key=natural_key)
@@ -50,24 +39,56 @@ def what_was_understood(study: Study) -> list[str]:
     return lines
 
 
+def guesses_to_check(cohort: Cohort) -> Iterator[str]:
+    """The guesses about the table that change a result or drop a column, one line for each kind."""
+    codebook = covariates.codebook_of(cohort)
+
+    def guessed(*roles: str) -> list[str]:
+        return [name for name in codebook.with_role(*roles) if name in codebook.inferred]
+
+    if keys := [name for name in guessed("subject", "path", "label", "visit") if codebook.columns[name].note]:
+        yield f"Key columns: {listed(f'{codebook.heading(name)} is the {name}' for name in keys)}."
+    if symptoms := [codebook.heading(name) for name in guessed("symptom")]:
+        yield (
+            f"Taken for symptoms, and so not tested as confounds: {listed(symptoms, 100)}. If one is not, such as a "
+            f'device or a day that was noted only for patients, write "{symptoms[-1]}: {{role: covariate}}" with its '
+            "heading in the codebook."
+        )
+    if later := [codebook.heading(name) for name in guessed("followup") if name in cohort.rows]:
+        yield f"From after treatment, and so no confound: {listed(later, 100)}."
+    if private := [codebook.heading(name) for name in guessed("identifier")]:
+        yield (
+            f"Left out of every file, as they could identify someone: {listed(private, 100)}. To use one, give it "
+            "the role covariate in the codebook."
+        )
+    if ignored := [codebook.heading(name) for name in guessed("ignore")]:
+        yield f"Not used, as the table has another audiogram: {listed(ignored, 6)}."
+    if "age" in cohort.rows and codebook.role("age") in (None, *LEFT_OUT) and codebook.with_role("identifier"):
+        yield "The age is derived from the birth date and the date of the visit."
+
+
 def doubtful_cells(cohort: Cohort) -> Iterator[tuple[list[str], str]]:
-    """Cells of a covariate that hold no number, and those that can be read two ways: the subjects, and a message."""
-    table = covariates.of_cohort(cohort)
-    for name, own in covariates.by_subject(table).items():
-        cells = table[name]
-        quantity = as_quantity(cells) if covariates.is_quantity(own) else None
-        if quantity:
-            is_word = cells.astype(str).str.contains(r"\w{4}") & cells.notna()  # n/a and its like speak for themselves
-            is_unread = quantity.values.isna() & (is_word | ~is_missing(cells))
+    """The subjects and the message of each finding of `sheet_checks.unread_cells`."""
+    if cohort.codebook is None:
+        table = plain_table(covariates.of_cohort(cohort), "The table")
+        cohort = Cohort(cohort.rows, cells=notes_on_cells(table, describe(table, table.cells["label"], Knowledge())))
+    return ((finding.subjects, finding.message) for finding in sheet_checks.unread_cells(cohort))
+
+
+def _tested(cohort: Cohort, has_two_classes: bool) -> str:
+    table, codebook = covariates.of_cohort(cohort), covariates.codebook_of(cohort)
+    tested, skipped = [], []
+    for name, column in covariates.by_subject(
+        table[["subject", *covariates.possible_confounds(table, codebook)]]
+    ).items():
+        heading = codebook.heading(str(name))
+        if reason := _why_skipped(column) or ("" if has_two_classes else "not two classes"):
+            skipped.append(f"{heading} ({reason})")
+        elif covariates.is_quantity(column):
+            tested.append(f"{heading} (a quantity, known for {column.count()})")
         else:
-            is_unread = is_absent(cells) & ~is_missing(cells)
-        if len(unread := table[is_unread]):
-            shown = listed(
-                (f"{cell!r} of {subject}" for subject, cell in zip(unread["subject"], unread[name], strict=True)), 6
-            )
-            yield list(unread["subject"].unique()), f"In the column {name}, these count as missing: {shown}."
-        for doubt in quantity.doubts if quantity else []:
-            yield [], f"The column {name}: {doubt}."
+            tested.append(f"{heading} ({column[column != ''].nunique()} categories, known for {(column != '').sum()})")
+    return f"Covariates tested: {listed(tested, 30) or 'none'}. Skipped: {listed(skipped, 30) or 'none'}."
 
 
 def _why_skipped(column: pd.Series) -> str:

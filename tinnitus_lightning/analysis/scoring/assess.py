@@ -10,13 +10,9 @@ from tinnitus_lightning.analysis.questions import Questions
 from tinnitus_lightning.analysis.scoring.adjusted import adjusted_scores
 from tinnitus_lightning.analysis.scoring.calibration import calibration, predictive_values
 from tinnitus_lightning.analysis.scoring.metrics import measure
-from tinnitus_lightning.analysis.scoring.scores import (
-    Adjusted,
-    Estimate,
-    GroupScores,
-    Scores,
-)
-from tinnitus_lightning.io.tabular.quantities import date_of, is_date
+from tinnitus_lightning.analysis.scoring.scores import Adjusted, Estimate, GroupScores, Scores
+from tinnitus_lightning.data.codebook.column_types import as_text, is_date, typed
+from tinnitus_lightning.data.codebook.dates import date_of
 
 
 def assess(predictions: Predictions, splits: pd.DataFrame | None, questions: Questions) -> Scores:
@@ -69,8 +65,8 @@ def _subgroups(
 def _groups(covariates: pd.DataFrame, values: pd.Series) -> pd.Series:
     """Name each subject's group. A quantity is split at its median, and categories keep the table's spelling."""
     if known.is_quantity(values):
-        return _halves(values, is_date(covariates[values.name]))
-    spelt = covariates.groupby("subject")[values.name].first().astype(str)
+        return _halves(values, is_date(typed(covariates[values.name])))
+    spelt = as_text(covariates[values.name]).groupby(covariates["subject"]).first().astype(str)
     names = spelt.groupby(values).transform("first")
     return names.where(names.str.casefold() == values, values).replace("", "not given")
 

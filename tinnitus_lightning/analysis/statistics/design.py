@@ -10,7 +10,8 @@ from tinnitus_lightning.analysis.checks.confounds import SIGNALS, is_of_tinnitus
 from tinnitus_lightning.analysis.scoring.adjusted import design_matrix
 from tinnitus_lightning.analysis.statistics.features import stimuli_of
 from tinnitus_lightning.analysis.statistics.group_tests import permutation_tests
-from tinnitus_lightning.io.tabular.quantities import as_quantity
+from tinnitus_lightning.data.codebook.column_types import numbers_of
+from tinnitus_lightning.data.codebook.entries import Codebook
 
 _LEVEL = 0.05
 _PERMUTATIONS = 1999
@@ -21,8 +22,7 @@ def scores_of(known: pd.DataFrame, name: str) -> pd.Series:
 
     A class in which all have the same value gets NaN, since controls with a THI of 0 have no severity to test.
     """
-    quantity = as_quantity(known[name])
-    scores = quantity.values if quantity else pd.Series(np.nan, known.index)
+    scores = numbers_of(known[name])
     varies = scores.groupby(known["label"], dropna=False).transform("nunique") > 1
     return scores.where(varies) if varies.any() else scores
 
@@ -63,11 +63,13 @@ class Cases:
             values, predictor, self._design(), pd.factorize(blocks)[0], permutations, seed, is_class
         )
 
-    def going_with_the_score(self) -> list[str]:
-        """The covariates that vary with the score and are not allowed for, except other measures of tinnitus."""
-        names, terms = [], []
-        for name in self.covariates.columns.drop([self.score, *self.adjust, *SIGNALS], errors="ignore"):
-            if not is_of_tinnitus(name):
+    def going_with_the_score(self, codebook: Codebook | None = None) -> list[str]:
+        """The covariates that vary with the score and are not allowed for, except other measures of the condition."""
+        names, terms, codebook = [], [], codebook or Codebook()
+        for name in covariates.possible_confounds(self.covariates, codebook):
+            # A table of patients alone cannot show by its values what a symptom is.
+            is_named_as_a_symptom = is_of_tinnitus(name) and (name in codebook.inferred or name not in codebook.columns)
+            if name not in (self.score, *self.adjust, *SIGNALS) and not is_named_as_a_symptom:
                 design = design_matrix(self.covariates[[name]].assign(label=0), self.predictor.index)
                 without_constant = design.iloc[:, 1:]
                 names += [name] * without_constant.shape[1]

@@ -6,9 +6,9 @@ from itertools import combinations
 import pandas as pd
 
 from tinnitus_lightning.analysis import covariates
+from tinnitus_lightning.data.codebook.column_types import as_text
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tabular.tables import plain
 
 EVERYONE = "all"
 _NO_LABEL = "no label"
@@ -27,20 +27,22 @@ class Groups:
 def group_of_rows(cohort: Cohort, group_by: str) -> pd.Series:
     """The group of each of the cohort's rows, in the table's first spelling of it, or NaN."""
     rows = cohort.rows.reset_index(drop=True)
-    if plain(group_by) == "label":
+    codebook = covariates.codebook_of(cohort)
+    if codebook.name_for(group_by, rows) == "label":
         if cohort.has_third_label and cohort.unknown_labels:
             raise UserError(
                 'A label has two classes. For other groups, use "data.columns={arm:label}" analysis.group_by=arm.',
                 *cohort.unknown_labels,
             )
-        return rows["label"].map(dict(enumerate(cohort.classes))).astype(object)
-    if plain(group_by) == "subject":
+        classes = rows["label"].map(dict(enumerate(cohort.classes))).astype(object)
+        return classes.where(classes.notna(), rows["subject"].map(cohort.third_labels))
+    if codebook.name_for(group_by, rows) == "subject":
         return rows["subject"]
-    column = covariates.columns_named([group_by], covariates.of_cohort(cohort), "analysis.group_by")[0]
+    column = covariates.columns_named([group_by], covariates.of_cohort(cohort), "analysis.group_by", codebook)[0]
     # Each row counts as a subject here, since a subject's rows may differ.
     values = covariates.by_subject(rows[[column]].assign(subject=rows.index))[column]
     is_given = values.notna() & (values != "")
-    spellings = rows[column][is_given].astype(str).groupby(values[is_given]).transform("first")
+    spellings = as_text(rows[column])[is_given].groupby(values[is_given]).transform("first")
     return spellings.reindex(rows.index).astype(object)
 
 
@@ -84,7 +86,7 @@ def _classes(cohort: Cohort, subjects: list[str]) -> pd.Series:
     if "followup" not in rows:
         names = group_of_rows(cohort, "label")
     elif "diagnosis" in rows and rows["diagnosis"].nunique() == 2:
-        names = rows["diagnosis"]
+        names = as_text(rows["diagnosis"])
     else:
         return pd.Series(_NO_LABEL, subjects)
     return _one_for_each(cohort, names, subjects, "their class").fillna(_NO_LABEL)

@@ -12,7 +12,7 @@ from tinnitus_lightning.data.cache import Cache, key_of
 from tinnitus_lightning.data.simulate.eeg import Person, Rhythm, write_edf
 from tinnitus_lightning.data.sources.folder import Folder
 from tinnitus_lightning.data.sources.outcome import Outcome
-from tinnitus_lightning.data.sources.tables import SIMULATED_MARK
+from tinnitus_lightning.data.sources.tables import SIMULATED_MARK, Listing
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.tabular.tables import write_table
@@ -121,10 +121,10 @@ class Monitoring(EegSimulation):
 class SimulatedFolder(Folder):
     simulation: Simulation
 
-    def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
+    def find_rows(self, needed: list[str]) -> Listing:
         if self.root is not None:
             raise UserError(f"data={self.name} is simulated. To read {self.root}, add data=cohort or data=outcome.")
-        return Folder.read_rows(self.model_copy(update={"root": self.simulation.cached(self.cache)}), needed)
+        return Folder.find_rows(self.model_copy(update={"root": self.simulation.cached(self.cache)}), needed)
 
 
 class SimulatedOutcome(Outcome, SimulatedFolder):

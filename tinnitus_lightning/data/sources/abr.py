@@ -2,6 +2,8 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,16 +11,29 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 
 from tinnitus_lightning.data.cache import key_of
+from tinnitus_lightning.data.codebook.column_types import is_typed
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.codebook.files import read_codebook
+from tinnitus_lightning.data.codebook.infer import check_given
+from tinnitus_lightning.data.codebook.pooling import pooled
+from tinnitus_lightning.data.codebook.reading import Expectation, codebooks_for, read_cohort_table
 from tinnitus_lightning.data.labels import check_trainable, compare_classes
-from tinnitus_lightning.data.sources.tables import cohort_of, find_table, leave_out, require_paths
+from tinnitus_lightning.data.sources.tables import (
+    Listing,
+    cohort_from,
+    find_table,
+    leave_out,
+    leave_out_other_classes,
+    require_paths,
+)
 from tinnitus_lightning.data.stimuli import are_among, is_same, is_same_on_one_scale, number_in, spelt_one_way
-from tinnitus_lightning.data.study import Cohort, Source, Study, Windowing
+from tinnitus_lightning.data.study import CellNotes, Cohort, Source, Study, Windowing
 from tinnitus_lightning.data.traces import windows_of
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.evoked.exports import FACTS, is_export, read_traces
 from tinnitus_lightning.io.evoked.traces import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
-from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, is_blank, is_missing, plain, read_table
+from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, Table, TableFile, is_blank, is_missing, plain
 from tinnitus_lightning.settings import Config, Names, as_texts
 from tinnitus_lightning.signal.cleaning import Cleaning
 
@@ -44,6 +59,9 @@ class Abr(Source):
     def labels_traces(self) -> bool:
         return self.label_unit == "trace"
 
+    def columns_kept_as_text(self, names: Collection[str]) -> list[str]:
+        return [name for name in names if name in (plain(self.level_column), *FACTS)]
+
     def choices(self) -> dict[str, list[str]]:
         """The settings that choose among the traces, where they are set."""
         return {fact: values for fact in _CHOSEN if (values := getattr(self, fact))}
@@ -53,7 +71,7 @@ class Abr(Source):
         for fact in _CHOSEN:
             if (wanted := as_texts(trained.get(fact))) and fact in study.recordings:
                 held = study.recordings[fact][~is_missing(study.recordings[fact])]
-                is_known = held.map(lambda cell, known=wanted: any(is_same_on_one_scale(cell, own) for own in known))
+                is_known = held.map(lambda cell, known=wanted: any(is_same_on_one_scale(cell, one) for one in known))
                 if len(others := held[~is_known.astype(bool)]):
                     caveats.append(
                         f"The run learned from the {fact} {listed(wanted)}, and {len(others)} of these traces have "
@@ -86,13 +104,20 @@ class Abr(Source):
                 parts.append(self._clinic(name, path, labelled and name == "source"))
         if len(parts) < len(clinics):
             raise UserError(*problems, *(problem for part in parts for problem in part.problems + part.unknown_labels))
+        rows, codebook = pooled([part.rows for part in parts], [part.codebook or Codebook() for part in parts])
+        if self.codebook:
+            headings = [heading for part in parts if part.codebook for heading in part.codebook.headings.values()]
+            check_given(read_codebook(self.codebook), headings, "either clinic's table")
         cohort = Cohort(
-            pd.concat([part.rows for part in parts], ignore_index=True),
+            rows.reset_index(drop=True),
             parts[0].classes,
             any(part.simulated for part in parts),
             Problems(problem for part in parts for problem in part.problems + part.unknown_labels),
             origin=[f"{name}: {line}" for name, part in zip(clinics, parts, strict=True) for line in part.origin],
             left_out={subject: reason for part in parts for subject, reason in part.left_out.items()},
+            codebook=codebook,
+            cells=sum((part.cells for part in parts), CellNotes()),
+            conditions=parts[0].conditions,
         )
         if len(parts) == 2 and not any(part.unknown_labels for part in parts):
             self._compare_classes(*parts)
@@ -125,27 +150,35 @@ class Abr(Source):
 
     def _clinic(self, name: str, root: Path, labelled: bool) -> Cohort:
         path, level = self._table_of(root), plain(self.level_column)
-        if is_export(path) or is_table_of_times(path, self.columns, self.encoding):
-            table = pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1])
+        knowledge = codebooks_for(path.parent, self.codebook, self.run_codebook)
+        expected = Expectation(
+            self.columns, self.sheet, knowledge, wanted=["ear", "path"], needs_label=labelled, visits=self.visits
+        )
+        if is_export(path) or is_table_of_times(path, expected.renames(), self.encoding):
+            sheet = Table(pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1]), str(path))
         else:
             required = ["subject", "label"] if labelled else ["subject"]
-            table = read_table(path, required, self.columns, self.encoding, self.sheet, wanted=["ear", "path"])
+            sheet, knowledge = read_cohort_table(TableFile(path, self.encoding), expected, required)
+            if not self.codebook:  # which may describe the other clinic's columns too
+                check_given(knowledge.given, list(sheet.headings.values()), str(path))
+        table = sheet.cells
         times = {} if "path" in table else time_columns(table)
         if "path" not in table and not times:
             raise UserError(f"{path} needs a path column, or a column for each time in milliseconds: 0, 0.02, ...")
         everyone = set(table["subject"])
         if self.level and level in table:  # before the files are read, as those of other levels need not exist
             table = self._chosen(table, "level", path, keep_blank=not times)
-        cohort = cohort_of(
-            table.drop(columns=list(times)), path.parent, self, str(path), apart=["ear", level, "frequency"]
-        )
+        # Clinics number their subjects independently.
+        prefix = "source/" if name == "source" else ""
+        excluded = [subject for subject in everyone if prefix + subject in self.exclude]
+        listing = Listing(replace(sheet, cells=table.drop(columns=list(times))), path.parent, knowledge, path)
+        cohort = cohort_from(listing, self.model_copy(update={"exclude": excluded}), apart=["ear", level, "frequency"])
+        if labelled:
+            leave_out_other_classes(cohort)
         if times:
             cohort.rows["recording"] = [f"{path.name} row {number}" for number in cohort.rows.index]
         else:
             require_paths(cohort, str(path))
-        # Clinics number their subjects independently.
-        prefix = "source/" if name == "source" else ""
-        cohort.rows = cohort.rows[~(prefix + cohort.rows["subject"]).isin(self.exclude)]  # theirs may be unreadable
         rows, failures = [], defaultdict(list)
         for number, row in cohort.rows.iterrows():
             try:
@@ -156,8 +189,9 @@ class Abr(Source):
                 rows += _rows_of(row, traces, level)
             except UserError as error:
                 failures[str(error)].append(f"{number} (subject {row['subject']})")
-        cohort.problems += [f"{path}, row {listed(own, 5)}: {reason}" for reason, own in failures.items()]
-        read = pd.DataFrame(rows) if rows else cohort.rows[:0].assign(trace=None, ear="")
+        cohort.problems += [f"{path}, row {listed(numbers, 5)}: {reason}" for reason, numbers in failures.items()]
+        types = {column: values.dtype for column, values in cohort.rows.items() if is_typed(values)}
+        read = pd.DataFrame(rows).astype(types) if rows else cohort.rows[:0].assign(trace=None, ear="")
         read = read.fillna({column: "" for column in (level, *FACTS) if column in read})
         for fact in self.choices() if rows else ():
             read = self._chosen(read, fact, path, keep_blank=False)
@@ -169,7 +203,8 @@ class Abr(Source):
             )
         gone = sorted(everyone - set(read["subject"]))
         reason = "no trace at " + " and ".join(f"data.{fact}" for fact in self.choices() or ["level"])
-        cohort.left_out = {prefix + subject: reason for subject in gone}
+        cohort.left_out = {prefix + subject: cohort.left_out.get(subject, reason) for subject in gone}
+        cohort.cells = cohort.cells.prefixed(prefix)
         cohort.rows = read.assign(cohort=name, subject=prefix + read["subject"], recording=prefix + read["recording"])
         return cohort
 
@@ -212,9 +247,9 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     rows = []
     for number, trace in enumerate(traces, start=1):
         if all(is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
-            own = {level if name == "level" else name: value for name, value in trace.facts.items()}
+            facts = {level if name == "level" else name: value for name, value in trace.facts.items()}
             recording = f"{row['recording']} #{number}" if len(traces) > 1 else row["recording"]
-            rows.append(pd.Series({**row, "ear": ear, **own, "recording": recording, "trace": trace}, name=row.name))
+            rows.append(pd.Series({**row, "ear": ear, **facts, "recording": recording, "trace": trace}, name=row.name))
     if not rows:
         held = dict.fromkeys(" ".join(trace.facts.get(name, "") for name in given).strip() for trace in traces)
         raise UserError(

@@ -9,9 +9,12 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.codebook.reading import codebooks_for
 from tinnitus_lightning.data.labels import check_trainable
+from tinnitus_lightning.data.pairs import CALIPER
 from tinnitus_lightning.data.prepare import Entry, Recipe, prepare
-from tinnitus_lightning.data.sources.tables import leave_out
+from tinnitus_lightning.data.sources.columns import keep_pairs, type_rows
+from tinnitus_lightning.data.sources.tables import leave_out, leave_out_other_classes
 from tinnitus_lightning.data.study import Cohort, Source, Study, WholeTraces, Windowing
 from tinnitus_lightning.data.windows import Block, Layout, Windows
 from tinnitus_lightning.errors import Problems, UserError, listed
@@ -47,11 +50,12 @@ class EegSource(Source):
     sites: Names
     max_missing: Share
     jobs: PositiveInt | None
-    visits: dict[str, str]
     rename: Map[str] = {}
     drop_dead: bool = False  # a run from before this setting keeps the windows that it was trained on
     during: Names = []
     crop: Crop | None = None
+    match: Names = []
+    caliper: PositiveFloat | None = None
 
     def list_cohort(self, labelled: bool) -> Cohort:
         """Who was recorded, and in which files. Rows marked `followup` are kept from the model."""
@@ -69,8 +73,15 @@ class EegSource(Source):
         return problems
 
     def cohort(self, labelled: bool, trainable: bool = True) -> Cohort:
+        """The rows that the settings choose. `labelled` demands every label, and `trainable` both classes."""
         cohort = self.list_cohort(labelled)
+        if cohort.codebook is None:  # a user's own source
+            type_rows(cohort, self, codebooks_for(None, self.codebook, self.run_codebook))
         leave_out(cohort, self.exclude)
+        if labelled or self.match:
+            leave_out_other_classes(cohort)
+        if self.match and not cohort.unknown_labels:
+            keep_pairs(cohort, self.match, self.caliper or CALIPER)
         if labelled and trainable and not cohort.unknown_labels:
             check_trainable(cohort.rows, f"data={self.name}", cohort.problems)
         return cohort
@@ -146,7 +157,15 @@ class EegSource(Source):
             [entry.landmarks() for entry in entries],
             windows.where(~followup),
             windows.where(followup) if followup.any() else None,
+            part_used=list(self._part_in_words()),
         )
+
+    def _part_in_words(self) -> Iterator[str]:
+        if self.during:
+            yield f"under the markers {listed(self.during)}"
+        if self.crop:
+            start, stop = self.crop
+            yield f"from {start or 0:g} s to " + ("the end" if stop is None else f"{stop:g} s")
 
     def _blocks(
         self, recordings: pd.DataFrame, entries: list[Entry], layout: Layout, cleaning: Cleaning, problems: Problems

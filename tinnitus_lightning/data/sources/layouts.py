@@ -9,9 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from tinnitus_lightning.data.identity import person_key
+from tinnitus_lightning.data.sources.tables import Listing
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.eeg.discovery import SUFFIXES, is_recording, passed_over
-from tinnitus_lightning.io.tabular.tables import plain
+from tinnitus_lightning.io.tabular.tables import Table, plain
 
 log = logging.getLogger(__name__)
 
@@ -30,28 +31,28 @@ def has_class_folders(files: list[Path], classes: Collection[str]) -> bool:
     return all(len(file.parts) > 1 for file in files) and any(plain(file.parts[0]) in classes for file in files)
 
 
-def of_folders(root: Path, files: list[Path], by_class: bool) -> pd.DataFrame:
+def list_folders(root: Path, files: list[Path], by_class: bool) -> Listing:
     """A subject is a file or a folder. Their names may repeat in each class, so the class is part of the ID."""
     depth = 2 if by_class else 1
     by_subject = defaultdict(list)
     for file in files:
         by_subject["/".join((*file.parts[:-1], stem_of(file))[:depth])].append(file)
     subjects, mixed = dict[Path, str](), []
-    for name, own in by_subject.items():
-        people = {file: (*file.parts[:-1], stem_of(file))[depth:][:1] for file in own}
+    for name, its_files in by_subject.items():
+        people = {file: (*file.parts[:-1], stem_of(file))[depth:][:1] for file in its_files}
         folder = person_key(name.rpartition("/")[2])
         keys = {person_key(person[0]) for person in people.values() if person} - {""}
-        are_several = (
-            len({key for key in keys if not (folder and key.startswith(folder) and folder[-1].isdecimal())}) > 1
-        )
+        if folder[-1:].isdecimal():  # files that are named after a numbered folder are that person's
+            keys = {key for key in keys if not key.startswith(folder)}
+        are_several = len(keys) > 1
         # Splitting one person could leak into training, so there the user decides.
         if are_several and not by_class and _COLLECTION.fullmatch(name):
             prefix = [name] if len(by_subject) > 1 else []
-            subjects |= {file: "/".join([*prefix, *people[file]]) for file in own}
+            subjects |= {file: "/".join([*prefix, *people[file]]) for file in its_files}
             log.warning(f"Each file or folder in {name} counts as a person. If they are one person's, add a table.")
         else:
-            subjects |= dict.fromkeys(own, name)
-            mixed += [f"{name} ({listed((file.name for file in own), 3)})"] if are_several else []
+            subjects |= dict.fromkeys(its_files, name)
+            mixed += [f"{name} ({listed((file.name for file in its_files), 3)})"] if are_several else []
     if mixed:
         log.warning(
             f"Each of these folders counts as one person: {listed(mixed, 3)}. If they hold several, add a table."
@@ -61,13 +62,21 @@ def of_folders(root: Path, files: list[Path], by_class: bool) -> pd.DataFrame:
     if by_class:
         table["label"] = [file.parts[0] for file in files]
     warn_of_unused(root, [root / file for file in files], "These files were passed over, as their format is not read")
-    table.attrs["origin"] = [
-        f"No table: subjects{' and classes' if by_class else ''} are named after folders and files."
-    ]
-    return table
+    origin = f"No table: subjects{' and classes' if by_class else ''} are named after folders and files."
+    return Listing(Table(table, str(root), origin=[origin]), root)
+
+
+def of_folders(root: Path, files: list[Path], by_class: bool) -> pd.DataFrame:
+    """The cells of `list_folders`."""
+    return list_folders(root, files, by_class).table.cells
 
 
 def of_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> pd.DataFrame:
+    """The cells of `list_bids`."""
+    return list_bids(root, chosen, asks).table.cells
+
+
+def list_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> Listing:
     """`chosen` has the values to keep of some entities. Without `asks`, only different tasks are refused."""
     from mne_bids import find_matching_paths
 
@@ -117,8 +126,8 @@ def of_bids(root: Path, chosen: Mapping[str, list[str]], asks: bool) -> pd.DataF
             table[key] = found[key]  # a covariate
     if lacking := sorted(everyone - set(table["subject"])):
         log.warning(f"Left out, for want of a recording of the chosen {listed(chosen)}: {listed(lacking, 50)}.")
-    table.attrs = {"origin": origin, "left_out": dict.fromkeys(lacking, "no recording of the chosen kind")}
-    return table
+    left_out = dict.fromkeys(lacking, "no recording of the chosen kind")
+    return Listing(Table(table, str(root / "participants.tsv"), origin=origin), root, is_bids=True, left_out=left_out)
 
 
 def warn_of_unused(folder: Path, used: list[Path], why: str, but: Path | None = None) -> None:

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
-from functools import cached_property
+from collections import Counter, defaultdict
+from functools import cache, cached_property
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
+from tinnitus_lightning.data.codebook import words
 from tinnitus_lightning.errors import Problems, listed
 from tinnitus_lightning.io.eeg.delimited import TEXT_SUFFIXES
 from tinnitus_lightning.io.eeg.discovery import SUFFIXES, files_below, is_recording
@@ -15,8 +16,8 @@ from tinnitus_lightning.io.tabular.tables import is_missing
 
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _OPPOSITES = [
-    (("pre", "before", "baseline"), ("post", "after", "followup", "follow_up")),
-    (("control", "controls", "healthy"), ("tinnitus", "patient", "patients")),
+    (words.BEFORE, words.AFTER),
+    (tuple(sorted(words.CONTROLS)), tuple(sorted(words.PATIENTS))),
     (("left",), ("right",)),
 ]
 
@@ -44,23 +45,28 @@ class Matcher:
         return paths
 
     def by_subject(self, table: pd.DataFrame) -> pd.Series:
-        """Empty where no file is named after the subject."""
+        """The file that is named after each row's subject, or an empty text if there is none."""
         files = [file for file in self.files if not file.lower().endswith(TEXT_SUFFIXES)] or self.files
         paths = pd.Series("", index=table.index, dtype=object)
-        named = {subject: _named_after(subject, files) for subject in set(table["subject"]) - {""}}
-        everyones = {file for own in named.values() for file in own}
-        for number, row in table[table["subject"] != ""].iterrows():
-            found = named[row["subject"]]
-            for column in ("label", "visit", "ear"):
-                if word := row.get(column):
+        index = _FileIndex(files)
+        named = {subject: _named_after(subject, index.near(subject)) for subject in set(table["subject"]) - {""}}
+        everyones = {file for found in named.values() for file in found}
+        # What every file is named, as a study's folder may be, tells nothing of one.
+        is_telling = cache(lambda word: not all(_names(file, word) for file in everyones))
+        keys = table.filter(["subject", "label", "visit", "ear"])
+        counts = keys.groupby("subject").nunique()
+        for number, row in keys[keys["subject"] != ""].iterrows():
+            subject, found = row["subject"], named[row["subject"]]
+            for column, word in row.drop("subject").items():
+                if word:
                     fitting = [file for file in found if _names(file, word)]
-                    # What every file is named, as a study's folder may be, tells nothing of one.
-                    others = [own for own in _opposites(word) if not all(_names(file, own) for file in everyones)]
-                    others = [own for own in others if not _names(row["subject"], own)]
-                    found = [file for file in found if not any(_asserts(file, own) for own in others)]
-                    has_other_rows = table[column][table["subject"] == row["subject"]].nunique() > 1
+                    opposites = [
+                        other for other in _opposites(word) if is_telling(other) and not _names(subject, other)
+                    ]
+                    found = [file for file in found if not any(_asserts(file, other) for other in opposites)]
+                    has_other_rows = counts[column][subject] > 1
                     found = fitting if fitting or has_other_rows else found
-            paths[number] = self._only(found, number, f"the subject {row['subject']}")
+            paths[number] = self._only(found, number, f"the subject {subject}")
         return paths
 
     def _is_exact(self, path: str) -> bool:
@@ -78,7 +84,7 @@ class Matcher:
             names |= {name + ending for ending in SUFFIXES}
         same_name = {file: _parts(file)[:-1] for file in self.files if _parts(file)[-1] in names}
         # One path must end with the other: pre/a.edf is not post/a.edf.
-        shared = {file: min(len(own), len(folders)) for file, own in same_name.items()}
+        shared = {file: min(len(parents), len(folders)) for file, parents in same_name.items()}
         fitting = [file for file, n in shared.items() if not n or same_name[file][-n:] == folders[-n:]]
         if fitting:
             return [file for file in fitting if shared[file] == max(shared[other] for other in fitting)]
@@ -96,6 +102,19 @@ class Matcher:
         return found[0]
 
 
+class _FileIndex:
+    """Files by the words and numbers in their paths, so that a subject is compared with a few of them only."""
+
+    def __init__(self, files: list[str]) -> None:
+        self.by_word: dict[str, list[str]] = defaultdict(list)
+        for file in files:
+            for word in set(_without_zeros(_words(file)).split("_")):
+                self.by_word[word].append(file)
+
+    def near(self, subject: str) -> list[str]:
+        return min((self.by_word[word] for word in _without_zeros(_words(subject)).split("_")), key=len)
+
+
 def _names(file: str, word: str) -> bool:
     return f"_{_words(word)}_" in f"_{_words(file)}_"
 
@@ -107,19 +126,19 @@ def _asserts(file: str, word: str) -> bool:
 
 def _opposites(word: str) -> tuple[str, ...]:
     for pair in _OPPOSITES:
-        for own, other in (pair, pair[::-1]):
-            if _words(word) in own:
+        for alike, other in (pair, pair[::-1]):
+            if _words(word) in alike:
                 return other
     return ()
 
 
 def _named_after(subject: str, files: list[str]) -> list[str]:
     """The files of the strictest reading that finds any."""
-    own = _words(subject)
+    name = _words(subject)
     parts = {file: [_words(part) for part in Path(file.removesuffix(".gz")).with_suffix("").parts] for file in files}
-    prefix = r"(sub_|subject_)?" + (r"([^\W\d]+_)?" if own.isdecimal() else "")
-    readings = [(own, False), (rf"{own}(_.*)?", False), (rf"{prefix}{_without_zeros(own)}(_.*)?", True)]
-    for pattern, loosely in readings if own else []:
+    prefix = r"(sub_|subject_)?" + (r"([^\W\d]+_)?" if name.isdecimal() else "")
+    readings = [(name, False), (rf"{name}(_.*)?", False), (rf"{prefix}{_without_zeros(name)}(_.*)?", True)]
+    for pattern, loosely in readings if name else []:
         spelt = {file: map(_without_zeros, names) if loosely else names for file, names in parts.items()}
         if found := [file for file in files if any(re.fullmatch(pattern, part) for part in spelt[file])]:
             return found

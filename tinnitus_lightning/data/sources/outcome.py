@@ -1,32 +1,29 @@
 """`data=outcome`: responders and non-responders, from questionnaire scores."""
 
 import logging
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
+from tinnitus_lightning.data.codebook import words
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.codebook.reading import Expectation
 from tinnitus_lightning.data.sources.folder import Folder
+from tinnitus_lightning.data.sources.tables import Listing
 from tinnitus_lightning.data.study import Cohort, Study
 from tinnitus_lightning.data.visits import QUESTIONNAIRES, before_or_after, same_followup
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.io.tabular.tables import numbers, plain
+from tinnitus_lightning.io.tabular.tables import Table, plain
 from tinnitus_lightning.settings import Config
 
 log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-9  # 50 - 45.2 is 4.799999999999997
-_DIAGNOSES = {
-    "tinnitus",
-    "patient",
-    "patients",
-    "control",
-    "controls",
-    "healthy",
-    "healthy_control",
-    "healthy_controls",
-}
+_DIAGNOSES = words.PATIENTS | words.CONTROLS
 
 
 class Outcome(Folder):
@@ -37,29 +34,39 @@ class Outcome(Folder):
     def caveats_against(self, trained: Config, study: Study) -> list[str]:
         if "threshold" not in trained or study.recordings["label"].isna().all():
             return super().caveats_against(trained, study)
-        visit, own = str(trained["visits"]["post"]), self.visits["post"]
+        visit, new_visit = str(trained["visits"]["post"]), self.visits["post"]
         then = _rule(trained["threshold"], trained["questionnaire"], visit)
-        now = _rule(self.threshold, self.questionnaire, visit if same_followup(visit, own) else own)
+        now = _rule(self.threshold, self.questionnaire, visit if same_followup(visit, new_visit) else new_visit)
         caveats = [] if then == now else [f"A responder here has {now}, and in the run had {then}."]
         return caveats + super().caveats_against(trained, study)
 
-    def read_rows(self, needed: list[str]) -> tuple[pd.DataFrame, Path, str]:
+    def find_rows(self, needed: list[str]) -> Listing:
         # A label column is only one way to give the outcome.
-        return super().read_rows([])
+        listing = super().find_rows([])
+        return replace(listing, knowledge=replace(listing.knowledge, visits=self.visits))
+
+    def expectation(self, folder: Path, needed: list[str]) -> Expectation:
+        """A column Group holds arms or diagnoses here, and not the outcome."""
+        return replace(super().expectation(folder, needed), finds_label=False)
+
+    def columns_kept_as_text(self, names: Collection[str]) -> list[str]:
+        """A score that is no number, or outside its scale, is an error here, and no missing value."""
+        name = plain(self.questionnaire)
+        return [column for column in (name, *self._score_columns(names, name).values()) if column in names]
 
     def settle_rows(self, cohort: Cohort, where: str, labelled: bool) -> None:
         rows = cohort.rows.assign(visit=before_or_after(cohort.rows, self.visits)).dropna(subset="visit")
         cohort.left_out |= dict.fromkeys(sorted(set(cohort.rows["subject"]) - set(rows["subject"])), "at neither visit")
-        rows.attrs = {"path": where, "delimiter": ";"}  # no score runs into the thousands
         name = plain(self.questionnaire)
         scores = self._scores(rows, name, cohort, where)
         others = _questionnaires(rows)
         advice = f"Did you mean data.questionnaire={others[0]}?" if others else "Name another with data.questionnaire."
-        is_diagnosis = not self.positive and {plain(own) for own in cohort.classes} & _DIAGNOSES
+        is_diagnosis = not self.positive and set(map(plain, cohort.classes)) & _DIAGNOSES
         if is_diagnosis:
             log.warning(f"The label column of {where} holds diagnoses, and no outcome. It is used as a covariate.")
             rows = rows.assign(diagnosis=rows["label"].map(dict(enumerate(cohort.classes))), label=np.nan)
             cohort.unknown_labels.clear()
+            cohort.other_classes.clear()
         elif scores is None and others:
             log.warning(f"The outcome is taken from the label column, as there is no {name}. {advice}")
         if scores is not None:
@@ -72,7 +79,7 @@ class Outcome(Folder):
                     f"{self.threshold:g} in {name}. Remove the label column, or set data.threshold."
                 )
             # The score after treatment defines the label, so it is no covariate.
-            rows = rows.drop(columns=[name, *self._score_columns(rows, name).values()], errors="ignore").assign(
+            rows = rows.drop(columns=[name, *self._score_columns(list(rows), name).values()], errors="ignore").assign(
                 **{
                     "label": from_scores.fillna(rows["label"]),
                     f"{name}_pre": rows["subject"].map(scores["pre"]),
@@ -99,19 +106,31 @@ class Outcome(Folder):
         rows = rows[rows["subject"].isin(baseline)]
         cohort.rows = rows.assign(followup=rows["visit"] == "post").drop(columns="visit")
 
-    def _score_columns(self, rows: pd.DataFrame, name: str) -> dict[str, str]:
+    def _score_columns(self, names: Collection[str], name: str) -> dict[str, str]:
         """Of a table with both scores on one row. They end in the names of data.visits, or else in pre and post."""
-        named = {ours: f"{name}_{plain(theirs)}" for ours, theirs in self.visits.items()}
-        return {visit: column if column in rows else f"{name}_{visit}" for visit, column in named.items()}
+        columns = {}
+        for visit, called in self.visits.items():
+            spellings = [f"{name}{gap}{ending}" for ending in (plain(called), visit) for gap in ("_", "")]
+            columns[visit] = next((column for column in spellings if column in names), f"{name}_{visit}")
+        return columns
 
     def _scores(self, rows: pd.DataFrame, name: str, cohort: Cohort, where: str) -> pd.DataFrame | None:
         """Each subject's score before and after, or None if the table has no such columns."""
-        if set((columns := self._score_columns(rows, name)).values()) <= set(rows):
-            scores = {visit: numbers(rows, column) for visit, column in columns.items()}
-            if columns["post"] != (wanted := f"{name}_{plain(self.visits['post'])}"):
-                log.warning(f"{where} has no column {wanted}, so the follow-up score is {columns['post']}.")
+        codebook, columns = cohort.codebook or Codebook(), self._score_columns(list(rows), name)
+
+        def numbers(column: str) -> pd.Series:
+            is_told = column in codebook.columns and column not in codebook.inferred
+            codes = (codebook.columns[column].missing if is_told else None) or []
+            cells = rows[[column]].mask(rows[[column]].isin(codes), "")
+            values = Table(cells, where, delimiter=";").numbers(column)  # no score runs into the thousands
+            return values.mask(values.isin(codes))
+
+        if set(columns.values()) <= set(rows):
+            scores = {visit: numbers(column) for visit, column in columns.items()}
+            if not columns["post"].endswith(wanted := plain(self.visits["post"])):
+                log.warning(f"{where} has no column {name}_{wanted}, so the follow-up score is {columns['post']}.")
         elif name in rows:
-            scores = {visit: numbers(rows, name).where(rows["visit"] == visit) for visit in ("pre", "post")}
+            scores = {visit: numbers(name).where(rows["visit"] == visit) for visit in ("pre", "post")}
         else:
             return None
         low, high = self.score_range
@@ -134,5 +153,6 @@ def _rule(threshold: float, questionnaire: str, visit: str) -> str:
 
 def _questionnaires(rows: pd.DataFrame) -> list[str]:
     """The columns that look like scores before and after."""
-    pairs = [name.removesuffix("_pre") for name in rows if f"{name.removesuffix('_pre')}_post" in rows]
+    stems = [name.removesuffix("pre") for name in rows if name.endswith("pre")]
+    pairs = [stem.removesuffix("_") for stem in stems if f"{stem}post" in rows]
     return pairs + [name for name in rows if name in QUESTIONNAIRES]

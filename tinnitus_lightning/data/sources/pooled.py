@@ -7,9 +7,12 @@ from pathlib import Path
 import pandas as pd
 from pydantic import Field
 
+from tinnitus_lightning.data.codebook.entries import Codebook
+from tinnitus_lightning.data.codebook.pooling import pooled
+from tinnitus_lightning.data.sources.columns import keep_where
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort
-from tinnitus_lightning.errors import Problems, listed
+from tinnitus_lightning.errors import Problems, UserError, listed
 from tinnitus_lightning.io.eeg.recordings import Reading
 
 log = logging.getLogger(__name__)
@@ -22,35 +25,33 @@ class Pooled(EegSource):
 
     def list_cohort(self, labelled: bool) -> Cohort:
         self._warn_of_idle_settings()
-        problems, unknown, tables, simulated = Problems(), Problems(), [], False
-        has_third_label = False
-        origin: list[str] = []
-        left_out: dict[str, str] = {}
+        problems, cohorts = Problems(), {}
         for name, member in self._members().items():
             with problems.gathering():
                 # One member may hold a single class, so only the pool is checked for two.
-                cohort = member.cohort(labelled, trainable=False)
-                rows = cohort.rows.assign(cohort=name)
-                tables.append(
-                    rows.assign(subject=f"{name}/" + rows["subject"], recording=f"{name}/" + rows["recording"])
-                )
-                problems += cohort.problems
-                unknown += cohort.unknown_labels
-                simulated |= cohort.simulated
-                has_third_label |= cohort.has_third_label
-                origin += [f"{name}: {line}" for line in cohort.origin]
-                left_out |= {f"{name}/{subject}": reason for subject, reason in cohort.left_out.items()}
-        if len(tables) < len(self.cohorts):
+                cohorts[name] = member.cohort(labelled, trainable=False)
+                problems += cohorts[name].problems
+        if len(cohorts) < len(self.cohorts):
             problems.raise_any()
-        return Cohort(
-            pd.concat(tables),
-            simulated=simulated,
-            problems=problems,
-            unknown_labels=unknown,
-            origin=origin,
-            left_out=left_out,
-            has_third_label=has_third_label,
-        )
+        pool, tables = Cohort(pd.DataFrame(), problems=problems), []
+        for name, cohort in cohorts.items():
+            rows, prefix = cohort.rows, f"{name}/"
+            tables.append(
+                rows.assign(cohort=name, subject=prefix + rows["subject"], recording=prefix + rows["recording"])
+            )
+            pool.unknown_labels += cohort.unknown_labels
+            pool.simulated |= cohort.simulated
+            pool.has_third_label |= cohort.has_third_label
+            pool.origin += [f"{name}: {line}" for line in cohort.origin]
+            pool.conditions += [f"{condition} in {name}" for condition in cohort.conditions]
+            pool.chosen_columns |= cohort.chosen_columns
+            pool.left_out |= {prefix + subject: why for subject, why in cohort.left_out.items()}
+            pool.other_classes |= {prefix + subject: why for subject, why in cohort.other_classes.items()}
+            pool.third_labels |= {prefix + subject: label for subject, label in cohort.third_labels.items()}
+            pool.cells += cohort.cells.prefixed(prefix)
+        pool.rows, pool.codebook = pooled(tables, [cohort.codebook or Codebook() for cohort in cohorts.values()])
+        keep_where(pool, self.where)
+        return pool
 
     def reading(self, row: pd.Series) -> Reading:
         return self._members()[row["cohort"]].reading(row)
@@ -60,8 +61,12 @@ class Pooled(EegSource):
 
     def _warn_of_idle_settings(self) -> None:
         given = {name: value for name in _OF_MEMBERS if (value := getattr(self, name)) and value != 1}
-        if idle := [name for name, value in given.items() if all(getattr(own, name) != value for own in self.cohorts)]:
+        if idle := [name for name, value in given.items() if all(getattr(one, name) != value for one in self.cohorts)]:
             log.warning(f"The pool's {listed(idle)} reaches no cohort, as each has its own. Set it in data.cohorts.")
+        if self.codebook or any(member.match for member in self.cohorts):
+            raise UserError(
+                "In a pool, each cohort has its own data.codebook, and data.match is set for the whole pool."
+            )
         if any(member.sites for member in self.cohorts):
             log.warning("A pooled cohort's own sites are not used. Set data.sites for the whole pool.")
 

@@ -9,13 +9,16 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from tinnitus_lightning.data.cache import Cache
+from tinnitus_lightning.data.codebook.infer import check_given
+from tinnitus_lightning.data.codebook.reading import Expectation, codebooks_for
+from tinnitus_lightning.data.sources.columns import type_rows
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.archives import unpack
 from tinnitus_lightning.io.eeg.channels import natural_key
 from tinnitus_lightning.io.eeg.recordings import Reading, files_of
-from tinnitus_lightning.io.tabular.tables import read_table
+from tinnitus_lightning.io.tabular.tables import TableFile
 from tinnitus_lightning.settings import Names
 
 log = logging.getLogger(__name__)
@@ -60,12 +63,19 @@ class Download(EegSource):
             log.warning(f"Left out for known faults (data.skip): {listed(rows['subject'][faulty].unique(), 20)}.")
         left_out |= dict.fromkeys(rows["subject"][faulty], "known faults (data.skip)")
         rows = rows[~faulty]
+        folder = (self.root / self.table).parent if self.table else self.root
+        knowledge, headings = codebooks_for(folder, self.codebook, self.run_codebook), {}
         if self.table:
-            extra = read_table(self.root / self.table, ["subject"], self.columns, self.encoding, self.sheet)
-            rows = rows.merge(extra.drop_duplicates("subject"), on="subject", how="left", suffixes=("", "_in_file"))
+            renames = Expectation(self.columns, self.sheet, knowledge).renames()
+            extra = TableFile(self.root / self.table, self.encoding).read(["subject"], renames, self.sheet)
+            check_given(knowledge.given, [*extra.headings.values(), *rows], extra.source)
+            people, headings = extra.cells.drop_duplicates("subject"), extra.headings
+            rows = rows.merge(people, on="subject", how="left", suffixes=("", "_in_file"))
         counts = rows.groupby("label")["subject"].nunique()
         log.info(f"Found {counts.get(1, 0)} patients and {counts.get(0, 0)} controls in {self.root}.")
-        return Cohort(rows.set_axis(range(1, len(rows) + 1)), ("control", "tinnitus"), left_out=left_out)
+        cohort = Cohort(rows.set_axis(range(1, len(rows) + 1)), ("control", "tinnitus"), left_out=left_out)
+        type_rows(cohort, self, knowledge, headings)
+        return cohort
 
     def describe(self, name: str, match: re.Match[str]) -> dict[str, object]:
         is_patient = bool(re.search(self.patient, name, re.IGNORECASE))
@@ -113,14 +123,17 @@ class AcousticTherapies(Download):
     def choose(self, rows: pd.DataFrame, labelled: bool) -> pd.DataFrame:
         wanted = rows["condition"].str.casefold() == self.condition.casefold()
         # Diagnosis takes the visit before therapy; an audit or an ERD/ERS analysis takes all.
-        if sessions := self.sessions or [self.visits.get("pre", "")] * labelled:
-            wanted &= rows["visit"].isin(sessions)
+        if self.sessions:
+            wanted &= rows["visit"].isin(self.sessions)
+        elif labelled:
+            wanted &= rows["visit"] == self.visits.get("pre", "")
         if self.groups:
             wanted &= rows["therapy"].str.contains("|".join(map(re.escape, self.groups)), case=False)
         if not wanted.any():
             found = "; ".join(listed(rows[name].unique()) for name in ("condition", "visit", "therapy"))
             raise UserError(f"No recording matches data.condition, data.sessions and data.groups. Found: {found}.")
-        if lacking := sorted(set(rows["subject"]) - set(rows["subject"][wanted])) if not self.groups else []:
+        lacking = sorted(set(rows["subject"]) - set(rows["subject"][wanted]))
+        if lacking and not self.groups:
             log.warning(f"No such recording, so left out: {listed(lacking)}.")
         return rows[wanted].drop(columns="condition")
 

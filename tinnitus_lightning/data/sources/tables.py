@@ -2,22 +2,28 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from tinnitus_lightning.data.labels import check_subjects, parse_labels
+from tinnitus_lightning.data.codebook.column_types import read_column
+from tinnitus_lightning.data.codebook.entries import Column
+from tinnitus_lightning.data.codebook.infer import Knowledge
+from tinnitus_lightning.data.labels import Labels, check_subjects, labels_by_cutoff, read_labels
+from tinnitus_lightning.data.sources.columns import apply_codebook
 from tinnitus_lightning.data.sources.matching import Matcher
 from tinnitus_lightning.data.study import Cohort, Source
-from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.tabular.sheets import WORKBOOK_SUFFIXES
-from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, is_missing
+from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, Table, is_missing
 
 log = logging.getLogger(__name__)
 
 SIMULATED_MARK = "SIMULATED.txt"
+_EXCLUDED = "named in data.exclude"
 
 
 def find_table(root: Path, name: Path | None) -> Path | None:
@@ -45,42 +51,135 @@ def tables_in(folder: Path) -> list[Path]:
     ]
 
 
-def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apart: Sequence[str] = ()) -> Cohort:
-    """From a table of text whose paths, if it has any, are relative to `folder`. An empty path becomes None.
+@dataclass(frozen=True)
+class Listing:
+    """A table of recordings as text, wherever it came from."""
+
+    table: Table
+    folder: Path  # that its paths start from
+    knowledge: Knowledge = field(default_factory=Knowledge)
+    file: Path | None = None  # None if the rows were made from folders or a BIDS dataset
+    finds_files: bool = False  # there is no column path, so files are found by the subjects' IDs
+    is_bids: bool = False
+    left_out: dict[str, str] = field(default_factory=dict)
+
+
+def cohort_from(listing: Listing, source: Source, apart: Sequence[str] = ()) -> Cohort:
+    """Read the labels, type the columns, choose the rows and find the files. An empty path becomes None.
 
     One subject's rows may share a file if they differ in one of the columns `apart`.
     """
-    problems, unknown = Problems(), Problems()
-    rows = table.rename(columns={name: f"{name}_in_file" for name in ("recording", "followup")})
-    classes = ("negative", "positive")
-    if "label" in rows:
-        rows["label"], classes = parse_labels(rows["label"], source.positive, source.negative, where, unknown)
-    else:
-        rows["label"] = np.nan
-    has_third_label = "label" in table and bool((rows["label"].isna() & ~is_missing(table["label"])).any())
-    matcher, origin = Matcher(folder, where, problems), list(table.attrs.get("origin", []))
-    if table.attrs.get("match_subjects"):
-        rows["path"] = matcher.by_subject(table)
+    table, where = _without_our_names(listing.table), listing.table.source
+    labels = _labels_of(table, source, listing.knowledge)
+    cohort = Cohort(
+        table.cells.assign(label=labels.values),
+        labels.classes,
+        simulated=(listing.folder / SIMULATED_MARK).exists(),
+        origin=list(table.origin),
+        left_out=dict(listing.left_out),
+    )
+    apply_codebook(cohort, table, source, listing.knowledge)
+    # The rows of those who are left out need no file, and no label that can be read.
+    is_excluded = cohort.rows["subject"].isin(source.exclude)
+    cohort.left_out |= dict.fromkeys(cohort.rows["subject"][is_excluded], _EXCLUDED)
+    rows = cohort.rows[~is_excluded].copy()
+    cohort.rows = rows
+    _note_labels(cohort, labels, table, source)
+
+    matcher = Matcher(listing.folder, where, cohort.problems)
+    if listing.finds_files:
+        rows["path"] = matcher.by_subject(table.cells)
     if "path" in rows:
         rows["recording"] = matcher.mend_paths(rows["path"])
-        paths = [
-            None if gone else folder / name
-            for name, gone in zip(rows["recording"], is_missing(rows["path"]), strict=True)
-        ]
-        rows["path"] = pd.Series(paths, index=rows.index, dtype=object)
-        named = rows.dropna(subset="path")
-        for _, same in named.groupby(named["path"].map(os.path.normpath)):
-            if same.filter(["path", *apart]).assign(path=0).duplicated().any() or same["subject"].nunique() > 1:
-                problems.append(
-                    f"{where}, rows {listed(same.index)} name the same file, {same['recording'].iloc[0]}: a "
-                    f"duplicate under {listed(same['subject'])}. Keep one row."
-                )
-    rows = check_subjects(rows, where, problems, getattr(source, "label_unit", None))
+        paths = [listing.folder / name for name in rows["recording"]]
+        rows["path"] = pd.Series(paths, index=rows.index, dtype=object).mask(is_missing(rows["path"]), None)
+        cohort.problems += _shared_files(rows, apart, where)
+    cohort.rows = check_subjects(rows, where, cohort.problems, getattr(source, "label_unit", None))
+    cohort.matched = matcher.how
     if matcher.how:
         examples = listed((f"{file} by {what}" for file, what in matcher.how.items()), 3)
-        log.warning(f"{len(matcher.how)} files were found as the only match: {examples}.")
-    simulated = (folder / SIMULATED_MARK).exists()
-    return Cohort(rows, classes, simulated, problems, unknown, origin, matcher.how, has_third_label=has_third_label)
+        cohort.origin.append(f"{len(matcher.how)} files were found as the only match: {examples}.")
+    return cohort
+
+
+def cohort_of(table: pd.DataFrame, folder: Path, source: Source, where: str, apart: Sequence[str] = ()) -> Cohort:
+    """`cohort_from`, for a plain table of text whose paths are relative to `folder`."""
+    return cohort_from(
+        Listing(
+            plain_table(table, where),
+            folder,
+        ),
+        source,
+        apart,
+    )
+
+
+def plain_table(cells: pd.DataFrame, where: str) -> Table:
+    """For cells that come with no headings but their names."""
+    return Table(cells, where, {str(name): str(name) for name in cells})
+
+
+def _without_our_names(table: Table) -> Table:
+    renames = {name: f"{name}_in_file" for name in ("recording", "followup")}
+    headings = {renames.get(name, name): heading for name, heading in table.headings.items()}
+    return replace(table, cells=table.cells.rename(columns=renames), headings=headings)
+
+
+def _labels_of(table: Table, source: Source, knowledge: Knowledge) -> Labels:
+    written = table.cells.get("label", pd.Series("", table.cells.index, dtype=object))
+    heading = table.headings.get("label", "label")
+    given = knowledge.given.columns.get(knowledge.given.headed(heading) or "", Column())
+    if (cutoff := getattr(source, "cutoff", None)) is not None and "label" in table.cells:
+        scores = read_column(heading, written, Column(type="number", unit=given.unit, missing=given.missing)).values
+        return labels_by_cutoff(scores, cutoff, heading)
+    codes = [code if isinstance(code, str) else f"{code:g}" for code in given.missing or []]
+    return read_labels(written.mask(written.isin(codes), ""), source.positive, source.negative)
+
+
+def _note_labels(cohort: Cohort, labels: Labels, table: Table, source: Source) -> None:
+    """Note the labels of the remaining rows that are unknown, or of a third class."""
+    rows = cohort.rows
+    written = table.cells["label"][rows.index] if "label" in table.cells else pd.Series("", rows.index)
+    is_third = rows["label"].isna() & ~is_missing(written)
+    cohort.has_third_label = bool(is_third.any())
+    for message, numbers in labels.unknown.items():
+        if len(numbers := numbers.intersection(rows.index)):
+            cohort.unknown_labels.append(f"{table.source}, row {listed(numbers, 5)}: {message}")
+    is_other = rows.index.isin(labels.others.index)
+    cohort.other_classes = dict(zip(rows["subject"][is_other], labels.others[rows.index[is_other]], strict=True))
+    cohort.third_labels = dict(zip(rows["subject"][is_other & is_third], written[is_other & is_third], strict=True))
+    in_two = sorted(set(cohort.third_labels) & set(rows["subject"][rows["label"].notna()]))
+    if in_two and not source.labels_traces():
+        cohort.unknown_labels.append(
+            f"{table.source}: the rows of {listed(in_two)} have different labels. Give each one."
+        )
+
+
+def _shared_files(rows: pd.DataFrame, apart: Sequence[str], where: str) -> Iterator[str]:
+    named = rows.dropna(subset="path")
+    files = named["path"].map(os.path.normpath)
+    for _, same in named[files.duplicated(keep=False)].groupby(files):
+        if same.filter(["path", *apart]).assign(path=0).duplicated().any() or same["subject"].nunique() > 1:
+            yield (
+                f"{where}, rows {listed(same.index)} name the same file, {same['recording'].iloc[0]}: a "
+                f"duplicate under {listed(same['subject'])}. Keep one row."
+            )
+
+
+def leave_out_other_classes(cohort: Cohort) -> None:
+    """Those whose label is neither of the two classes, such as bilateral beside left and right."""
+    unlabelled = set(cohort.rows["subject"][cohort.rows["label"].isna()])
+    others = {subject: why for subject, why in cohort.other_classes.items() if subject in unlabelled}
+    if others:
+        reasons = listed(f"{count} ({why})" for why, count in Counter(others.values()).items())
+        log.warning(
+            f"The classes are {cohort.classes[1]} and {cohort.classes[0]}, so these subjects are left out: {reasons}. "
+            "excluded.csv lists them. data.positive and data.negative choose the classes."
+        )
+    cohort.rows = cohort.rows[~(cohort.rows["subject"].isin(others) & cohort.rows["label"].isna())]
+    remaining = set(cohort.rows["subject"])  # by their other traces
+    cohort.left_out |= {subject: why for subject, why in others.items() if subject not in remaining}
+    cohort.other_classes = {}
 
 
 def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
@@ -90,8 +189,8 @@ def leave_out(cohort: Cohort, subjects: Sequence[str]) -> None:
             "Put IDs with leading zeros in quotes."
         )
     elif subjects:
-        log.warning(f"Left out by data.exclude: {listed(subjects, 50)}.")
-    cohort.left_out |= dict.fromkeys(subjects, "named in data.exclude")
+        log.info(f"Left out by data.exclude: {listed(subjects, 50)}.")
+    cohort.left_out |= dict.fromkeys(subjects, _EXCLUDED)
     cohort.rows = cohort.rows[~cohort.rows["subject"].isin(subjects)]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.eeg.stream import Stream
-from tinnitus_lightning.io.tabular.tables import is_missing, numbers, read_table
+from tinnitus_lightning.io.tabular.tables import TableFile, is_missing, read_table
 from tinnitus_lightning.io.text import read_text
 
 _LEVELS = 4  # eeg, session, subject and the dataset
@@ -37,8 +37,8 @@ def apply_sidecars(path: Path, stream: Stream) -> None:
         stream.unusable |= {name for name in stream.names if name.casefold() in marked}
     for sidecar in _applicable(path, "events.tsv")[-1:]:
         if len(sidecar.read_bytes().strip().splitlines()) > 1:
-            table = read_table(sidecar, ["onset", "duration"])
-            onsets, durations = numbers(table, "onset"), numbers(table, "duration").fillna(0)
+            events = TableFile(sidecar).read(["onset", "duration"])
+            table, onsets, durations = events.cells, events.numbers("onset"), events.numbers("duration").fillna(0)
             for column in {"trial_type", "value"} & set(table):
                 rows = ~is_missing(table[column]) & onsets.notna()
                 stream.annotations += zip(onsets[rows], durations[rows], table[column][rows], strict=True)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.ears import ear_named
-from tinnitus_lightning.io.tabular.tables import as_numbers, is_missing, numbers, plain, read_table
+from tinnitus_lightning.io.tabular.tables import TableFile, as_numbers, is_missing, plain, read_table
 from tinnitus_lightning.io.units import microvolts_in
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,8 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     """The traces of a table that has a column of times, and a column of amplitudes or one for each level."""
     if not path.is_file():
         raise UserError(f"{path} does not exist.")
-    table = read_table(path, [], columns, encoding, wanted=[*_TIMES, *_AMPLITUDES])
+    file = TableFile(path, encoding).read([], columns, wanted=[*_TIMES, *_AMPLITUDES])
+    table = file.cells
     time = next((name for name in _TIMES if name in table), None)
     named = next(([name] for name in _AMPLITUDES if name in table), [])
     levels = {name: _facts_in(name) for name in table if not named and _LEVEL_HEADER.search(name)}
@@ -91,7 +92,7 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     times = as_numbers(table[time]).to_numpy()  # commas in a rising time axis cannot mark thousands
     traces = []
     for name in named or levels:
-        amplitude = numbers(table, name).to_numpy()
+        amplitude = file.numbers(name).to_numpy()
         microvolts = microvolts_in(in_file.get(name, name).rpartition("_")[2])
         try:
             trace = make_trace(times, amplitude, sfreq, unit, microvolts)

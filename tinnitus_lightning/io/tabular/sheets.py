@@ -77,7 +77,9 @@ def _xlsx_layout(path: Path, content: IO[bytes]) -> tuple[list[Merge], list[int]
     """The merged cells and the hidden rows. Also refuses an endless row, which openpyxl would hold in memory whole."""
     from openpyxl.utils import range_boundaries
 
-    merges, hidden_rows, in_row, total, rest = [], [], 0, 0, b""
+    merges: list[Merge] = []
+    hidden_rows: list[int] = []
+    in_row, total, rest = 0, 0, b""
     while chunk := content.read(2**20):
         text, _, rest = (rest + chunk).rpartition(b">")
         for number, part in enumerate(re.split(rb"<(?:\w+:)?row[\s>]", text + b">")):

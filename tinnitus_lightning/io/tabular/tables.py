@@ -139,10 +139,10 @@ class TableFile:
             reading, top, at = self._find_header([], wanted, names, name)
             headings, _ = whole_header(top, at, ["subject"], names)
             header_number, _ = top[at]
-            body = [cells[: len(headings)] for number, cells in reading.rows() if number > header_number]
-            limits.enforce(self.path, len(body) * len(headings), limits.TABLE_CELLS, "cells")
-            frame = pd.DataFrame(body, dtype=object).reindex(columns=range(len(headings))).fillna("")
-            frame = frame.astype(object).set_axis(headings, axis=1)
+            rows = [cells for number, cells in reading.rows() if number > header_number]
+            limits.enforce(self.path, len(rows) * len(headings), limits.TABLE_CELLS, "cells")
+            body = [(cells + [""] * len(headings))[: len(headings)] for cells in rows]
+            frame = pd.DataFrame(body, columns=headings, dtype=object)
             yield frame.loc[:, (frame.columns != "") & ~frame.columns.duplicated()]
 
     def _find_header(
@@ -166,6 +166,9 @@ class TableFile:
         if not (rows := top(reading)):
             raise UserError(f"{self.path} is empty.")
         row_scores = [likeness(cells) for _, cells in rows]
+        if not max(row_scores).known:  # a row of data may have more different cells, but the header has more words
+            worded = ({cell for cell in cells if any(map(str.isalpha, cell))} for _, cells in rows)
+            row_scores = [_Likeness(distinct=len(cells)) for cells in worded]
         return reading, rows, row_scores.index(max(row_scores))
 
 
