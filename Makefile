@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test bench bench-scale bench-validity
+.PHONY: install demo lint test test-quick bench bench-scale bench-validity
 
 install: .venv/installed
 
@@ -13,12 +13,17 @@ install: .venv/installed
 demo: install
 	$(BIN)/python train.py
 
-test: install
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test: lint
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+test-quick: lint
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
