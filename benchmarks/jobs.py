@@ -104,7 +104,9 @@ class Jobs:
         return {"scoring": (then, now)}
 
     def erds_demo(self) -> Seconds:
-        then, now = (own.seconds("evaluate.py", "erds", "analysis=erds", cores=2) for own in (self.then, self.now))
+        then, now = (
+            version.seconds("evaluate.py", "erds", "analysis=erds", cores=2) for version in (self.then, self.now)
+        )
         return {"erds_demo": (then, now)}
 
     def _dense_data(self) -> list[str]:

@@ -21,15 +21,19 @@ _ALWAYS_TRUSTED = ("tinnitus_lightning", "pytorch_lightning.callbacks", "pytorch
 
 @dataclass(frozen=True)
 class Builder:
-    """Imports what `_target_` names. A run folder may come from anyone, so its targets must be `trusted`."""
+    """Makes settings and classes from a plain configuration, and imports what its `_target_`s name.
 
-    trusted: Collection[str] | None = None  # modules besides this package; None trusts all
+    Args:
+        trusted: Modules that may be imported besides this package, since a run folder may come from anyone.
+            None trusts all.
+    """
+
+    trusted: Collection[str] | None = None
 
     def locate(self, target: str, where: str) -> type:
+        """Import the class `target`. `where` is the setting that names it, for messages."""
         module, _, name = str(target).rpartition(".")
-        if self.trusted is not None and not any(
-            f"{module}.".startswith(f"{allowed}.") for allowed in (*_ALWAYS_TRUSTED, *self.trusted)
-        ):
+        if not self._trusts(module):
             raise UserError(
                 f"The run's {where} is {target}, which is not part of this package. If that code is yours, "
                 f'allow it with "trust=[{module}]".'
@@ -70,6 +74,11 @@ class Builder:
                 f"{where}._target_: {found.__name__} is not a {base.__name__}. A network goes in {where}.net."
             )
         return found, self.build(fields, typing.get_type_hints(found.__init__)["settings"], where)
+
+    def _trusts(self, module: str) -> bool:
+        if self.trusted is None:
+            return True
+        return any(f"{module}.".startswith(f"{allowed}.") for allowed in (*_ALWAYS_TRUSTED, *self.trusted))
 
     def _nested(self, value: Any, where: str) -> Any:
         if isinstance(value, list):

@@ -10,6 +10,8 @@ Config = dict[str, Any]
 
 
 class Settings(BaseModel):
+    """A frozen group of settings, which refuses unknown keys."""
+
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
@@ -38,6 +40,7 @@ Band = tuple[float, float]
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Config:
+    """Nested settings under dotted keys, such as `model.train.lr`."""
     flat: Config = {}
     for key, value in config.items():
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}

@@ -7,7 +7,7 @@ from tinnitus_lightning.terminal import collecting
 
 
 class Command(Settings):
-    """Its fields are its typed settings."""
+    """Something that `train.py` or `evaluate.py` does. The fields of a subclass are its typed settings."""
 
     def execute(self, out: RunFolder, notes: list[str]) -> None:
         """Write the results into `out`. `notes` grows by each warning that is logged, for the report."""
@@ -15,6 +15,6 @@ class Command(Settings):
 
 
 def carry_out(command: Command, config: Config, out: RunFolder) -> None:
-    """In this process. `config` is what the command was made from, for the folder's config.yaml."""
+    """Execute `command` in this process. `config` is what it was made from, and is saved in the folder `out`."""
     with stopping_on_full_disk(), out.claimed(config), collecting() as notes:
         command.execute(out, notes)

@@ -48,6 +48,7 @@ def _saying_how_to_resume(folder: RunFolder) -> Iterator[None]:
 
 
 def _count_devices(trainer: Mapping[str, Any]) -> int:
+    """The number of devices on this node."""
     devices = trainer["devices"]
     if devices in ("auto", -1):
         import torch

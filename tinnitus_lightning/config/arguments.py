@@ -28,6 +28,7 @@ _ITEM = re.compile(rf"\s*(?:{_QUOTED}|\$\{{[^}}]*\}}|[^,\[\]{{}}]+)")
 
 
 def for_hydra(arguments: Sequence[str]) -> list[str]:
+    """Add the quotes that Hydra needs to read each argument as it was typed."""
     # cmd.exe passes single quotes on.
     arguments = [text[1:-1] if re.fullmatch(r"'[^'=]+=.*'", text) else text for text in arguments]
     is_sweep = any(map(_ASKS_FOR_A_SWEEP.match, arguments))
@@ -40,12 +41,14 @@ def quoted(text: str) -> str:
 
 def _override(argument: str, is_sweep: bool) -> str:
     key, _, value = argument.partition("=")
-    if key.lstrip("+") in _TEXTS and _exists(value):
+    takes_text = key.lstrip("+") in _TEXTS
+    if takes_text and _exists(value):
         return f"{key}={quoted(value)}"
-    if _parses(argument) and (key.lstrip("+") not in _TEXTS or _is_hydras_own(value) or _ESCAPE.search(value)):
+    needs_quotes = takes_text and not _is_hydras_own(value) and not _ESCAPE.search(value)
+    if _parses(argument) and not needs_quotes:
         return argument
     if value[0] + value[-1] in ("[]", "{}"):
-        is_text = key.lstrip("+") in _TEXTS and "{" not in value
+        is_text = takes_text and "{" not in value
         return f"{key}={_quote_items(value, is_text)}"
     # `Smith, J` is one name, also in a sweep.
     choices = re.split(r",(?! )", value) if is_sweep else [value]
@@ -57,6 +60,7 @@ def _exists(path: str) -> bool:
 
 
 def _is_hydras_own(value: str) -> bool:
+    """Whether `value` is written in Hydra's grammar: null, quoted, a sweep or an interpolation."""
     is_quoted = re.fullmatch(rf"({_QUOTED})(,({_QUOTED}))*", value)
     return bool(value.lower() == "null" or is_quoted or _SWEEP_FUNCTION.fullmatch(value) or value.startswith("${"))
 
@@ -70,11 +74,13 @@ def _parses(argument: str) -> bool:
 
 
 def _quote_items(container: str, is_text: bool) -> str:
-    """All of a list of texts; otherwise only what Hydra cannot read."""
+    """Quote the items of a list or a dictionary: all if `is_text`, and otherwise those that Hydra cannot read."""
 
     def quote(match: re.Match[str]) -> str:
         item = match[0].strip()
-        name, colon, value = item.partition(":") if _innermost(container[: match.start()]) == "{" else ("", "", item)
+        name, colon, value = "", "", item
+        if _innermost(container[: match.start()]) == "{":
+            name, colon, value = item.partition(":")
         value = value.strip()
         if not value or _is_hydras_own(value) or (not is_text and _parses(f"key=[{value}]")):
             return item

@@ -51,13 +51,17 @@ def bookmarked(arguments: list[str], command: list[str]) -> Iterator[list[str]]:
 
 
 def remember(folder: Path) -> None:
+    """Note the folder of the running command, for the next time that it is given."""
     for mark in _held:
         write_text(mark, str(folder.absolute()))
 
 
 @contextmanager
 def _kept_if_stopped(mark: Path) -> Iterator[None]:
-    """After a mistake or a crash the user changes something, and expects a new run."""
+    """Remove `mark` unless the command is stopped from outside.
+
+    After a mistake or a crash the user changes something, and expects a new run.
+    """
     was_kept = mark.is_file()
     try:
         yield

@@ -24,7 +24,10 @@ _OF_READING = ("sfreq", "channels", "key", "cap", "rename", "scale", "drop_dead"
 
 
 def compose(name: str, overrides: Sequence[str]) -> DictConfig:
-    """Not through `hydra.compose`, whose global state a running job or the user's own program may hold."""
+    """Compose the configuration `name` with `overrides`.
+
+    This avoids `hydra.compose`, whose global state a running job or the user's own program may hold.
+    """
     state = version.VersionBase.instance()
     before = state.version_base
     version.setbase("1.3")
@@ -36,6 +39,7 @@ def compose(name: str, overrides: Sequence[str]) -> DictConfig:
 
 
 def plain(cfg: DictConfig) -> Config:
+    """Resolve `cfg` into plain containers, with absolute paths and with every pooled cohort written out."""
     config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
     _refuse_true_for_a_number(config.get("clean") or {})
     data = config["data"]
@@ -44,7 +48,8 @@ def plain(cfg: DictConfig) -> Config:
         # Each gets a copy, since lists that they shared would be saved as YAML aliases.
         data["cohorts"] = [_member(entry, data, deepcopy(default)) for entry in data["cohorts"]]
     table, root = data.get("table"), data.get("root")
-    if table and Path(str(table)).is_file() and not (root and Path(str(root), str(table)).is_file()):
+    is_in_root = table and root and Path(str(root), str(table)).is_file()
+    if table and Path(str(table)).is_file() and not is_in_root:
         data["table"] = absolute(table)  # it was named from here, and not from the root
     for key in PATHS:
         group, _, name = key.rpartition(".")
@@ -65,7 +70,7 @@ def data_preset(name: str) -> Config:
 
 
 def _refuse_true_for_a_number(clean: Config) -> None:
-    """It would count as 1. Checked here, so that a finished run that had it still opens."""
+    """Refuse `true` for a cleaning step: it would count as 1. This is not in `Cleaning`, so old runs still open."""
     if wrong := [f"clean.{name}={usual}" for name, usual in _USUAL.items() if clean.get(name) is True]:
         raise UserError(f"These steps take a number, and not true. Usual are: {' '.join(wrong)}.")
 

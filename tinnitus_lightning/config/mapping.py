@@ -23,7 +23,8 @@ def configure(name: str, settings: Mapping[str, Any], base: Path | None = None) 
     if base:
         rerun.register(base)
     try:
-        cfg = compose(rerun.RERUN if base else name, [_as_override(key, values.pop(key)) for key in choices])
+        overrides = [_as_override(key, values.pop(key)) for key in choices]
+        cfg = compose(rerun.RERUN if base else name, overrides)
         if cfg.hydra.mode == RunMode.MULTIRUN and (cfg.hydra.sweeper.get("params") or "search" in choices):
             raise UserError("These settings are a sweep. Run it with train.py, or call train() in a loop.")
         with open_dict(cfg):
@@ -37,7 +38,7 @@ def configure(name: str, settings: Mapping[str, Any], base: Path | None = None) 
 
 
 def _set(cfg: DictConfig, key: str, value: Any) -> list[str]:
-    """A group's own dictionary, as in `{"data": {"root": ...}}`, counts key by key."""
+    """Set a value, and return the keys that were set. A group's dictionary is set key by key."""
     name = key.lstrip("+")
     if isinstance(value, dict) and "." not in name and isinstance(cfg.get(name), DictConfig):
         return [given for inner, item in value.items() for given in _set(cfg, f"{key}.{inner}", item)]
@@ -46,6 +47,7 @@ def _set(cfg: DictConfig, key: str, value: Any) -> list[str]:
 
 
 def _is_choice(key: str, value: object) -> bool:
+    """Whether the setting chooses a file of a group in conf/, as `model=tangent` does."""
     return (CONF / key.lstrip("+")).is_dir() and not isinstance(value, dict)
 
 

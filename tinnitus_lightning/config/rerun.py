@@ -15,22 +15,29 @@ RERUN = "rerun"
 
 
 def register(file: Path) -> None:
-    """Make it Hydra's primary config `RERUN`. It may come from anyone, so it can neither interpolate nor set Hydra."""
+    """Make a run's config.yaml Hydra's primary config `RERUN`.
+
+    The file may come from anyone, so its interpolations are escaped and its settings of Hydra are dropped.
+    """
     config = RunFolder(file.parent).training_config(name=file.name)
     config.pop("hydra", None)
     overlays: list[Any] = [{group: None} for group in ("logger", "callbacks", "debug")]
-    own = {"defaults": ["hydra_setup", "hydra_train", "_self_", *overlays], "resume": None, "pool": None, "trust": []}
-    ConfigStore.instance().store(RERUN, _literal(config) | own)
+    additions = {
+        "defaults": ["hydra_setup", "hydra_train", "_self_", *overlays],
+        "resume": None,
+        "pool": None,
+        "trust": [],
+    }
+    ConfigStore.instance().store(RERUN, _literal(config) | additions)
 
 
 def from_arguments(arguments: Sequence[str]) -> list[str] | None:
-    """The other arguments, if Hydra's flags name a run's config.yaml, which is then registered."""
+    """If Hydra's flags name a run's config.yaml, register it and return the other arguments. Otherwise None."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-path", "-cp", "--config-dir", "-cd", default=".")
     parser.add_argument("--config-name", "-cn")
-    flags, rest = parser.parse_known_args(
-        ["--cfg" if text == "-c" else text for text in arguments]
-    )  # or it abbreviates
+    # argparse would take Hydra's -c for an abbreviation of -cp, -cd or -cn.
+    flags, rest = parser.parse_known_args(["--cfg" if text == "-c" else text for text in arguments])
     if flags.config_name is None and flags.config_path == ".":
         return None
     file = Path(flags.config_path, f"{(flags.config_name or 'config').removesuffix('.yaml')}.yaml")

@@ -25,12 +25,15 @@ _MOVE_SUBJECTS = {"split", "split.seed", "split.test", "split.path", "data.exclu
 
 
 def sweep_name(folder: str) -> str:
-    """The same for a sweep's jobs. The folder's own name could say something about the patients."""
+    """A name that a sweep's jobs share. It is a hash, since the folder's name could say something about patients."""
     return "sweep-" + hashlib.sha256(absolute(folder).encode()).hexdigest()[:8]
 
 
 def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
-    """Hydra keeps a job's exception until the sweep ends, so it gets one that holds no frames, and so no tensors."""
+    """Do one job of a sweep, and free its memory if it fails. In a search, a diverged trial gets the worst score.
+
+    Hydra keeps a job's exception until the sweep ends. So it gets a copy without frames, which would hold tensors.
+    """
     failure: Exception
     try:
         return work()
@@ -48,6 +51,8 @@ def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
 
 
 class SweepSummary(Callback):
+    """Hydra's callback that checks a sweep before it starts, and keeps its summary.csv up to date."""
+
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         remember(Path(str(config.hydra.run.dir)))
 
@@ -75,14 +80,15 @@ class SweepSummary(Callback):
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         from tinnitus_lightning.runs.sweep import SUMMARY, overview
 
-        if ((sweep := Path(str(config.hydra.sweep.dir)).resolve()) / SUMMARY).is_file():
+        sweep = Path(str(config.hydra.sweep.dir)).resolve()
+        if (sweep / SUMMARY).is_file():
             print(f"\n{overview(sweep)}")
             if "split.only" in _swept(config):
                 print(f"Join the folds into one run with: pool={sweep}")
 
 
 def fit_slurm_request(config: DictConfig) -> None:
-    """The launcher makes one request for all jobs, before any swept setting has its value."""
+    """Ask SLURM for the GPUs that a job uses. There is one request for all jobs, so the hardware cannot be swept."""
     launcher, trainer = config.hydra.launcher, config.trainer
     if not launcher._target_.endswith("SlurmLauncher"):
         return
@@ -105,7 +111,8 @@ def optimises(sweeper: DictConfig) -> bool:
 
 def _check_search(config: DictConfig) -> None:
     is_search = config.searching or optimises(config.hydra.sweeper)
-    if is_search and (swept := sorted(_MOVE_SUBJECTS & _swept(config))):
+    swept = sorted(_MOVE_SUBJECTS & _swept(config)) if is_search else []
+    if swept:
         raise UserError(
             f"A search cannot vary {swept[0]}: one trial would be chosen by subjects whom another holds out."
         )

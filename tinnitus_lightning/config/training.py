@@ -35,6 +35,7 @@ def train(config: Config, given: list[str], out: RunFolder, sweep: str | None = 
 
 
 def _resumed(saved: Config, config: Config, given: list[str]) -> Config:
+    """The `saved` settings, with those of the user's changes that a resumed run allows."""
     free = [key for key in given if is_within(key, _MAY_CHANGE_ON_RESUME)]
     others = [key for key in given if key not in (*free, "resume")]
     # The run's own command with resume= added is fine too, also where newer settings have defaults that it lacks.
@@ -46,8 +47,9 @@ def _resumed(saved: Config, config: Config, given: list[str]) -> Config:
         )
     saved["trainer"]["max_time"] = None  # it limits a command, not the run
     for key in free:
-        group, name, *_ = [*key.split("."), None]
-        if name:
+        group, _, inner = key.partition(".")
+        if inner:
+            name = inner.partition(".")[0]
             saved[group][name] = config[group][name]
         else:
             saved[group] = config[group]

@@ -10,7 +10,7 @@ from tinnitus_lightning.settings import Config
 
 
 def idle_settings(config: Config, given: list[str]) -> Iterator[str]:
-    """`given` has the keys that the user set, each as often as they named it."""
+    """Yield a warning for each such setting. `given` has the keys that the user set, each as often as they named it."""
     if given.count("model.bands") == 1 and config["model"].get("bands"):
         yield (
             f"model.bands={{...}} is merged with the model's own, so the bands are {listed(config['model']['bands'])}. "

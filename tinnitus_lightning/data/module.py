@@ -26,16 +26,29 @@ Batch = dict[str, dict[str, torch.Tensor]]
 
 @dataclass(frozen=True)
 class FoldWindows:
-    """All that training may see."""
+    """All that training may see of one fold.
+
+    Args:
+        train: The training subjects' windows.
+        val: The validation subjects' windows. There may be none.
+        unlabelled: A target clinic's traces, with their labels removed.
+    """
 
     train: Windows
     val: Windows
-    unlabelled: Windows | None = None  # a target clinic, with its labels removed
+    unlabelled: Windows | None = None
 
 
 @dataclass(frozen=True)
 class Draws:
-    """How a phase draws its batches."""
+    """How a phase draws its batches.
+
+    Args:
+        steps: Batches in an epoch.
+        val_steps: Validation batches.
+        labelled: Samplers of the training or validation windows, by the name that their part has in a batch.
+        unlabelled: Samplers of the target clinic's traces.
+    """
 
     steps: int
     val_steps: int
@@ -44,6 +57,8 @@ class Draws:
 
 
 class Batches(Dataset):
+    """Makes the batch of a key, which is (stream, epoch, step). `parts` has the windows and the sampler by name."""
+
     def __init__(self, parts: Mapping[str, tuple[Windows, SamplerFactory]], seed: int) -> None:
         self.seed = seed
         self.parts = {
@@ -63,7 +78,10 @@ class Batches(Dataset):
 
 @dataclass
 class Keys:
-    """The keys of an epoch's batches. On a resume, workers fetch before Lightning would call `set_epoch`."""
+    """The keys of an epoch's batches.
+
+    `epoch` is a function because, on a resume, workers fetch batches before Lightning would call `set_epoch`.
+    """
 
     steps: int
     stream: int
@@ -78,7 +96,16 @@ class Keys:
 
 
 class FoldData(LightningDataModule):
-    """`held_out` and `phase` serve a Trainer of the user's own. A run never hands them to training."""
+    """The batches of one phase of one fold. `tinnitus_lightning.modules` returns one.
+
+    Args:
+        windows: What training may see.
+        draws: How batches are drawn.
+        seed: With the rank, the epoch and the step, it decides each batch.
+        workers: Processes that read batches. 0 reads them in this process.
+        held_out: The windows for `test` and `predict`. A run never passes them.
+        phase: The phase that a Trainer of your own should train. A run never passes it.
+    """
 
     def __init__(
         self,
@@ -105,17 +132,19 @@ class FoldData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader:
         rank = self.trainer.global_rank if self.trainer else 0
-        return self._loader(self.training, Keys(self.draws.steps, 1 + rank, self._epoch))
+        return self._loader(self.training, Keys(self.draws.steps, stream=1 + rank, epoch=self._epoch))
 
     def val_dataloader(self) -> DataLoader | list[DataLoader]:
         """The same batches in every epoch and on every rank, so that all ranks stop together."""
-        return [] if self.validation is None else self._loader(self.validation, Keys(self.draws.val_steps, 0, int))
+        if self.validation is None:
+            return []
+        return self._loader(self.validation, Keys(self.draws.val_steps, stream=0, epoch=_first_epoch))
 
     def test_dataloader(self) -> DataLoader:
         """A batch is the `Windows` of one held-out subject, since some methods judge them together."""
         if self.held_out is None:
             raise UserError("This data module has no held-out subjects. Make it with tinnitus_lightning.modules().")
-        subjects: Any = [own for _, own in self.held_out.by_subject()]
+        subjects: Any = [windows for _, windows in self.held_out.by_subject()]
         return DataLoader(subjects, batch_size=None, collate_fn=_unchanged)
 
     def predict_dataloader(self) -> DataLoader:
@@ -140,9 +169,13 @@ class FoldData(LightningDataModule):
 
 
 def _start_method() -> str | None:
-    """In a job of Hydra's joblib launcher the default is loky's, which a DataLoader cannot use."""
+    """How to start workers. Under Hydra's joblib launcher the default is loky's, which a DataLoader cannot use."""
     is_loky = str(multiprocessing.get_start_method(allow_none=True)).startswith("loky")
     return multiprocessing.get_all_start_methods()[0] if is_loky else None
+
+
+def _first_epoch() -> int:
+    return 0
 
 
 def _unchanged(batch: Any) -> Any:

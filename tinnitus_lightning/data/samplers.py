@@ -44,7 +44,7 @@ class SamplerC:
     def __init__(self, index: pd.DataFrame, subjects: int, windows: int) -> None:
         everyone = _by_subject(index)
         self.windows = min(windows, max(map(len, everyone)))
-        self.subjects = [own for own in everyone if len(own) >= self.windows]
+        self.subjects = [rows for rows in everyone if len(rows) >= self.windows]
         self.count = min(subjects, len(self.subjects))
         if self.windows < 2:
             raise UserError("The recordings are too short: task C needs a subject with two windows.")
@@ -66,18 +66,21 @@ class Balanced:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         classes = [self.classes[i % len(self.classes)] for i in range(self.size)]
         subjects = [members[rng.integers(len(members))] for members in classes]
-        return np.array([own[rng.integers(len(own), size=self.windows)] for own in subjects])
+        return np.array([rows[rng.integers(len(rows), size=self.windows)] for rows in subjects])
 
 
 def _by_subject(index: pd.DataFrame) -> list[np.ndarray]:
+    """The positions of each subject's windows."""
     return list(index.groupby("subject").indices.values())
 
 
 def _by_class(index: pd.DataFrame) -> list[list[np.ndarray]]:
+    """For each class, the positions of each of its subjects' windows."""
     labels, subjects = index["label"].to_numpy(), _by_subject(index)
-    return [[own[labels[own] == label] for own in subjects if label in labels[own]] for label in (0, 1)]
+    return [[rows[labels[rows] == label] for rows in subjects if label in labels[rows]] for label in (0, 1)]
 
 
 def _draw(subjects: list[np.ndarray], count: int, windows: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw `count` different subjects, and `windows` different windows of each."""
     chosen = rng.choice(len(subjects), count, replace=False)
     return np.array([rng.choice(subjects[i], windows, replace=False) for i in chosen])

@@ -22,6 +22,18 @@ _TREE_SAMPLES = 4000
 
 
 class AutoEncoderSettings(MethodSettings):
+    """The settings of `AutoEncoder`.
+
+    Args:
+        site: Of EEG, only the electrode nearest to this one is used, as in the MECRL paper.
+        hidden: Units in each hidden layer.
+        embedding: Values that the encoder gives.
+        siamese: The weight of the loss on pairs of windows.
+        inner_lr: The size of the inner step of meta-learning. None trains in the usual way.
+        trees: XGBoost on the embedding, in place of the dense head.
+        train: The schedule of the only phase.
+    """
+
     site: str
     hidden: PositiveInt
     embedding: PositiveInt
@@ -45,7 +57,14 @@ class AutoEncoderNet(nn.Module):
 
 
 class AutoEncoder(Method):
-    """Of EEG it takes one electrode, as the MECRL paper does: the one nearest to `site`."""
+    """An auto-encoder of one channel, with a classifier on its embedding.
+
+    With `trees`, `score` uses XGBoost, and `forward` gives the logit of a head that is never trained.
+
+    Args:
+        settings: See `AutoEncoderSettings`.
+        layout: What a window holds.
+    """
 
     takes = ("eeg", "abr")
 
@@ -53,7 +72,8 @@ class AutoEncoder(Method):
         super().__init__(settings, layout)
         self.settings = settings
         self.channel = 0
-        if placed := [i for i, name in enumerate(layout.channels) if has_position(name)]:
+        placed = [i for i, name in enumerate(layout.channels) if has_position(name)]
+        if placed:
             nearness = positions([layout.channels[i] for i in placed]) @ positions([settings.site])[0]
             self.channel = placed[nearness.argmax()]
         self.scaler = Scaler("window" if layout.kind == "eeg" else "features", (1, layout.n_times))
@@ -81,7 +101,8 @@ class AutoEncoder(Method):
         return self.net.encoder(self._signal(x))
 
     def score(self, windows: Windows) -> np.ndarray:
-        if not (trees := self.settings.trees):
+        trees = self.settings.trees
+        if not trees:
             return super().score(windows)
         embeddings = np.concatenate([self._embeddings(chunk) for chunk in windows.chunks()])
         return scipy.special.expit(trees.logits(self.fitted["booster"], embeddings))

@@ -1,5 +1,6 @@
-"""Keeps BatchNorm's statistics true to the weights wherever a Trainer validates or saves them."""
+"""Measures BatchNorm's statistics for the current weights, before a Trainer validates or saves them."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -22,7 +23,7 @@ class FreshStatistics(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.norms = trained_norms(module)
-        self.recent = deque(maxlen=-(-_BATCHES // trainer.world_size))
+        self.recent = deque(maxlen=math.ceil(_BATCHES / trainer.world_size))
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Batch, index: int) -> None:
         if self.norms:

@@ -21,8 +21,33 @@ from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, class
 from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.dsuda import coral, mean_where, separation, two_layers
 
+_AUTOENCODER, _DISCRIMINATORS = 0, 1  # positions among the optimisers
+
 
 class DsudaSettings(MethodSettings):
+    """The settings of `Dsuda`.
+
+    Args:
+        disentangle: Whether a second encoder takes up what differs between the clinics.
+        adapt_domain: Whether to use the discriminator of clinics.
+        adapt_side: Whether to use the discriminator of ears.
+        hidden: Units in each network's first layer.
+        embedding: Values that an encoder gives.
+        batch_size: Traces from each clinic in a batch.
+        steps: Batches in an epoch.
+        val_steps: Validation batches.
+        warmup_epochs: Epochs without the discriminators.
+        epochs: Epochs of adversarial training.
+        autoencoder_steps: Updates of the auto-encoder on each batch.
+        discriminator_steps: Updates of the discriminators on each batch.
+        autoencoder_lr: The auto-encoder's learning rate.
+        discriminator_lr: The discriminators' learning rate.
+        alpha: The weight of fooling the discriminator of clinics.
+        beta: The weight of fooling the discriminator of ears.
+        eta: The weight of the ear discriminator's own loss.
+        coral: The weight of aligning the mean and the covariance of the clinics' class features.
+    """
+
     disentangle: bool
     adapt_domain: bool
     adapt_side: bool
@@ -44,6 +69,13 @@ class DsudaSettings(MethodSettings):
 
 
 class Dsuda(Method):
+    """DSUDA and the variants of its paper. It learns from the source clinic's labels and both clinics' traces.
+
+    Args:
+        settings: See `DsudaSettings`.
+        layout: What a window holds.
+    """
+
     takes = ("abr",)
     steps_by_hand = True
 
@@ -71,7 +103,10 @@ class Dsuda(Method):
         return "optional"  # source subjects: the only honest score before the target's labels are known
 
     def check(self, windows: Windows) -> None:
-        if self.settings.adapt_side and len(unknown := windows.index["recording"][windows.index["ear"] == ""]):
+        if not self.settings.adapt_side:
+            return
+        unknown = windows.index["recording"][windows.index["ear"] == ""]
+        if len(unknown):
             raise UserError(
                 f"model={self.settings.name} adapts between ears, and {listed(unknown.unique(), 4)} name none. "
                 "Add a column ear, set model.adapt_side=false, or use model=dsuda_plus."
@@ -84,12 +119,12 @@ class Dsuda(Method):
             self.before_adaptation.load_state_dict(self.pure.state_dict())
 
     def configure_optimizers(self) -> Any:
-        sides = {
-            (self.pure, self.variance, self.classifier, self.decoder): self.settings.autoencoder_lr,
-            (self.domain_judge, self.side_judge): self.settings.discriminator_lr,
-        }
+        def adam(networks: list[nn.Module], lr: float) -> torch.optim.Adam:
+            return torch.optim.Adam(chain.from_iterable(network.parameters() for network in networks), lr, fused=True)
+
         return [
-            torch.optim.Adam(chain(*(net.parameters() for net in nets)), lr, fused=True) for nets, lr in sides.items()
+            adam([self.pure, self.variance, self.classifier, self.decoder], self.settings.autoencoder_lr),
+            adam([self.domain_judge, self.side_judge], self.settings.discriminator_lr),
         ]
 
     def forward(self, x: Tensor) -> Tensor:
@@ -102,14 +137,15 @@ class Dsuda(Method):
         settings, adapting = self.settings, self.phase == "adapt"
         for _ in range(settings.autoencoder_steps if adapting else 1):
             terms = self.autoencoder_losses(batch)
-            self.descend(0, terms["loss"])
+            self.descend(_AUTOENCODER, terms["loss"])
         if adapting and (settings.adapt_domain or settings.adapt_side):
             for _ in range(settings.discriminator_steps):
                 terms["separation"] = self.separation(batch)
-                self.descend(1, -terms["separation"])
+                self.descend(_DISCRIMINATORS, -terms["separation"])
         self.record("train", terms)
 
     def descend(self, side: int, loss: Tensor) -> None:
+        """Take one step on `loss`. `side` is 0 for the auto-encoder, and 1 for the discriminators."""
         optimizers = self.optimizers()
         assert isinstance(optimizers, list)
         self.zero_grad()

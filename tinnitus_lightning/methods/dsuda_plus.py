@@ -2,7 +2,7 @@
 
 1. The clinics' mean traces give the delay, filters and polarity that set their amplifiers apart.
 2. A dense layer learns from each source trace's shape and own delay, as both amplifiers together would record it.
-3. The target's scores are fitted as two classes of unknown shares, which places the threshold.
+3. The target's scores are fitted as two classes of unknown proportions, which places the threshold.
 """
 
 import logging
@@ -35,10 +35,25 @@ log = logging.getLogger(__name__)
 _CLINICS = ("source", "target")
 _NOISE_LOW_PASS_MS = 3
 _EMPHASIS_MS = 0.45
+_SHARE = 5  # its position in `found`
 _FEWEST_UNITS = 8  # in the target, to place a threshold of its own
 
 
 class DsudaPlusSettings(MethodSettings):
+    """The settings of `DsudaPlus`.
+
+    Args:
+        input: The sampling rate and the longest duration of a trace.
+        adapt: Whether to match the clinics and to place the target's threshold.
+        low_pass: The cut-off of the smoothing, in Hz.
+        reach: How far a trace may be moved onto the template, in ms.
+        noise: The size of the noise that is added in training, relative to the trace's.
+        l2: The weight of the L2 penalty.
+        share: The target's proportion of positives. None estimates it.
+        lean: 0 weighs both classes alike at the threshold, and 1 weighs each by its proportion.
+        train: The schedule of the only phase.
+    """
+
     input: WholeTraces
     adapt: bool
     low_pass: PositiveFloat
@@ -51,12 +66,17 @@ class DsudaPlusSettings(MethodSettings):
 
 
 class DsudaPlus(Method):
-    """`forward` takes traces of the target clinic."""
+    """A linear classifier of ABR traces that adapts to a target clinic. `forward` takes that clinic's traces.
+
+    Args:
+        settings: See `DsudaPlusSettings`.
+        layout: What a window holds.
+    """
 
     takes = ("abr",)
     filters: Tensor  # (2, n_times, n_times): from each clinic's traces to the form that they share
     calibration: Tensor  # (2, 2): each clinic's slope and intercept, from a score to a logit
-    found: Tensor  # the shift, what it explains, and the target's share of positives
+    found: Tensor  # the four fields of the Shift, how much it explains, and the target's proportion of positives
     centre: Tensor
     emphasis: Tensor
     colouring: Tensor
@@ -88,26 +108,34 @@ class DsudaPlus(Method):
     def before_phases(self, windows: FoldWindows) -> None:
         if windows.unlabelled is None:
             raise UserError("This model adapts to a target clinic, so it needs data=abr and split=target.")
+        shared = self._fit_filters(windows.train, windows.unlabelled)
+        self._fit_features(windows.train, shared)
+
+    def _fit_filters(self, source: Windows, target: Windows) -> np.ndarray:
+        """Match the clinics' amplifiers. Returns a weight of 1 at the times that both clinics have recorded."""
         shift, explained = Shift(), 0.0
         if self.settings.adapt:
-            source, target = (_weights(own) @ _unit_sized(_traces(own)) for own in (windows.train, windows.unlabelled))
-            shift, explained = match_clinics(source, target, self.step_ms)
-        self.found[:5] = torch.tensor([*astuple(shift), explained])
+            source_mean, target_mean = (_weights(part) @ _unit_sized(_traces(part)) for part in (source, target))
+            shift, explained = match_clinics(source_mean, target_mean, self.step_ms)
+        self.found[:_SHARE] = torch.tensor([*astuple(shift), explained])
         smoothing = filtered(np.eye(self.layout.n_times), self.step_ms, 0, 1000 / self.settings.low_pass, 0)
         shared = shift.shared(self.layout.n_times, self.step_ms)
         for number, clinic in enumerate(_CLINICS):
             # An offset would turn into a slope in a high-pass.
             alike = shift.alike(smoothing - smoothing.mean(axis=1, keepdims=True), self.step_ms, clinic == "target")
             self.filters[number] = torch.from_numpy(without_drift(alike, shared, 1))
+        return shared
 
-        x = F.normalize(self._alike(self.tensor(_traces(windows.train)), "source"), dim=1, eps=1e-30)
-        weights = self.tensor(_weights(windows.train).astype(np.float32))
+    def _fit_features(self, source: Windows, shared: np.ndarray) -> None:
+        """Set the template that traces are moved onto, and the centre and the scale of the features."""
+        x = F.normalize(self._alike(self.tensor(_traces(source)), "source"), dim=1, eps=1e-30)
+        weights = self.tensor(_weights(source).astype(np.float32))
         template = without_drift((weights @ x).cpu().double().numpy(), shared, 2)
         self.features.template.copy_(torch.from_numpy(template / np.linalg.norm(template)))
         features = self.features(x)
         self.centre.copy_(weights @ features)
         # Effects sit in one wave or two, so the penalty is lighter where the classes differ.
-        signs = self.tensor(2 * windows.train.index["label"].to_numpy(np.float32) - 1)
+        signs = self.tensor(2 * source.index["label"].to_numpy(np.float32) - 1)
         gaps = ((weights * signs) @ features)[:-1].cpu().double().numpy()
         nearby = scipy.ndimage.gaussian_filter1d(gaps**2, _EMPHASIS_MS / self.step_ms) + 1e-12
         self.emphasis[:-1] = torch.from_numpy(np.sqrt(nearby / nearby.mean()))
@@ -125,18 +153,19 @@ class DsudaPlus(Method):
         weights, is_positive = _weights(windows.train), windows.train.index["label"].to_numpy() == 1
         low, high = (np.average(source[mask], weights=weights[mask]) for mask in (~is_positive, is_positive))
         variance = np.average((source - np.where(is_positive, high, low)) ** 2, weights=weights)
-        mixtures = [Mixture(0.5, (low + high) / 2, high - low, max(variance, 1e-12))] * 2
+        of_source = Mixture(share=0.5, middle=(low + high) / 2, gap=high - low, variance=max(variance, 1e-12))
+        of_target = of_source
         if self._places_threshold(windows.unlabelled):
-            mixtures[1] = fit_mixture(target, _units(windows.unlabelled), high - low, self.settings.share)
+            of_target = fit_mixture(target, _units(windows.unlabelled), high - low, self.settings.share)
         elif self.settings.adapt:
             log.warning("The target clinic is too small to place a threshold of its own, so it gets the source's.")
-        for number, mixture in enumerate(mixtures):
+        for number, mixture in enumerate((of_source, of_target)):
             at_zero, at_one = mixture.logits(np.array([0.0, 1.0]), self.settings.lean)
             self.calibration[number] = torch.tensor([at_one - at_zero, at_zero])
-        self.found[5] = mixtures[1].share
+        self.found[_SHARE] = of_target.share
 
     def forward(self, x: Tensor) -> Tensor:
-        slope, intercept = self.calibration[1]
+        slope, intercept = self.calibration[_CLINICS.index("target")]
         return slope * self._scores(self._alike(x[:, 0], "target")) + intercept
 
     def embed(self, x: Tensor) -> Tensor:
@@ -163,12 +192,13 @@ class DsudaPlus(Method):
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
         assert windows.unlabelled is not None
-        times, means, embeddings, sizes = self.step_ms * np.arange(self.layout.n_times), [], [], []
+        times = self.step_ms * np.arange(self.layout.n_times)
+        means, embeddings, sizes = [], [], {}
         for clinic, part in zip(_CLINICS, (windows.train, windows.unlabelled), strict=True):
             x = _traces(part)
             alike = self._alike(self.tensor(x), clinic)
-            sizes.append(np.median(alike.std(dim=1).cpu().numpy()))
-            after = alike.cpu().numpy() * sizes[0] / sizes[-1]
+            sizes[clinic] = np.median(alike.std(dim=1).cpu().numpy())
+            after = alike.cpu().numpy() * sizes["source"] / sizes[clinic]
             before = x - x.mean(axis=1, keepdims=True)
             for stage, traces, values in (("before", before, _unit_sized(x)), ("after", after, self.features(alike))):
                 mean = {"cohort": clinic, "stage": stage, "time_ms": times, "amplitude": _weights(part) @ traces}
@@ -178,7 +208,8 @@ class DsudaPlus(Method):
         *shift, explained, share = self.found.tolist()
         explained = explained if self.settings.adapt else np.nan
         share = share if self._places_threshold(windows.unlabelled) else np.nan
-        found = asdict(Shift(*shift)) | {"gain": sizes[1] / sizes[0], "explained": explained, "share": share}
+        gain = sizes["target"] / sizes["source"]
+        found = asdict(Shift(*shift)) | {"gain": gain, "explained": explained, "share": share}
         tables = {"clinic_means": pd.concat(means), "embeddings": pd.concat(embeddings).fillna(0)}
         return tables | {"adaptation": pd.DataFrame([found])}
 
@@ -186,6 +217,7 @@ class DsudaPlus(Method):
         return self.settings.adapt and _units(target).max() + 1 >= _FEWEST_UNITS
 
     def _alike(self, x: Tensor, clinic: str) -> Tensor:
+        """Filter the traces of `clinic` into the form that both clinics share."""
         with torch.autocast(x.device.type, enabled=False):
             return (x - x[:, :1]).float() @ self.filters[_CLINICS.index(clinic)]
 
@@ -201,7 +233,7 @@ def _traces(windows: Windows) -> np.ndarray:
 
 
 def _units(windows: Windows) -> np.ndarray:
-    """A number for each trace, which those under one label share."""
+    """Number the traces so that those with one label (a subject's, or a single trace) get the same number."""
     return pd.factorize(windows.index["recording" if "label_unit" in windows.index else "subject"])[0]
 
 
@@ -211,7 +243,7 @@ def _unit_sized(traces: np.ndarray) -> np.ndarray:
 
 
 def _weights(windows: Windows) -> np.ndarray:
-    """They add up to 1, with each class alike and each subject of a class alike. No label is one class."""
+    """A weight for each trace. They sum to 1; classes weigh the same, and so do the subjects within a class."""
     index = windows.index.fillna({"label": -1})
     traces = index.groupby(["label", "subject"])["subject"].transform("size")
     weights = 1 / (traces * index.groupby("label")["subject"].transform("nunique")).to_numpy(float)

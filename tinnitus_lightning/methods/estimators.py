@@ -17,6 +17,12 @@ from tinnitus_lightning.settings import Settings
 
 
 class EstimatorSettings(MethodSettings):
+    """The settings of every `Estimator`.
+
+    Args:
+        samples: The most training windows to fit on.
+    """
+
     samples: int = Field(ge=4)
 
 
@@ -28,6 +34,24 @@ def balanced_sample(windows: Windows, size: int) -> tuple[np.ndarray, np.ndarray
 
 
 class Estimator(Method):
+    """A method without phases. A subclass defines `fit` and `logits`, and stores its arrays in `self.fitted`.
+
+    Args:
+        settings: See `EstimatorSettings`.
+        layout: What a window holds.
+
+    Example:
+        The nearest class mean::
+
+            class NearestMean(Estimator):
+                def fit(self, x, labels):
+                    self.fitted.keep(means=[x[labels == label].mean(axis=0).ravel() for label in (0, 1)])
+
+                def logits(self, x):
+                    distances = np.linalg.norm(x.reshape(len(x), 1, -1) - self.fitted["means"], axis=2)
+                    return distances[:, 0] - distances[:, 1]
+    """
+
     takes: ClassVar[tuple[str, ...]] = ("eeg", "abr")
 
     def __init__(self, settings: EstimatorSettings, layout: Layout) -> None:
@@ -36,9 +60,11 @@ class Estimator(Method):
         self.fitted = Fitted()
 
     def fit(self, x: np.ndarray, labels: np.ndarray) -> None:
+        """Fit the windows `x`, of the shape (n_windows, *input_shape()), to their `labels` of 0 or 1."""
         raise NotImplementedError
 
     def logits(self, x: np.ndarray) -> np.ndarray:
+        """A logit for each window of `x`."""
         raise NotImplementedError
 
     def before_phases(self, windows: FoldWindows) -> None:
@@ -49,11 +75,22 @@ class Estimator(Method):
 
 
 class SvmSettings(EstimatorSettings):
+    """The settings of `Svm`.
+
+    Args:
+        nu: An upper bound on the proportion of training windows that violate the margin.
+    """
+
     nu: Annotated[float, Field(gt=0, lt=1)]
 
 
 class Svm(Estimator):
-    """A nu-SVM with an RBF kernel. Its probability is the logistic function of its margin, uncalibrated."""
+    """A nu-SVM with an RBF kernel. Its probability is the logistic function of its margin, and is not calibrated.
+
+    Args:
+        settings: See `SvmSettings`.
+        layout: What a window holds.
+    """
 
     def __init__(self, settings: SvmSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -77,6 +114,14 @@ class Svm(Estimator):
 
 
 class Trees(Settings):
+    """Gradient-boosted trees.
+
+    Args:
+        rounds: The number of trees.
+        depth: The greatest depth of a tree.
+        lr: The learning rate.
+    """
+
     rounds: PositiveInt
     depth: PositiveInt
     lr: PositiveFloat
@@ -103,10 +148,23 @@ class Trees(Settings):
 
 
 class XgboostSettings(EstimatorSettings):
+    """The settings of `Xgboost`.
+
+    Args:
+        trees: The size of the model.
+    """
+
     trees: Trees
 
 
 class Xgboost(Estimator):
+    """XGBoost on the flattened window or its feature.
+
+    Args:
+        settings: See `XgboostSettings`.
+        layout: What a window holds.
+    """
+
     def __init__(self, settings: XgboostSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self.trees = settings.trees
@@ -119,6 +177,13 @@ class Xgboost(Estimator):
 
 
 class NcspSettings(EstimatorSettings):
+    """The settings of `Ncsp`.
+
+    Args:
+        segments: Into how many parts a trace is cut.
+        filters: How many spatial patterns are kept.
+    """
+
     segments: int = Field(ge=2)
     filters: PositiveInt
 
@@ -127,6 +192,10 @@ class Ncsp(Estimator):
     """Common spatial patterns of trace-normalised covariances, then LDA.
 
     An ABR has one channel, so its consecutive segments stand in for channels.
+
+    Args:
+        settings: See `NcspSettings`.
+        layout: What a window holds.
     """
 
     takes = ("abr",)

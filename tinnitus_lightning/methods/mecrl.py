@@ -33,6 +33,16 @@ Task = Literal["a", "b", "c"]
 
 
 class EncoderSettings(Settings):
+    """The size of MECRL's encoder.
+
+    Args:
+        n_filters: Spatial filters for each band. None leaves the spatial layer out.
+        widths: Temporal filters in each stage.
+        blocks: Residual blocks in a stage.
+        length: Samples of a temporal filter.
+        pool: Samples of the average pooling.
+    """
+
     n_filters: PositiveInt | None
     widths: list[PositiveInt] = Field(min_length=1)
     blocks: PositiveInt
@@ -41,6 +51,21 @@ class EncoderSettings(Settings):
 
 
 class Pretraining(Schedule):
+    """The `Schedule` of contrastive pre-training.
+
+    Args:
+        tasks: Which of the tasks a (class), b (subject) and c (the bands of a window) to train on.
+        temperature_a: The temperature of task A's loss.
+        temperature_b: The temperature of task B's loss.
+        temperature_c: The temperature of task C's loss.
+        batch_a: Windows in a batch of task A.
+        subjects_b: Subjects in a batch of task B. Each gives two windows.
+        subjects_c: Subjects in a batch of task C.
+        windows_c: Windows of each of those subjects.
+        projection: Values that a projector gives.
+        l1: The weight of the spatial filters' L1 penalty.
+    """
+
     tasks: list[Task]
     temperature_a: PositiveFloat
     temperature_b: PositiveFloat
@@ -54,10 +79,26 @@ class Pretraining(Schedule):
 
 
 class FineTuning(Training):
+    """The `Training` of the classifier.
+
+    Args:
+        hidden: Units in each hidden layer of the head.
+    """
+
     hidden: list[PositiveInt]
 
 
 class MecrlSettings(MethodSettings):
+    """The settings of `Mecrl`.
+
+    Args:
+        bands: The edges of each band in Hz, by name.
+        only_band: Train on this band alone.
+        encoder: The size of the encoder.
+        pretrain: The first phase.
+        classify: The second phase.
+    """
+
     bands: dict[str, Band] = Field(min_length=1)
     only_band: str | None
     encoder: EncoderSettings
@@ -66,6 +107,13 @@ class MecrlSettings(MethodSettings):
 
 
 class Mecrl(Method):
+    """MECRL: a residual network for each band, attention over the bands, and a dense head.
+
+    Args:
+        settings: See `MecrlSettings`.
+        layout: What a window holds.
+    """
+
     def __init__(self, settings: MecrlSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self.settings = settings
@@ -84,27 +132,30 @@ class Mecrl(Method):
         return bands if only is None else {only: bands[only]}
 
     def phases(self) -> list[Phase]:
-        first, second = self.settings.pretrain, self.settings.classify
+        pretrain, classify = self.settings.pretrain, self.settings.classify
         samplers: dict[str, SamplerFactory] = {
-            "a": partial(SamplerA, size=first.batch_a),
-            "b": partial(SamplerB, subjects=first.subjects_b),
-            "c": partial(SamplerC, subjects=first.subjects_c, windows=first.windows_c),
+            "a": partial(SamplerA, size=pretrain.batch_a),
+            "b": partial(SamplerB, subjects=pretrain.subjects_b),
+            "c": partial(SamplerC, subjects=pretrain.subjects_c, windows=pretrain.windows_c),
         }
         return [
-            *first.phase("pretrain", {task: samplers[task] for task in self.tasks}),
-            *second.supervised("classify"),
+            *pretrain.phase("pretrain", {task: samplers[task] for task in self.tasks}),
+            *classify.supervised("classify"),
         ]
 
     def validation(self) -> Validation:
         return "required" if super().validation() == "optional" else "unused"
 
     def start_from(self, weights: dict[str, Any]) -> None:
-        """The encoder, and the projectors that fit."""
-        own = self.state_dict()
-        fitting = {name: value for name, value in weights.items() if name in own and value.shape == own[name].shape}
-        if any(name.startswith("encoder.") and name not in fitting for name in own | weights):
+        """Copy the encoder, and those projectors that have the right size."""
+        current = self.state_dict()
+        fitting = {
+            name: value for name, value in weights.items() if name in current and value.shape == current[name].shape
+        }
+        if any(name.startswith("encoder.") and name not in fitting for name in current | weights):
             raise UserError("model.init: that run's encoder has another size. Use its model.encoder settings.")
-        self.load_state_dict(own | {name: value for name, value in fitting.items() if not name.startswith("head.")})
+        reused = {name: value for name, value in fitting.items() if not name.startswith("head.")}
+        self.load_state_dict(current | reused)
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
@@ -122,7 +173,8 @@ class Mecrl(Method):
         if self.phase == "classify":
             return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
         terms = self._contrastive_losses(batch)
-        if (weight := self.encoder.spatial.weight) is not None:
+        weight = self.encoder.spatial.weight
+        if weight is not None:
             terms["l1"] = self.settings.pretrain.l1 * weight.abs().sum()
         return terms | {"loss": torch.stack(list(terms.values())).sum()}
 
@@ -130,7 +182,8 @@ class Mecrl(Method):
         settings = self.settings.pretrain
         # One pass for all tasks, so that batch statistics are never those of task C's few subjects.
         inputs = [batch[task]["x"].flatten(0, -3) for task in self.tasks]
-        fused, bands = (output.split([len(x) for x in inputs]) for output in self.encoder(torch.cat(inputs)))
+        sizes = [len(x) for x in inputs]
+        fused, bands = (output.split(sizes) for output in self.encoder(torch.cat(inputs)))
         terms = {}
         for i, task in enumerate(self.tasks):
             labels = batch[task]["label"]
@@ -158,7 +211,8 @@ class Mecrl(Method):
         return Wording(f"{network}, {training}")
 
     def describe(self, windows: FoldWindows) -> dict[str, pd.DataFrame]:
-        if (weight := self.encoder.spatial.weight) is None:
+        weight = self.encoder.spatial.weight
+        if weight is None:
             return {}
         table = weight_table(weight.abs().mean(dim=1), list(self.bands()), self.layout.channels)
         return {"electrode_weights": table}

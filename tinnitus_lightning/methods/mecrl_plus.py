@@ -39,6 +39,15 @@ _VIEWS = 3
 
 
 class Networks(Settings):
+    """The size of the view of networks.
+
+    Args:
+        members: How many networks are averaged.
+        n_filters: Spatial filters of each network in each band.
+        hidden: Units in each network's hidden layer.
+        dropout: The proportion of features that are dropped in training.
+    """
+
     members: PositiveInt
     n_filters: int = Field(ge=2)
     hidden: PositiveInt
@@ -46,6 +55,15 @@ class Networks(Settings):
 
 
 class Lagged(Settings):
+    """The view of time-lagged covariances.
+
+    Args:
+        band: The edges of the one broad band, in Hz.
+        lags: How many delayed copies of each signal are used, with the undelayed one.
+        delay: Samples between two copies.
+        components: With more channels than this, only so many principal components are kept.
+    """
+
     band: Band
     lags: PositiveInt
     delay: PositiveInt
@@ -53,12 +71,27 @@ class Lagged(Settings):
 
 
 class MecrlPlusSettings(TangentSettings):
+    """The settings of `MecrlPlus`, in addition to those of `Tangent`.
+
+    Args:
+        networks: The first view.
+        lagged: The third view.
+        train: The schedule of the networks' training.
+    """
+
     networks: Networks
     lagged: Lagged
     train: Training
 
 
 class MecrlPlus(Tangent):
+    """The mean logit of three views. `forward` gives only the first; `score` gives all three.
+
+    Args:
+        settings: See `MecrlPlusSettings`.
+        layout: What a window holds.
+    """
+
     settings: MecrlPlusSettings
     training_feature: BandCoefficients
     is_additive = False
@@ -78,14 +111,17 @@ class MecrlPlus(Tangent):
         return self.adam(self.settings.train)
 
     def before_phases(self, windows: FoldWindows) -> None:
-        labels, (shapes, powers) = labels_of(windows.train), self.all_covariances(windows.train)
+        labels = labels_of(windows.train)
+        shapes, powers = self.all_covariances(windows.train)
         typical, n_chans = shapes.mean(axis=0), self.layout.n_chans
         self.regression.fit(np.multiply(shapes, powers, out=shapes), labels, self.settings.c)
 
         self.networks.whiten_by(torch.from_numpy(typical + _WHITENING_SHRINKAGE * np.eye(n_chans) / n_chans))
         # The lagged matrices grow with the square of the channels, so a dense cap keeps its main components.
         count = self.settings.lagged.components
-        mixing = np.linalg.eigh(typical.mean(axis=0))[1][:, -count:].T if n_chans > count else np.eye(n_chans)
+        mixing = np.eye(n_chans)
+        if n_chans > count:
+            mixing = np.linalg.eigh(typical.mean(axis=0)).eigenvectors[:, -count:].T
         self.lagged.keep(mixing=mixing.astype(np.float32))
         self.lagged.fit(self._lagged_covariances(windows.train), labels, self.settings.c)
 
@@ -96,7 +132,7 @@ class MecrlPlus(Tangent):
         return self.networks.features(x)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        logits = self.networks(batch["windows"]["x"])  # each member answers for itself, so that they stay different
+        logits = self.networks(batch["windows"]["x"])  # each member has its own loss, so that they stay different
         return classification(logits, batch["windows"]["label"][:, None].expand_as(logits))
 
     def score(self, windows: Windows) -> np.ndarray:
@@ -173,5 +209,5 @@ class MecrlPlusExplainer(Explainer[MecrlPlus]):
 
 
 def _along_time(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """One large product is quicker than one for each window."""
+    """Multiply the last axis of `x` by `matrix`. One large product is quicker than one for each window."""
     return (x.reshape(-1, x.shape[2]) @ matrix).reshape(*x.shape[:2], matrix.shape[1])

@@ -1,4 +1,4 @@
-"""Where the threshold lies among unlabelled scores, when the share of positives is unknown."""
+"""Where the threshold lies among unlabelled scores, when the proportion of positives is unknown."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _STRAY = 1e-4  # the density of an outlier, which should not rule the fit
 
 @dataclass(frozen=True)
 class Mixture:
-    """Two normal classes of one spread."""
+    """Two normal classes with the same variance. `share` is the proportion of positives."""
 
     share: float
     middle: float  # between the two classes' means
@@ -21,12 +21,19 @@ class Mixture:
     variance: float
 
     def logits(self, scores: np.ndarray, lean: float) -> np.ndarray:
-        """`lean` is 0 where both classes weigh alike, and 1 where each weighs as its share."""
+        """The logit of each score. `lean` is 0 to weigh both classes alike, and 1 to weigh each by its proportion."""
         return (scores - self.middle) * self.gap / self.variance + lean * scipy.special.logit(self.share)
 
 
 def fit_mixture(scores: np.ndarray, units: np.ndarray, gap: float, share: float | None = None) -> Mixture:
-    """The posterior mean. The scores of one unit have one class, and `gap` is that between the classes in training."""
+    """Fit a `Mixture` to unlabelled scores, as the posterior mean over a grid.
+
+    Args:
+        scores: One for each trace.
+        units: A number for each trace. Traces with the same number have the same class.
+        gap: The distance between the class means in training.
+        share: The proportion of positives, if it is known.
+    """
     means = np.bincount(units, scores) / np.bincount(units)
     centred = means - means.mean()
     shares = (_SHARES if share is None else np.array([share]))[:, None, None, None]

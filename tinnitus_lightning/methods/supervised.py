@@ -17,13 +17,28 @@ from tinnitus_lightning.nets.scaling import Scaler, Scaling
 
 
 class SupervisedSettings(MethodSettings):
+    """The settings of `Supervised`.
+
+    Args:
+        net: The class of the network, with its own arguments bound.
+        scaling: How the input is brought to unit scale; see `Scaler`.
+        train: The schedule of the only phase.
+    """
+
     net: Callable[..., nn.Module]
     scaling: Scaling
     train: Training
 
 
 class Supervised(Method):
-    """The network is given those of `n_chans`, `n_times`, `sfreq`, `chs_info`, `shape` and `n_outputs` it it names."""
+    """Trains any network with cross-entropy. The network returns one logit or two for each window.
+
+    It is given those of `n_chans`, `n_times`, `sfreq`, `chs_info`, `shape` and `n_outputs` that its constructor names.
+
+    Args:
+        settings: See `SupervisedSettings`.
+        layout: What a window holds.
+    """
 
     takes = ("eeg", "abr")
 
@@ -36,8 +51,9 @@ class Supervised(Method):
             "n_chans": layout.n_chans,
             "n_times": layout.n_times,
             "sfreq": layout.sfreq,
+            "shape": shape,
+            "n_outputs": 1,
         }
-        offered |= {"shape": shape, "n_outputs": 1}
         named = inspect.signature(settings.net).parameters
         if "chs_info" in named:
             offered["chs_info"] = channel_info(layout.channels, layout.sfreq)

@@ -26,15 +26,24 @@ _CONSTANT = 1e-9  # a coordinate that varies less holds only rounding
 
 
 class TangentSettings(MethodSettings):
+    """The settings of `Tangent`.
+
+    Args:
+        bands: The edges of each band in Hz, by name.
+        shrinkage: How far each covariance matrix is moved towards the identity, to give it full rank.
+        c: The inverse strength of the regression's L2 penalty.
+    """
+
     bands: dict[str, Band] = Field(min_length=1)
     shrinkage: float = Field(gt=0, lt=1)
     c: PositiveFloat
 
 
 class TangentRegression(Fitted):
-    """On one stack of covariance matrices (n_bands, size, size) for each subject."""
+    """A logistic regression in tangent space. Each subject is one stack of covariances (n_bands, size, size)."""
 
-    _whitened: tuple[np.ndarray | None, np.ndarray] = (None, np.empty(0))  # the references, and their inverse roots
+    _whitening: np.ndarray  # the inverse square roots of `_whitened_references`, kept between calls
+    _whitened_references: np.ndarray | None = None
 
     def fit(self, subjects: np.ndarray, labels: np.ndarray, c: float) -> None:
         vectors, centre, spread = self._standardised(subjects)
@@ -68,9 +77,9 @@ class TangentRegression(Fitted):
 
     def vectors(self, subjects: np.ndarray) -> np.ndarray:
         references = self["references"]
-        if self._whitened[0] is not references:
-            self._whitened = (references, whitening(references))
-        white = self._whitened[1]
+        if self._whitened_references is not references:
+            self._whitening, self._whitened_references = whitening(references), references
+        white = self._whitening
         return as_vectors(of_eigenvalues(white @ subjects @ white, np.log)).reshape(len(subjects), -1)
 
 
@@ -88,13 +97,15 @@ def _probabilities(train: np.ndarray, test: np.ndarray, c: float, labels: np.nda
 def subject_covariances(
     windows: Windows, covariances: Callable[[np.ndarray], np.ndarray], shrinkage: float, key: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each subject: the mean of the trace-normalised windows at full rank, and the geometric mean of their traces.
+    """Each subject's mean covariance, split into a shape and a power.
 
-    Taken apart like this, neither is ruled by a few windows with large artefacts. `key` is their name in the cache.
+    The shape is the mean of the windows' trace-normalised matrices, at full rank. The power is the geometric mean of
+    their traces. Split like this, neither is ruled by a few windows with large artefacts.
+    `key` names them in the cache.
     """
 
     def summed(chunk: np.ndarray) -> np.ndarray:
-        """The traces' logarithms travel in a further row."""
+        """The sum of the normalised matrices, with the sum of the traces' logarithms as an extra last row."""
         matrices = covariances(chunk)
         traces = np.maximum(np.trace(matrices, axis1=2, axis2=3), 1e-30)[..., None, None]
         log_traces = np.log(traces).sum(axis=0, dtype=float).repeat(matrices.shape[-1], axis=2)
@@ -102,7 +113,7 @@ def subject_covariances(
 
     shapes, powers = np.empty(0), []
     for number, mean in enumerate(windows.means_by_subject(summed, key)):
-        if not number:  # filled in place: a dense cohort's matrices are the largest thing in memory
+        if number == 0:  # filled in place: a dense cohort's matrices are the largest thing in memory
             shapes = np.empty((windows.index["subject"].nunique(), *mean[:, :-1].shape))
         shapes[number] = shrunk(mean[:, :-1], shrinkage)
         powers.append(np.exp(mean[:, -1:, :1]))
@@ -112,28 +123,34 @@ def subject_covariances(
 def mean_covariances(
     windows: Windows, covariances: Callable[[np.ndarray], np.ndarray], shrinkage: float, key: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same for the windows of one subject."""
+    """`subject_covariances` for the windows of one subject."""
     shapes, powers = subject_covariances(windows, covariances, shrinkage, key)
     return shapes[0], powers[0]
 
 
 def shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Move matrices of trace 1 towards the scaled identity."""
     result = np.multiply(matrices, 1 - shrinkage, dtype=float)
     result += shrinkage * np.eye(matrices.shape[-1]) / matrices.shape[-1]
     return result
 
 
 def subjects_and_labels(windows: Windows) -> tuple[list[Windows], np.ndarray]:
-    return [own for _, own in windows.by_subject()], labels_of(windows)
+    return [of_subject for _, of_subject in windows.by_subject()], labels_of(windows)
 
 
 def labels_of(windows: Windows) -> np.ndarray:
-    """One for each subject, in the order of `by_subject`."""
+    """Each subject's label, in the order of `by_subject`."""
     return windows.index["label"][~windows.index["subject"].duplicated()].to_numpy(int)
 
 
 class Tangent(Method):
-    """It judges a subject's windows together, so each of them gets the subject's probability."""
+    """Classifies a subject's mean band covariances. Each of the subject's windows gets that one probability.
+
+    Args:
+        settings: See `TangentSettings`.
+        layout: What a window holds.
+    """
 
     pools_windows = True
     is_additive: ClassVar[bool] = True
@@ -147,10 +164,12 @@ class Tangent(Method):
         return self.settings.bands
 
     def before_phases(self, windows: FoldWindows) -> None:
-        self.regression.fit(self.all_covariances(windows.train)[0], labels_of(windows.train), self.settings.c)
+        shapes, _ = self.all_covariances(windows.train)
+        self.regression.fit(shapes, labels_of(windows.train), self.settings.c)
 
     def score(self, windows: Windows) -> np.ndarray:
-        return np.full(len(windows), scipy.special.expit(self.regression.logit(self.covariances(windows)[0])))
+        shape, _ = self.covariances(windows)
+        return np.full(len(windows), scipy.special.expit(self.regression.logit(shape)))
 
     def configure_refitter(self) -> Refitter:
         return partial(_prepare_refit, self)
@@ -182,11 +201,12 @@ class Tangent(Method):
         return torch.from_numpy(self.regression.vectors(shrunk(matrices / traces, self.settings.shrinkage))).float()
 
     def covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        """Of one subject."""
+        """The shape and the power of one subject; see `subject_covariances`."""
         shapes, powers = self.all_covariances(windows)
         return shapes[0], powers[0]
 
     def all_covariances(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        """The shapes and the powers of all subjects; see `subject_covariances`."""
         bands, sfreq = list(self.bands().values()), self.layout.sfreq
         key = key_of("band covariances", bands)
         return subject_covariances(windows, lambda x: band_covariances(x, bands, sfreq), self.settings.shrinkage, key)

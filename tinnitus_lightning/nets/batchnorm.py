@@ -55,10 +55,11 @@ def measuring(network: nn.Module, norms: Sequence[Norm]) -> Iterator[None]:
 
 @torch.no_grad()
 def average_over_ranks(norms: Sequence[Norm]) -> None:
+    """Replace each layer's running statistics by their mean over all ranks."""
     if not norms or not (torch.distributed.is_available() and torch.distributed.is_initialized()):
         return
-    own = [values for layer in norms for values in (layer.running_mean, layer.running_var) if values is not None]
-    total = torch.cat(own)
+    buffers = [values for layer in norms for values in (layer.running_mean, layer.running_var) if values is not None]
+    total = torch.cat(buffers)
     torch.distributed.all_reduce(total)
-    for values, summed in zip(own, total.split([len(values) for values in own]), strict=True):
+    for values, summed in zip(buffers, total.split([len(values) for values in buffers]), strict=True):
         values.copy_(summed / torch.distributed.get_world_size())

@@ -12,7 +12,14 @@ from tinnitus_lightning.nets.layers import mlp
 
 
 class Mlp(nn.Module):
-    """With `pairs`, the input is symmetric matrices, and only what lies above their diagonals is used."""
+    """A multilayer perceptron on the flattened input.
+
+    Args:
+        shape: The shape of one input.
+        hidden: Units in each hidden layer.
+        dropout: The proportion of values that are dropped in training.
+        pairs: Whether the input is symmetric matrices, of which only the part above the diagonal is used.
+    """
 
     used: Tensor
 
@@ -27,7 +34,14 @@ class Mlp(nn.Module):
 
 
 class ImageCnn(nn.Sequential):
-    """For scalp images (planes, size, size): convolution, ReLU and pooling for each width, then two dense layers."""
+    """A CNN for scalp images: convolution, pooling and ReLU for each width, then two dense layers.
+
+    Args:
+        shape: (planes, size, size).
+        widths: Filters in each convolution layer.
+        hidden: Units in the hidden dense layer.
+        dropout: The proportion of values that are dropped in training.
+    """
 
     def __init__(self, shape: Sequence[int], widths: Sequence[int], hidden: int, dropout: float) -> None:
         n_features = widths[-1] * (shape[1] // 2 ** len(widths)) ** 2
@@ -37,7 +51,15 @@ class ImageCnn(nn.Sequential):
 
 
 class Cnn4d(nn.Module):
-    """For scalp images (slices x bands, size, size): one CNN for each time slice, then a convolution over slices."""
+    """A network for scalp images over time: one CNN for each time slice, then a convolution over the slices.
+
+    Args:
+        shape: (slices x bands, size, size).
+        slices: Time slices in a window.
+        widths: Filters in each convolution layer.
+        hidden: Filters of the convolution over slices.
+        dropout: The proportion of values that are dropped in training.
+    """
 
     def __init__(self, shape: Sequence[int], slices: int, widths: Sequence[int], hidden: int, dropout: float) -> None:
         super().__init__()
@@ -67,7 +89,16 @@ class SharedFilters(nn.Conv2d):
 
 
 class EegNet(nn.Module):
-    """After Lawhern et al. 2018."""
+    """EEGNet, after Lawhern et al. 2018.
+
+    Args:
+        n_chans: Channels of a window.
+        n_times: Samples of a window.
+        filters: Temporal filters.
+        depth: Spatial filters for each temporal one.
+        length: Samples of a temporal filter.
+        dropout: The proportion of values that are dropped in training.
+    """
 
     def __init__(self, n_chans: int, n_times: int, filters: int, depth: int, length: int, dropout: float) -> None:
         super().__init__()
@@ -91,7 +122,15 @@ class EegNet(nn.Module):
 
 
 class DeepNet(nn.Module):
-    """After the deep network of Schirrmeister et al. 2017."""
+    """After the deep network of Schirrmeister et al. 2017.
+
+    Args:
+        n_chans: Channels of a window.
+        n_times: Samples of a window.
+        widths: Filters in each convolution layer.
+        length: Samples of a filter.
+        dropout: The proportion of values that are dropped in training.
+    """
 
     def __init__(self, n_chans: int, n_times: int, widths: Sequence[int], length: int, dropout: float) -> None:
         super().__init__()
@@ -106,7 +145,16 @@ class DeepNet(nn.Module):
 
 
 class ShallowNet(nn.Module):
-    """After the shallow network of Schirrmeister et al. 2017: filter, square, pool, log."""
+    """After the shallow network of Schirrmeister et al. 2017: filter, square, pool, log.
+
+    Args:
+        n_chans: Channels of a window.
+        n_times: Samples of a window.
+        filters: Filters over channels and time.
+        length: Samples of a filter.
+        pool: Samples of the average pooling.
+        dropout: The proportion of values that are dropped in training.
+    """
 
     def __init__(self, n_chans: int, n_times: int, filters: int, length: int, pool: int, dropout: float) -> None:
         super().__init__()

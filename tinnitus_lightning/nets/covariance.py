@@ -48,8 +48,8 @@ class CovarianceNets(nn.Module):
         self.filters = nn.Parameter(torch.randn(len(bands), members, n_filters, n_chans) / n_chans**0.5)
         self.register_buffer("whitening", torch.eye(n_chans).repeat(len(bands), 1, 1))
         self.register_buffer("pairs", torch.triu_indices(n_filters, n_filters, 1), persistent=False)
-        own = torch.cat([torch.arange(n_filters).expand(2, -1), self.pairs], dim=1)
-        rows, columns = own[:, None] + n_filters * torch.arange(members)[:, None]
+        of_one_member = torch.cat([torch.arange(n_filters).expand(2, -1), self.pairs], dim=1)
+        rows, columns = of_one_member[:, None] + n_filters * torch.arange(members)[:, None]
         self.register_buffer("entries", (rows * members * n_filters + columns).flatten(), persistent=False)
         n_features = len(bands) * (n_filters + self.pairs.shape[1])
         self.heads = nn.Sequential(
@@ -63,7 +63,7 @@ class CovarianceNets(nn.Module):
         )
 
     def whiten_by(self, covariances: Tensor) -> None:
-        """Otherwise every random filter would start on the same few strong sources."""
+        """Whiten each band by its covariance. Without this, all random filters start on the same strong sources."""
         values, vectors = torch.linalg.eigh(covariances)
         self.whitening.copy_(vectors * values.rsqrt()[:, None] @ vectors.mT)
 
@@ -80,14 +80,15 @@ class CovarianceNets(nn.Module):
             scale = sizes.clamp_min(1e-12).log().mean(dim=0).exp()[:, None, None, None]
             products = []
             for part, filters in zip(parts, (self.whitening.mT @ self.filters.flatten(1, 2).mT), strict=True):
-                # Products across members are wasted, and still cheaper than the copies that would part them.
+                # Products across members are wasted, and still cheaper than the copies that would separate them.
                 signals = torch.bmm(part, filters.expand(len(part), -1, -1))
                 products.append(
                     (signals.mT @ signals).flatten(1).index_select(1, self.entries).view(len(x), members, -1)
                 )
             power, upper = (torch.stack(products, dim=2) / scale**2).tensor_split([n_filters], dim=3)
             power = power + 1e-8
-            gains, (rows, columns) = power.rsqrt().flatten(0, 2), self.pairs
+            gains = power.rsqrt().flatten(0, 2)
+            rows, columns = self.pairs
             correlation = upper * (gains.index_select(1, rows) * gains.index_select(1, columns)).view_as(upper)
             return torch.cat([power.log(), correlation], dim=3).flatten(1)
 

@@ -5,12 +5,15 @@ from torch import Tensor, nn
 
 
 def two_layers(n_in: int, hidden: int, n_out: int, activation: type[nn.Module], squash: bool = True) -> nn.Sequential:
+    """Two dense layers with `activation` between them, and with `squash` also after them."""
     layers = [nn.Linear(n_in, hidden), activation(), nn.Linear(hidden, n_out)]
-    return nn.Sequential(*layers, *[activation()] * squash)
+    if squash:
+        layers.append(activation())
+    return nn.Sequential(*layers)
 
 
 def mean_where(values: Tensor, mask: Tensor) -> Tensor:
-    """Zero if the mask is empty, as when a batch has no left ear."""
+    """The mean of `values` under `mask`. It is zero if the mask is empty, as when a batch has no left ear."""
     return (values.float() * mask).sum() / mask.sum().clamp_min(1)
 
 

@@ -14,6 +14,7 @@ class Fitted(nn.Module):
         self.arrays: dict[str, np.ndarray] = {}
 
     def keep(self, **arrays: ArrayLike) -> None:
+        """Store copies of `arrays` under their names. `fitted[name]` reads one back."""
         self.arrays |= {name: np.array(array) for name, array in arrays.items()}
 
     def __getitem__(self, name: str) -> np.ndarray:

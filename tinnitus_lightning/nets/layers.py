@@ -10,8 +10,10 @@ def mlp(sizes: Sequence[int], dropout: float = 0.0) -> nn.Sequential:
     """Linear layers with ReLU between them."""
     layers: list[nn.Module] = []
     for n_in, n_out in pairwise(sizes):
-        layers += [nn.ReLU(), nn.Dropout(dropout), nn.Linear(n_in, n_out)]
-    return nn.Sequential(*layers[2:])
+        if layers:
+            layers += [nn.ReLU(), nn.Dropout(dropout)]
+        layers.append(nn.Linear(n_in, n_out))
+    return nn.Sequential(*layers)
 
 
 def projector(width: int, size: int) -> nn.Sequential:

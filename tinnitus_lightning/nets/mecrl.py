@@ -16,7 +16,7 @@ __getattr__ = forwarder(__name__)
 
 
 def norm_relu(norm: nn.Module, x: Tensor) -> Tensor:
-    """On (n_times, batch, channels). No subclass of BatchNorm, whose `forward` SyncBatchNorm would replace."""
+    """Apply `norm` and ReLU to (n_times, batch, channels). SyncBatchNorm would replace a subclass that did this."""
     return norm(x.flatten(0, 1)).relu_().view(x.shape)
 
 
@@ -39,20 +39,19 @@ class ResNet(nn.Module):
 
     def __init__(self, n_in: int, widths: Sequence[int], blocks: int, length: int, pool: int) -> None:
         super().__init__()
-        self.blocks = nn.Sequential(
-            *(
-                Block(before if i == 0 else width, width, length, 2 if i == 0 else 1)
-                for before, width in pairwise([n_in, *widths])
-                for i in range(blocks)
-            )
-        )
+        self.blocks = nn.Sequential()
+        for before, width in pairwise([n_in, *widths]):
+            self.blocks.append(Block(before, width, length, stride=2))
+            self.blocks.extend(Block(width, width, length, stride=1) for _ in range(blocks - 1))
         self.norm = nn.BatchNorm1d(widths[-1])
         self.pool = pool
 
     def forward(self, x: Tensor) -> Tensor:
         x = norm_relu(self.norm, self.blocks(x))
         # Average pooling and then the mean: the mean of all whole pools.
-        return x[: len(x) // self.pool * self.pool or None].mean(dim=0)
+        if len(x) >= self.pool:
+            x = x[: len(x) // self.pool * self.pool]
+        return x.mean(dim=0)
 
 
 class Encoder(nn.Module):

@@ -11,7 +11,13 @@ _OUTLIER = 6.0
 
 
 class Scaler(nn.Module):
-    """`window` scales each window by itself. `features` standardises with the training set's statistics."""
+    """Brings windows to unit scale.
+
+    Args:
+        kind: `window` scales each window by itself. `features` standardises each value with the training set's mean
+            and deviation, and `log_features` does so to its logarithm. `none` changes nothing.
+        shape: The shape of one input.
+    """
 
     mean: Tensor
     gain: Tensor
@@ -24,6 +30,7 @@ class Scaler(nn.Module):
         self.register_buffer("gain", torch.ones_like(self.mean))
 
     def fit(self, chunks: Iterable[Tensor]) -> None:
+        """Measure the mean and the deviation over `chunks` of training windows, if this kind needs them."""
         if not self.is_fitted:
             return
         count, total, squares = 0, torch.zeros(()).double(), torch.zeros(()).double()

@@ -48,14 +48,15 @@ def layout_of(checkpoint: dict[str, Any]) -> Layout:
 
 
 def load_weights(method: Method, weights: dict[str, Any], path: Path) -> None:
-    """All of them or none: torch would copy the tensors that fit before it complains of the rest."""
+    """Load all weights or none. torch itself would copy those that fit before it complains of the rest."""
 
     def shapes(state: dict[str, Any]) -> set[tuple[str, object]]:
         return {(name, getattr(value, "shape", None)) for name, value in state.items()}
 
-    if differing := shapes(weights) ^ shapes(method.state_dict()):
+    differing = {name for name, _ in shapes(weights) ^ shapes(method.state_dict())}
+    if differing:
         raise UserError(
             f"The checkpoint {path} does not match the model in config.yaml: "
-            f"{len({name for name, _ in differing})} weights differ, such as {min(name for name, _ in differing)}."
+            f"{len(differing)} weights differ, such as {min(differing)}."
         )
     method.load_state_dict(weights)

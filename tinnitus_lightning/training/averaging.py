@@ -1,6 +1,6 @@
 """The mean of the weights over a phase's last steps.
 
-At a constant learning rate the weights keep wandering, and with them the share of people who are called patients.
+At a constant learning rate the weights keep wandering, and with them the proportion of people who are called patients.
 Their mean does not depend on where the last step happened to land.
 """
 

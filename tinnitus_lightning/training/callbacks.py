@@ -18,7 +18,7 @@ _PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch":
 
 
 def attachments(plan: Plan, folder: Path) -> dict[str, Any]:
-    """Arguments of the Trainer. Whatever they write goes into `folder`."""
+    """The Trainer's arguments for the user's callbacks, logger and profiler. What they write goes into `folder`."""
     callbacks = [
         _make(f"callbacks.{name}", make, Callback, dirpath=folder / "checkpoints")
         for name, make in plan.callbacks.items()
@@ -37,8 +37,10 @@ def attachments(plan: Plan, folder: Path) -> dict[str, Any]:
     elif callbacks:  # some, such as LearningRateMonitor, need a logger
         options["logger"] = CSVLogger(folder, name="")
     profiler = plan.trainer.extra.get("profiler")
-    if make := _PROFILERS.get(profiler.lower()) if isinstance(profiler, str) else profiler:
-        options["profiler"] = _make("trainer.profiler", make, object, dirpath=folder, filename="profile")
+    if isinstance(profiler, str):
+        profiler = _PROFILERS.get(profiler.lower())
+    if profiler:
+        options["profiler"] = _make("trainer.profiler", profiler, object, dirpath=folder, filename="profile")
     return options
 
 
@@ -49,7 +51,7 @@ def watches_validation(plan: Plan) -> bool:
 
 
 def _make(where: str, make: Any, kind: type, **places: object) -> Any:
-    """`places` fill the arguments that the class takes and the user has left open."""
+    """Make an object of `kind`. It gets those of the `places` that its class takes and the user has not set."""
     try:
         parameters = inspect.signature(make).parameters
         given = getattr(make, "keywords", {})

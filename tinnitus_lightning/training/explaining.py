@@ -62,28 +62,33 @@ class _Part:
 
 
 def surrogate_of(windows: FoldWindows, count: int) -> np.ndarray:
-    """Of EEG, sums of everyone's windows with random signs: a typical spectrum that is nobody's. Of ABR, the mean."""
+    """Make the windows that replace a part.
+
+    For EEG they are `count` sums of all training subjects' windows with random signs, which have a typical spectrum
+    and belong to nobody. For ABR it is the mean trace.
+    """
     if windows.train.layout.kind == "abr":
-        own = _first_slices(windows.unlabelled or windows.train)
-        return _at_unit_size(own.read(np.arange(len(own)))).mean(axis=0, keepdims=True)
+        traces = _first_slices(windows.unlabelled or windows.train)
+        return _at_unit_size(traces.read(np.arange(len(traces)))).mean(axis=0, keepdims=True)
     rng, total = np.random.default_rng(0), np.zeros((), np.float32)
-    for _, own in windows.train.by_subject():
-        x = own.read(rng.integers(len(own), size=count))
-        total = total + rng.choice(np.array([-1, 1], np.float32), (count, 1, 1)) * _at_unit_size(x)
+    for _, of_subject in windows.train.by_subject():
+        x = of_subject.read(rng.integers(len(of_subject), size=count))
+        signs = rng.choice(np.array([-1, 1], np.float32), (count, 1, 1))
+        total = total + signs * _at_unit_size(x)
     return _at_unit_size(total)
 
 
 def chosen_subjects(windows: Windows, most: int) -> list[Windows]:
-    """By lot, as a table's order may follow the classes."""
-    subjects = [own for _, own in windows.by_subject()]
+    """Draw at most `most` subjects at random. The first ones would not do: a table may be sorted by class."""
+    subjects = [of_subject for _, of_subject in windows.by_subject()]
     return [subjects[i] for i in sorted(np.random.default_rng(0).permutation(len(subjects))[:most])]
 
 
 @torch.no_grad()
 def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None, settings: Explaining) -> pd.DataFrame:
-    """Of one subject's raw windows: a row for each part, for the subject or for each labelled trace.
+    """How much each part adds to the logit of one subject, or of each labelled trace. There is a row for each part.
 
-    An additive method has no surrogate, and needs none.
+    `windows` are the subject's, before any feature is computed. `surrogate` is None for an additive method.
     """
     explainer = explainer_of(method)
     logit, terms = explainer.exact_terms(windows)
@@ -94,28 +99,30 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None
     else:
         windows = windows.where(np.isin(np.arange(len(windows)), _spread(len(windows), settings.windows)))
     x = windows.read(np.arange(len(windows)))
-    # At each window's own size and offset, which are thus no part's.
+    # The surrogate takes each window's size and offset, so that these count towards no part.
     difference = surrogate[np.arange(len(x)) % len(surrogate)] * _sizes(x) + x.mean(axis=2, keepdims=True) - x
     reference, parts = _reference_of(x), list(_parts(method, settings.channels))
     tried = chain([Change.none(x)], (part.change(difference, reference) for part in parts))
-    whole, *others = explainer.changed_logits(windows.index, x, tried)
-    changes = {(part.kind, name): whole - own for part, own in zip(parts, others, strict=True) for name in part.names}
+    unchanged, *changed = explainer.changed_logits(windows.index, x, tried)
+    drops: dict[tuple[str, str], np.ndarray] = {}
+    for part, logits in zip(parts, changed, strict=True):
+        drops |= {(part.kind, name): unchanged - logits for name in part.names}
     units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
     tables = []
     for unit, rows in windows.index.groupby(units):
-        shares = {part: terms.get(part, 0) + change[rows.index].mean() for part, change in changes.items()}
-        tables.append(_as_table(rows, str(unit), logit + whole[rows.index].mean(), shares))
+        totals = {part: terms.get(part, 0) + drop[rows.index].mean() for part, drop in drops.items()}
+        tables.append(_as_table(rows, str(unit), logit + unchanged[rows.index].mean(), totals))
     return pd.concat(tables)
 
 
-def _as_table(index: pd.DataFrame, trace: str, logit: float, shares: Terms) -> pd.DataFrame:
+def _as_table(index: pd.DataFrame, trace: str, logit: float, terms: Terms) -> pd.DataFrame:
     subject, label = index["subject"].iloc[0], index["label"].iloc[0]
-    rows = [(subject, trace, label, logit, *part, share) for part, share in shares.items()]
+    rows = [(subject, trace, label, logit, kind, name, term) for (kind, name), term in terms.items()]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"label": "Int64"})
 
 
 def _reference_of(x: np.ndarray) -> np.ndarray:
-    """The matrix that lets an average reference stay one."""
+    """The matrix that keeps changed windows average-referenced if `x` is, and otherwise the identity."""
     n_chans = x.shape[1]
     identity = np.eye(n_chans, dtype=np.float32)
     is_averaged = n_chans > 2 and np.abs(x.mean(axis=1)).max() < 1e-3 * np.abs(x).max()
@@ -138,12 +145,12 @@ def _parts(method: Method, most_channels: int) -> Iterator[_Part]:
         yield _Part("band", [name], weights.astype(np.float32))
     regions = _regions(layout, most_channels)
     for region in np.unique(regions):
-        names = [name for name, own in zip(layout.channels, regions, strict=True) if own == region]
+        names = [layout.channels[number] for number in np.flatnonzero(regions == region)]
         yield _Part("channel", names, (regions == region).astype(np.float32))
 
 
 def _regions(layout: Layout, most: int) -> np.ndarray:
-    """A number for each channel. On a dense cap, neighbours share one."""
+    """The number of the region of each channel. With more than `most` channels, neighbours share a region."""
     if layout.n_chans <= most:
         return np.arange(layout.n_chans)
     count = max(1, most // 2)
@@ -153,7 +160,7 @@ def _regions(layout: Layout, most: int) -> np.ndarray:
 
 
 def _first_slices(windows: Windows) -> Windows:
-    """Only these start at the stimulus."""
+    """The first slice of each trace, which is the only one that starts at the stimulus."""
     return windows.where(windows.index["row"] == 0)
 
 
@@ -167,4 +174,5 @@ def _at_unit_size(x: np.ndarray) -> np.ndarray:
 
 
 def _spread(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions among `count`."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -41,6 +41,18 @@ CURVES = "curves.csv"
 
 @dataclass(frozen=True)
 class FoldJob:
+    """The work of one fold.
+
+    Args:
+        plan: The run's settings.
+        model: The class and the settings of the method.
+        windows: The whole cohort's windows.
+        fold: Which of them train, validate and are held out.
+        ranking: The channels that were selected for this fold, or None to use all.
+        folder: Where the fold's files go.
+        start: Pre-trained weights to start from.
+    """
+
     plan: Plan
     model: Model
     windows: Windows
@@ -50,7 +62,7 @@ class FoldJob:
     start: Start | None = None
 
     def check(self, method: Method) -> None:
-        """Raise now what would be raised when this fold's turn comes."""
+        """Raise, before any training, the errors that this fold would raise later."""
         for phase in method.phases():
             FoldData(self.training_side(self.windows), phase.draws, 0)
             if phase.patience and self.plan.trainer.extra.get("val_check_interval") not in (None, 1.0):
@@ -63,7 +75,7 @@ class FoldJob:
         return derive_seed(self.plan.seed, self.fold.repeat, self.fold.number)
 
     def batches(self) -> dict[str, int]:
-        """The most that each phase trains on."""
+        """The most batches that each phase trains on, by its name."""
         settings = self.plan.trainer
         phases = [limited(phase, settings) for phase in self.model.build(self.windows.layout).phases()]
         return {
@@ -98,11 +110,12 @@ class FoldJob:
         return self._selected().as_features(method.feature, Cache(self.plan.data.cache))
 
     def training_side(self, windows: Windows) -> FoldWindows:
+        """What training may see of `windows`."""
         train, val, test = (windows.where(self.fold.roles == role) for role in ("train", "val", "test"))
         return FoldWindows(train, val, test.without_labels() if self.plan.split.transductive else None)
 
     def run(self, devices: Devices, tracker: Tracker, clock: Clock | None = None) -> bool:
-        """Returns whether there was anything left to do."""
+        """Train, score and explain the fold, and write its files. Returns False if it had finished before."""
         if devices.on_leader(self.is_finished):
             self.replay(devices, tracker)
             return False
@@ -118,7 +131,7 @@ class FoldJob:
         return True
 
     def fit_and_predict(self, devices: Devices) -> pd.DataFrame:
-        """The held-out windows' table, from a method without phases. Nothing is written."""
+        """Fit a method that has no phases, and return the held-out windows' table. Nothing is written."""
         method = self.new_method()
         windows = self.inputs(method)
         self._fit(method, self.training_side(windows), devices, Tracker(), Clock(devices))
@@ -126,14 +139,16 @@ class FoldJob:
         return table.assign(repeat=self.fold.repeat, fold=self.fold.number)
 
     def _explain(self, method: Method, devices: Devices) -> None:
-        """After training and scoring, so that it can change neither."""
-        if not (settings := self.plan.importance) or not settings.enabled:
+        """Measure importance. This comes after training and scoring, so that it can change neither."""
+        settings = self.plan.importance
+        if not settings or not settings.enabled:
             return
         windows = self._selected()
         surrogate = None if method.is_additive else surrogate_of(self.training_side(windows), settings.windows)
         subjects = chosen_subjects(windows.where(self.fold.roles == "test"), settings.subjects)
-        own = [contributions(method, one, surrogate, settings) for one in subjects[devices.rank :: devices.count]]
-        tables = [table for share in devices.gather(own) for table in share]
+        of_this_rank = subjects[devices.rank :: devices.count]
+        measured_here = [contributions(method, subject, surrogate, settings) for subject in of_this_rank]
+        tables = [table for of_rank in devices.gather(measured_here) for table in of_rank]
 
         def save() -> None:
             write_table(self.folder / CONTRIBUTIONS, pd.concat(tables).sort_values("subject", kind="stable"))
@@ -144,6 +159,7 @@ class FoldJob:
         devices.on_leader(save)
 
     def _selected(self) -> Windows:
+        """The cohort's windows, with only the selected channels."""
         if self.ranking is None:
             return self.windows
         selected = set(self.ranking["channel"][self.ranking["selected"]])
@@ -180,6 +196,7 @@ class FoldJob:
             method.eval().after_phases(seen)
 
     def _for_batches(self, method: Method, seen: FoldWindows, devices: Devices) -> FoldWindows:
+        """The windows that batches are drawn from: in the form of `method.training_feature`, if there is one."""
         if method.training_feature is None:
             return seen
 

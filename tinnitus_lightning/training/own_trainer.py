@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def modules_of(plan: Plan, model: Model, repeat: int, fold: int, phase: str | None) -> tuple[Method, FoldData]:
+    """The work of `tinnitus_lightning.modules`."""
     prepared = prepare(plan, model, Path())
     jobs = {(job.fold.repeat, job.fold.number): job for job in prepared.jobs}
     if (repeat, fold) not in jobs:
@@ -28,7 +29,7 @@ def modules_of(plan: Plan, model: Model, repeat: int, fold: int, phase: str | No
 
     job = jobs[repeat, fold]
     method = job.new_method()
-    phases = {own.name: limited(own, plan.trainer) for own in method.phases()}
+    phases = {each.name: limited(each, plan.trainer) for each in method.phases()}
     if phase is not None and phase not in phases:
         raise UserError(f"model={model.settings.name} has no phase {phase}. It has {listed(phases) or 'none'}.")
     phase = phase or next(reversed(phases), None)

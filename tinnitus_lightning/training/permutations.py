@@ -1,6 +1,7 @@
 """The whole procedure again and again with permuted labels. Of each, only the held-out probabilities are kept."""
 
 import logging
+import math
 import shutil
 from contextlib import closing
 from dataclasses import replace
@@ -26,16 +27,18 @@ _PROGRESS_LINES = 10
 
 
 def permutation_aucs(prepared: Prepared, folder: Path, devices: Devices, clock: Clock) -> list[float]:
-    """Each permutation leaves a file in `folder`, and is skipped if that is there."""
+    """The subjects' AUC under each permutation. Each leaves a file in `folder`, and is skipped if that is there."""
     plan = prepared.jobs[0].plan
     paths = [folder / f"{number}.csv" for number in range(plan.permutations)]
     left = devices.on_leader(lambda: [number for number, path in enumerate(paths) if not path.is_file()])
     work: Work[int] = partial(_permute, replace(prepared, study=replace(prepared.study, fingerprints=[])), folder)
-    if left and (quick := devices.on_leader(lambda: refitting(prepared), slow=True)):
+    quick = devices.on_leader(lambda: refitting(prepared), slow=True) if left else None
+    if quick:
         work = partial(_refit, quick, plan.seed, folder)
+    log_every = math.ceil(len(paths) / _PROGRESS_LINES)
     with closing(share_out(work, left, devices, Tracker(), clock, prepared.jobs[0].is_light)) as finished:
         for done, _ in enumerate(finished, start=len(paths) - len(left) + 1):
-            if done % -(-len(paths) // _PROGRESS_LINES) == 0:
+            if done % log_every == 0:
                 log.info(f"Permutation {done} of {len(paths)}")
             if done < len(paths):
                 clock.check()

@@ -21,6 +21,8 @@ from tinnitus_lightning.training.loggers import LoggerSettings
 
 
 class Explaining(Settings):
+    """The `importance` settings."""
+
     enabled: bool
     windows: PositiveInt
     subjects: PositiveInt
@@ -28,6 +30,8 @@ class Explaining(Settings):
 
 
 class Selection(Settings):
+    """The `select` settings."""
+
     method: Ranker | Literal["weights"] | None
     top: PositiveInt
     end: Literal["highest", "lowest", "all"]
@@ -37,6 +41,8 @@ class Selection(Settings):
 
 @dataclass(frozen=True)
 class Model:
+    """The class of a method and its settings. The method itself can be built only once the layout is known."""
+
     kind: type[Method]
     settings: MethodSettings
 

@@ -40,7 +40,7 @@ class Refitting:
         return labels
 
     def held_out(self, labels: np.ndarray) -> pd.DataFrame:
-        """subject, repeat, fold, label and probability."""
+        """Refit every fold to `labels`. Returns the columns subject, repeat, fold, label and probability."""
         tested, sizes = np.concatenate([fold.test for fold in self.folds]), [len(fold.test) for fold in self.folds]
         columns = {
             "subject": self.labels.index[tested],
@@ -53,8 +53,9 @@ class Refitting:
 
 
 def refitting(prepared: Prepared) -> Refitting | None:
-    """None where the whole procedure has to run again."""
-    if (strata := strata_of(prepared)) is None:
+    """Prepare quick permutations. Returns None if the whole procedure has to run again for each."""
+    strata = strata_of(prepared)
+    if strata is None:
         return None
     windows, folds = prepared.study.windows, []
     is_first = ~windows.index["subject"].duplicated().to_numpy()
@@ -83,12 +84,17 @@ def strata_of(prepared: Prepared) -> list[np.ndarray] | None:
     if not _mixes_well(labels, [sites, *roles], sites):
         return None
     by_name = labels.index.argsort()  # so that the order of the table's rows changes nothing
-    strata = labels.iloc[by_name].groupby([own[by_name] for own in (sites, *roles)]).indices.values()
+    strata = labels.iloc[by_name].groupby([values[by_name] for values in (sites, *roles)]).indices.values()
     return [by_name[members] for members in strata]
 
 
 def _mixes_well(labels: pd.Series, strata: list[np.ndarray], sites: np.ndarray) -> bool:
+    """Whether shuffling within `strata` gives enough orders, and changes nearly as many labels as within `sites`."""
     counts = labels.groupby(strata).agg(["size", "sum"])
     orders = np.log(scipy.special.comb(counts["size"], counts["sum"])).sum()
-    within, free = (((labels - labels.groupby(by).transform("mean")) ** 2).sum() for by in (strata, sites))
+
+    def variation_within(groups: np.ndarray | list[np.ndarray]) -> float:
+        return ((labels - labels.groupby(groups).transform("mean")) ** 2).sum()
+
+    within, free = variation_within(strata), variation_within(sites)
     return orders >= np.log(_FEWEST_ORDERS) and within >= _LEAST_MIXING * free

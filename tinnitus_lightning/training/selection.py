@@ -48,10 +48,13 @@ def _weights_of_earlier_run(selection: Selection, study: Study, fold: Fold, unse
         raise UserError("select.method=weights needs select.run, a finished MECRL run on the same folds.")
     run = RunFolder(selection.run)
     run.training_config(finished=True)
-    if not (path := run / fold.name / "electrode_weights.csv").is_file():
+    path = run / fold.name / "electrode_weights.csv"
+    if not path.is_file():
         raise UserError(f"{path} does not exist. select.run must be a MECRL run on the same folds.")
     seen = Manifest(run).seen(fold.name)
-    if leaks := sorted(unseen & (seen.subjects | set(study.recordings["subject"][seen.knows(study)]))):
+    under_other_names = set(study.recordings["subject"][seen.knows(study)])
+    leaks = sorted(unseen & (seen.subjects | under_other_names))
+    if leaks:
         raise UserError(
             f"{run.path} trained its {fold.name} on {listed(leaks)}, who are held out here. Use that run's split, "
             "and no search or permutations, which hold out others."

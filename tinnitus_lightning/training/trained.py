@@ -28,7 +28,15 @@ from tinnitus_lightning.training.plan import read_plan
 
 
 class Trained:
-    """`data` and `clean` replace the run's own."""
+    """A finished run's models.
+
+    Args:
+        folder: The run's folder.
+        trust: Modules that its config.yaml may import. None trusts all.
+        accelerator: The kind of device to score on.
+        data: Recordings to score, in place of the run's own.
+        clean: Cleaning in place of the run's own.
+    """
 
     def __init__(
         self,
@@ -60,7 +68,8 @@ class Trained:
         if (repeat, fold) not in self.folds:
             names = listed(fold_name(*known) for known in self.folds)
             raise UserError(f"{self.folder.path} has no fold {fold} of the repeat {repeat}. It has {names}.")
-        checkpoint = read_checkpoint(path := self.folder / fold_name(repeat, fold) / MODEL)
+        path = self.folder / fold_name(repeat, fold) / MODEL
+        checkpoint = read_checkpoint(path)
         method = self.model.build(layout_of(checkpoint))
         method.begin_phase(next((phase.name for phase in reversed(method.phases())), ""))
         load_weights(method, checkpoint["state_dict"], path)
@@ -84,28 +93,27 @@ class Trained:
         method = self.method(repeat, fold)
         values = torch.cat([method.embed(method.tensor(chunk)) for chunk in self._inputs(method, windows).chunks()])
         keys = [windows.index[name] for name in ("subject", "recording", "window")]
-        return (
-            pd.DataFrame(values.numpy()).groupby(keys, sort=False).mean().astype("float32")
-        )  # of an ABR trace's slices
+        # The slices of an ABR trace share a window number, and become one row.
+        return pd.DataFrame(values.numpy()).groupby(keys, sort=False).mean().astype("float32")
 
     def held_out_contributions(self) -> pd.DataFrame | None:
-        """None for a run that did not measure them."""
+        """The contributions of all folds' held-out subjects, or None for a run that did not measure them."""
         paths = {fold: self.folder / fold_name(*fold) / CONTRIBUTIONS for fold in self.folds}
         tables = [read_written(path).assign(repeat=r, fold=f) for (r, f), path in paths.items() if path.is_file()]
         return pd.concat(tables, ignore_index=True) if tables else None
 
     def explain(self, windows: Windows) -> pd.DataFrame | None:
         """What each part adds to one new subject's logit, against the held-out subjects, as a mean over folds."""
-        if (held_out := self.held_out_contributions()) is None or not (settings := self.plan.importance):
+        held_out, settings = self.held_out_contributions(), self.plan.importance
+        if held_out is None or not settings:
             return None
         tables = []
         for repeat, fold in held_out[["repeat", "fold"]].drop_duplicates().itertuples(index=False):
             method = self.method(repeat, fold)
             surrogate = None if method.is_additive else np.load(self.folder / fold_name(repeat, fold) / SURROGATE)
-            own = contributions(
-                method.to(self.devices.device), windows.pick(method.layout.channels), surrogate, settings
-            )
-            tables.append(own.assign(repeat=repeat, fold=fold))
+            picked = windows.pick(method.layout.channels)
+            table = contributions(method.to(self.devices.device), picked, surrogate, settings)
+            tables.append(table.assign(repeat=repeat, fold=fold))
         return against_the_cohort(pd.concat(tables, ignore_index=True), held_out)
 
     def _inputs(self, method: Method, windows: Windows) -> Windows:

@@ -24,7 +24,8 @@ class Start:
 
     def load_into(self, method: Method) -> None:
         checkpoint = read_checkpoint(self.path)
-        if (layout := layout_of(checkpoint)) != method.layout:
+        layout = layout_of(checkpoint)
+        if layout != method.layout:
             raise UserError(
                 f"model.init: {self.path} takes {layout.n_times} samples at {layout.sfreq:g} Hz of "
                 f"{listed(layout.channels)}, and this run has {method.layout.n_times} at {method.layout.sfreq:g} Hz of "
@@ -34,7 +35,10 @@ class Start:
 
 
 def choose_starts(plan: Plan, model: Model, study: Study, folds: list[Fold]) -> dict[str, Start]:
-    """For each fold's name: the other run's fold of that name if it is clean, else its first that is."""
+    """Choose pre-trained weights for each fold, by its name. They must not have seen the fold's held-out subjects.
+
+    The other run's fold of the same name is tried first, and then its other folds in order.
+    """
     if model.settings.init is None:
         return {}
     run = RunFolder(model.settings.init)
@@ -62,7 +66,11 @@ def choose_starts(plan: Plan, model: Model, study: Study, folds: list[Fold]) -> 
 
 
 def must_be_unseen(plan: Plan, study: Study, fold: Fold) -> set[str]:
-    """A search is judged on the validation subjects, and a permutation may hold out anyone."""
+    """The subjects whom an earlier run must not have learned from, if it is to be used in `fold`.
+
+    These are the held-out ones. A search is also judged on the validation subjects, and a permutation may hold out
+    anyone.
+    """
     roles = ["test", "val"] if plan.searching else ["test"]
     subjects = study.windows.index["subject"]
     return set(subjects if plan.permutations else subjects[fold.roles.isin(roles)])

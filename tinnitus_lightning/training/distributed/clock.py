@@ -18,7 +18,10 @@ _HOUR = 3600
 
 
 class Clock(Checkpoint):
-    """One for the whole command. As a `Checkpoint` it runs last, once the epoch has been saved."""
+    """Estimates the time left, and enforces `trainer.max_time` for the whole command.
+
+    It is a `Checkpoint` so that Lightning runs it last, once the epoch has been saved.
+    """
 
     def __init__(self, devices: Devices) -> None:
         self.devices = devices
@@ -27,7 +30,7 @@ class Clock(Checkpoint):
         self.steps: list[float] = []
 
     def check(self) -> None:
-        """Call it only where a resumed run would not repeat the work just done."""
+        """Raise `Stopped` if the time is up. Call this only when the work so far has been saved."""
         limit = self.devices.settings.max_time
         if limit and self.devices.on_leader(lambda: time.monotonic() - self.started >= limit.total_seconds()):
             raise Stopped(f"The run is unfinished: trainer.max_time ({limit}) has passed.")

@@ -22,7 +22,7 @@ _REFUSED = {
 
 
 class TrainerSettings(Settings):
-    """Further keys go to `pytorch_lightning.Trainer` as they are."""
+    """The settings of conf/trainer/. Any further key is passed to `pytorch_lightning.Trainer` as it is."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -63,8 +63,8 @@ class TrainerSettings(Settings):
     def check(self, method: type[Method], name: str) -> None:
         """Refuse what Lightning would refuse only in the first fold, or would follow to a wrong result."""
         problems = Problems(
-            f"trainer.{key} cannot be set. {mend}."
-            for key, mend in _REFUSED.items()
+            f"trainer.{key} cannot be set. {fix}."
+            for key, fix in _REFUSED.items()
             if self.extra.get(key) or (key in self.extra and key in ("callbacks", "logger"))
         )
         if self.jobs not in ("auto", 1) and (self.num_nodes > 1 or not self._has_one_device):

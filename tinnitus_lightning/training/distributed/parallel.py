@@ -16,6 +16,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from tinnitus_lightning.data.prepare import THREAD_VARIABLES
 from tinnitus_lightning.errors import Stopped, stopping_on_full_disk
+from tinnitus_lightning.imports import freezing_imports
 from tinnitus_lightning.terminal import collecting
 from tinnitus_lightning.training.distributed.clock import Clock
 from tinnitus_lightning.training.distributed.devices import Devices
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Work = Callable[[T, Devices, Tracker, Clock], object]
-"""It leaves its result in files."""
+"""Works on one item, and leaves its result in files."""
 
 _PARALLEL_FROM_SECONDS = 30  # below this, starting workers costs more than it saves
 _BATCH_SECONDS = 2
@@ -37,7 +38,7 @@ _PEAK_MEMORY = 2  # of a worker, in sizes of this process at rest
 def share_out(
     work: Work[T], items: Sequence[T], devices: Devices, tracker: Tracker, clock: Clock, is_light: bool
 ) -> Generator[T, None, None]:
-    """Yields each item once it is done. Closing the generator ends the workers.
+    """Do `work` on each of `items`, and yield each once it is done. Closing the generator ends the workers.
 
     Under `trainer.jobs=auto`, only light work leaves this process, and only once its pace shows that this pays. A
     network stays, since fewer threads would round its training differently.
@@ -52,7 +53,10 @@ def share_out(
         work(item, devices, tracker, clock)
         seconds, rest = time.monotonic() - start, items[position:]
         yield item
-        if may_leave and seconds * len(rest) > _PARALLEL_FROM_SECONDS and (workers := min(_room(), len(rest))) > 1:
+        if not may_leave or seconds * len(rest) <= _PARALLEL_FROM_SECONDS:
+            continue
+        workers = min(_room(), len(rest))
+        if workers > 1:
             size = max(1, min(round(_BATCH_SECONDS / seconds), len(rest) // workers))
             batches = [rest[i : i + size] for i in range(0, len(rest), size)]
             yield from _side_by_side(work, batches, workers, devices.settings, clock)
@@ -84,23 +88,23 @@ def _become_worker(parent: int) -> None:
 
 
 def _in_worker(work: Work[T], batch: Sequence[T], settings: TrainerSettings, started: float) -> list[str]:
-    """Returns the warnings."""
+    """Do the work of a batch, and return its warnings for the parent to log."""
     devices = Devices(settings, alone=True)
     clock = Clock(devices)
     clock.started = started
-    with stopping_on_full_disk(), collecting(show=False) as warnings:
+    with freezing_imports(), stopping_on_full_disk(), collecting(show=False) as warnings:
         for item in batch:
             work(item, devices, Tracker(), clock)
     return warnings
 
 
 def _room() -> int:
-    """For how many workers the cores and the memory suffice."""
+    """The number of workers for which there are cores and memory."""
     memory = psutil.Process().memory_info()
     private = memory.rss - getattr(memory, "shared", 0)
     return min(_free_cores(), psutil.virtual_memory().available // (_PEAK_MEMORY * private))
 
 
 def _free_cores() -> int:
-    """A launcher that runs jobs side by side has given each its share of the threads."""
+    """The cores that this job may use. A launcher that runs jobs side by side has limited the threads of each."""
     return min(joblib.cpu_count(), torch.get_num_threads())

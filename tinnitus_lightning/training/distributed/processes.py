@@ -56,7 +56,7 @@ def run_ranks(module: str, job: dict[str, Any], count: int, nodes: int) -> None:
     try:
         for number in range(count):
             ranks.append(_Rank(module, job, environment | {"LOCAL_RANK": str(number)}))
-        while not any(codes := [rank.process.poll() for rank in ranks]) and None in codes:
+        while _is_going_well(ranks):
             time.sleep(0.1)
     except BaseException:
         for rank in ranks:
@@ -72,7 +72,7 @@ def run_ranks(module: str, job: dict[str, Any], count: int, nodes: int) -> None:
 
 
 def serve(work: Callable[[dict[str, Any]], None]) -> None:
-    """The other end of `run_ranks`."""
+    """In a rank: read the job that `run_ranks` sends, do `work` on it, and report a failure back."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and ends the ranks
     message = json.loads(sys.stdin.read())
     threading.Thread(target=exit_with, args=[message["parent"]], daemon=True).start()
@@ -107,7 +107,7 @@ class _Rank:
         self.reader.start()
 
     def _relay(self) -> None:
-        """Through this process's own output, so that a notebook shows it too."""
+        """Print the rank's output through this process, so that a notebook shows it too, and keep its failure."""
         assert self.process.stdout is not None
         with self.process.stdout as lines:
             for line in lines:
@@ -126,8 +126,14 @@ class _Rank:
         self.reader.join(_GRACE_SECONDS)  # a child of the rank may hold the pipe open
 
 
+def _is_going_well(ranks: list[_Rank]) -> bool:
+    """Whether a rank is still running, and none has failed."""
+    codes = [rank.process.poll() for rank in ranks]
+    return None in codes and not any(codes)
+
+
 def _first_cause(ranks: list[_Rank]) -> Exception:
-    """Once one rank is gone, the others fail too, for no reason of their own."""
+    """The error that started the failure. Once one rank is gone, the others fail only because of that."""
     codes = [rank.process.returncode for rank in ranks]
     for number, (rank, code) in enumerate(zip(ranks, codes, strict=True)):
         if code < 0 and not rank.was_killed:
@@ -157,7 +163,10 @@ def _environment(count: int, nodes: int) -> dict[str, str]:
 
 
 def exit_with(parent: int) -> None:
-    """However it was killed. Polled, because on Windows a thread that blocks on a pipe can hang an import."""
+    """End this process when its parent ends, even by SIGKILL.
+
+    It polls, because on Windows a thread that blocks on a pipe can hang an import.
+    """
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
