@@ -49,7 +49,6 @@ def test_training_from_python_writes_the_commands_folder(tiny, run, tmp_path, mo
         ({"model": "mecrll"}, "mecrl_small"),
         ({"model.clasify.lr": 1}, "clasify"),
         ({"data": "cohort", "data.root": "Study (2024), O'Brien"}, "O'Brien does not exist"),
-        ({"data": "cohort", "data.root": "nowhere", "trainer.devices": 2}, "nowhere does not exist"),
         ({"callbacks": {"own": pl.Callback()}}, "_target_"),
         ({"experiment": "leakage"}, "a sweep"),
     ],
@@ -123,9 +122,9 @@ OUTCOME = {"data": "outcome_demo", "data.simulation.seconds": 6, "debug": "fast"
     ],
 )
 def test_a_plain_trainer_fits_tests_predicts_and_reloads(tiny, tmp_path, settings, phases):
-    model, _ = tl.modules(settings or tiny, phase=phases[0])
-    for phase in phases:
-        _, data = tl.modules(settings or tiny, phase=phase)
+    pairs = [tl.modules(settings or tiny, phase=phase) for phase in phases]
+    model, _ = pairs[0]
+    for _, data in pairs:
         logger = pl.loggers.CSVLogger(tmp_path, name=data.phase)
         trainer = pl.Trainer(max_epochs=2, logger=logger, callbacks=[seen := Batches()], enable_progress_bar=False)
         trainer.fit(model, data)

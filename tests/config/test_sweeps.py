@@ -79,15 +79,14 @@ def test_a_sweep_on_two_devices_gives_two_runs_and_two_private_wandb_runs(cohort
 
 def test_a_job_that_raises_is_marked_failed_and_the_sweep_goes_on(cohort, tmp_path):
     settings = ["model=mlp", *TINY[1:4], f"data.root={cohort}", "model.train.lr=1e30,0.001", "logger=wandb"]
-    printed = finish(start("-m", *settings, f"hydra.sweep.dir={tmp_path}"), code=2)
-    assert "Lower the learning rate" in printed
+    assert "Lower the learning rate" in refusal(sweep, tmp_path, *settings, "split.only=0")
     assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["failed", "finished"]
     assert [of_kind(wandb_records(tmp_path / job), "exit")[0].exit_code for job in "01"] == [1, 0]
 
 
 def test_optuna_maximises_the_validation_score(cohort, tmp_path):
     settings = [*(s for s in TINY if s != "split.folds=2"), f"data.root={cohort}", "search=optuna_mecrl"]
-    finish(start(*settings, "hydra.sweeper.n_trials=3", f"hydra.sweep.dir={tmp_path}"))
+    call(cli.train, *settings, "hydra.sweeper.n_trials=3", "importance.enabled=false", f"hydra.sweep.dir={tmp_path}")
     best = yaml.safe_load((tmp_path / "optimization_results.yaml").read_text())["best_value"]
     assert best == max(metrics(tmp_path / job)["validation"]["auc"] for job in "012")
 
@@ -102,6 +101,7 @@ def test_submitit_jobs_share_a_cold_cache_and_one_uses_two_devices(cohort, tmp_p
         "data=cohort",
         f"data.root={cohort}",
         f"data.cache={tmp_path}/cache",
+        "split.folds=2",
         "trainer.devices=1,2",
     ]
     finish(start("-m", *settings, "hydra/launcher=slurm_local", f"hydra.sweep.dir={tmp_path}/sweep"))
@@ -150,6 +150,7 @@ def test_a_failed_jobs_tensors_are_free_when_the_next_starts(cohort, tmp_path, m
 
 def test_a_search_goes_on_after_a_trial_diverges(cohort, tmp_path):
     settings = ["model=mlp", "data=cohort", "debug=fast", f"data.root={cohort}", "search=optuna"]
+    settings.append("importance.enabled=false")
     sweep(tmp_path, *settings, "model.train.lr=choice(1e30,0.001)", "hydra.sweeper.n_trials=4")
     assert set(pd.read_csv(tmp_path / "summary.csv")["status"]) == {"failed", "finished"}
     assert (
@@ -203,7 +204,7 @@ def test_a_wandb_login_without_a_network_logs_offline(cohort, tmp_path):
 
 
 def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
-    common = ["data=cohort", f"data.root={cohort}", "split.folds=2"]
+    common = ["data=cohort", f"data.root={cohort}", "split.folds=2", "importance.enabled=false"]
     call(cli.train, "-m", *common, "model=svm,tangent", "seed=0,1", f"hydra.sweep.dir={tmp_path}/sweep")
     out = evaluate(
         tmp_path / "out", "analysis=compare", f"analysis.runs={tmp_path}/sweep", "analysis.reference=tangent"

@@ -55,7 +55,7 @@ def traces_read_once():
 @pytest.mark.parametrize(("name", "kind"), CASES)
 def test_it_learns_a_planted_effect_and_scores_again_from_weights_alone(data, tmp_path, name, kind):
     settings = config(f"model={name}")["model"]
-    short = ["model.site=T7"] if "site" in settings else ["trainer.max_steps=100"]
+    short = ["model.site=T7", "trainer.max_steps=200"] if "site" in settings else ["trainer.max_steps=50"]
     run = train(tmp_path / "run", f"model={name}", *data[kind], *short, "importance.subjects=4")
     assert metrics(run)["subject"]["auc"] > 0.85
     for path in run.rglob("*.ckpt"):

@@ -1,9 +1,15 @@
-"""`python -m tests.training.distributed.standins KIND FOLDER` trains and scores every model on a stand-in for a GPU."""
+"""`python -m tests.training.distributed.standins KIND FOLDER` trains and scores every model on a stand-in for a GPU.
 
+Every model trains one fold. The audit and the report are the same for all models, so only two run the whole commands.
+"""
+
+import gc
+import json
 import sys
 from functools import wraps
 from pathlib import Path
 
+import numpy as np
 import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.plugins import MixedPrecision
@@ -12,11 +18,17 @@ import tinnitus_lightning as tl
 from tests.helpers import REPO
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.instantiate import Builder
+from tinnitus_lightning.io.tabular.tables import read_written
+from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.report.drawing import Drawing
 from tinnitus_lightning.training.distributed import devices
-from tinnitus_lightning.training.plan import Model
+from tinnitus_lightning.training.fold import FoldJob, predict
+from tinnitus_lightning.training.loggers import Tracker
+from tinnitus_lightning.training.loop import folds_of, load_study
+from tinnitus_lightning.training.plan import Model, read_plan
 
 MODELS = sorted({path.stem for path in (REPO / "conf" / "model").glob("*.yaml")} - {"custom"})
+WHOLE_RUNS = ("mecrl_plus", "dsuda_plus")
 # The full size's kernels and schedule, on two bands and in fewer blocks.
 SMALLER = {"~model.bands": None, "+model.bands": {"theta": [4, 7.5], "gamma": [30.5, 44]}, "model.encoder.blocks": 1}
 SMALLER |= {"model.encoder.widths": [4, 32], "model.classify.batch_size": 8, "model.pretrain.batch_a": 4}
@@ -69,6 +81,21 @@ def use_float16():
     devices.Trainer = trainer
 
 
+def train_one_fold(settings, folder, studies):
+    """Returns the hardware, and how far the model from the checkpoint differs from the one that was just trained."""
+    plan, model = read_plan(configure("train", settings)[0])
+    key = repr((plan.data, model.settings.input))
+    if key not in studies:
+        studies[key] = load_study(plan, model)
+    [fold] = folds_of(plan, model, studies[key])
+    job, ranks = FoldJob(plan, model, studies[key].windows, fold, None, folder), devices.Devices(plan.trainer)
+    job.run(ranks, Tracker())
+    method = Method.load_from_checkpoint(folder / "model.ckpt")
+    again = predict(method, job.inputs(method).where(fold.roles == "test"), ranks)["probability"].to_numpy()
+    first = read_written(folder / "predictions.csv").query("role == 'test'")["probability"].to_numpy()
+    return ranks.describe() | {"difference": np.abs(again - first).max()}
+
+
 def main(kind, folder):
     more, Drawing.svg = {}, lambda self: b"<svg/>"  # figures touch no device, and would take most of the time
     if kind == "device":
@@ -80,8 +107,13 @@ def main(kind, folder):
         more = {"trainer.devices": 2, "trainer.accelerator": "cpu"}
     elif kind == "float16":
         use_float16()
+    gc.freeze()  # as the commands do after their imports
+    studies = {}
     for name in MODELS:
         print(f"Model: {name}", flush=True)
+        found = train_one_fold(settings_of(name, folder) | more, folder / "folds" / name, studies)
+        print("Found:", json.dumps(found))
+    for name in WHOLE_RUNS:
         run = tl.train(settings_of(name, folder) | more, out=folder / name)
         if kind == "device":
             tl.evaluate({"run": run, "data.cache": folder / "cache"}, out=folder / name / "again")

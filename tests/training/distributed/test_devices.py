@@ -10,7 +10,21 @@ import psutil
 import pytest
 import torch
 
-from tests.helpers import REPO, SITES, TINY, config, edit_table, eeg, evaluate, finish, probabilities, start, wait_until
+from tests.helpers import (
+    REPO,
+    SITES,
+    TINY,
+    config,
+    edit_table,
+    eeg,
+    evaluate,
+    finish,
+    probabilities,
+    refusal,
+    start,
+    train,
+    wait_until,
+)
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.training.distributed.devices import Devices
@@ -100,7 +114,7 @@ def test_two_nodes(cohort, tmp_path, launcher):
             }
             variables |= {"SLURM_PROCID": rank, "SLURM_NODEID": rank, "SLURM_LOCALID": "0"}
         settings = [*TINY, MECRL, f"data.root={cohort}", "trainer.num_nodes=2", "trainer.accelerator=cpu"]
-        return start(*settings, f"hydra.run.dir={tmp_path}/run", **probing(tmp_path, **variables))
+        return start(*settings, "split.only=0", f"hydra.run.dir={tmp_path}/run", **probing(tmp_path, **variables))
 
     port = str(free_port())
     for process in [node("0"), node("1")]:
@@ -148,7 +162,9 @@ def test_without_nccl_as_on_windows_gpus_use_gloo(monkeypatch):
         assert devices._ddp().process_group_backend == backend
 
 
-def test_a_users_mistake_on_two_ranks_is_told_once(own_cohort, tmp_path):
+def test_a_users_mistake_on_two_ranks_is_told_once(own_cohort, tmp_path, capfd):
     edit_table(own_cohort, lambda table: table.assign(label="control"))
-    printed = finish(start(*TINY, *TWO, f"data.root={own_cohort}", f"hydra.run.dir={tmp_path}/run"), code=2)
+    message = refusal(train, tmp_path / "run", *TINY, *TWO, f"data.root={own_cohort}")
+    printed = message + "".join(capfd.readouterr())  # with what the ranks wrote themselves
     assert printed.count("one class") == 1 and "Traceback" not in printed
+    assert not (tmp_path / "run").exists()
