@@ -25,7 +25,7 @@ _CUT = re.compile(
 def is_mark(annotation: Annotation) -> bool:
     """Whether it marks a cut or a bad span. Any other annotation is an event."""
     _, _, name = annotation
-    return _is_bad(annotation) or bool(_CUT.match(name))
+    return is_bad(annotation) or bool(_CUT.match(name))
 
 
 def marked_gaps(annotations: Iterable[Annotation], sfreq: float) -> list[Span]:
@@ -38,7 +38,7 @@ def marked_gaps(annotations: Iterable[Annotation], sfreq: float) -> list[Span]:
     gaps = []
     for mark in filter(is_mark, annotations):
         onset, duration, _ = mark
-        end = onset + duration if _is_bad(mark) else onset
+        end = onset + duration if is_bad(mark) else onset
         gaps.append((sample(onset), sample(end)))
     return gaps
 
@@ -65,6 +65,7 @@ def overlap(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:
     return spans
 
 
-def _is_bad(annotation: Annotation) -> bool:
+def is_bad(annotation: Annotation) -> bool:
+    """Whether it marks a span whose EEG must not be used."""
     _, duration, name = annotation
     return bool(_BAD.match(name) or (duration > 0 and _BAD_IF_LONG.match(name)))
