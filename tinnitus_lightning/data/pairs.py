@@ -9,7 +9,8 @@ import scipy.optimize
 from tinnitus_lightning.data.codebook.column_types import for_each_subject
 from tinnitus_lightning.errors import UserError, listed
 
-CALIPER = 0.5  # standard deviations
+_CALIPERS = (0.5, 0.4, 0.3, 0.2)  # standard deviations
+_BALANCED = 0.2  # the most by which the classes' means may then differ, which the last caliper ensures
 _FEWEST_PAIRS = 2
 
 
@@ -21,6 +22,16 @@ class Matching:
     candidates: pd.DataFrame  # by subject: the label, and the columns that were matched on
     caliper: float
 
+    def difference(self, name: str, subjects: pd.Index) -> float:
+        """Between the classes' means among these subjects, in standard deviations of all candidates."""
+        means = self.candidates[name][subjects].groupby(self.candidates["label"]).mean()
+        return float((means[1] - means[0]) / _spread(self.candidates[name], self.candidates["label"]))
+
+    def imbalance(self) -> dict[str, float]:
+        """The `difference` of each number among the pairs."""
+        numbers = self.candidates.drop(columns="label").select_dtypes("float")
+        return {str(name): self.difference(name, self.pairs.index) for name in numbers}
+
     def left_out(self) -> dict[str, str]:
         """The subjects without a partner, and why."""
         reasons = {}
@@ -30,7 +41,19 @@ class Matching:
         return reasons
 
 
-def match(rows: pd.DataFrame, columns: list[str], caliper: float) -> Matching:
+def match(rows: pd.DataFrame, columns: list[str], caliper: float | None = None) -> Matching:
+    """Pair the subjects within a caliper. None takes the widest that leaves the classes' means alike.
+
+    A wide one alone does not: where patients hear worse, the patient is the worse in most pairs too.
+    """
+    for width in [caliper] if caliper else _CALIPERS:
+        matching = _match_within(rows, columns, width)
+        if all(abs(difference) <= _BALANCED for difference in matching.imbalance().values()):
+            break
+    return matching
+
+
+def _match_within(rows: pd.DataFrame, columns: list[str], caliper: float) -> Matching:
     """As many pairs as the caliper allows, and among those pairings the one with the least distance.
 
     Partners differ by at most `caliper` standard deviations in each number, and share each category and their cohort.
@@ -46,8 +69,7 @@ def match(rows: pd.DataFrame, columns: list[str], caliper: float) -> Matching:
     for name in names:
         ours, theirs = patients[name].to_numpy()[:, None], controls[name].to_numpy()[None, :]
         if pd.api.types.is_float_dtype(complete[name]):
-            spread = np.sqrt((patients[name].var() + controls[name].var()) / 2)
-            apart = np.abs(ours - theirs) / (spread if spread > 0 else 1e-9)
+            apart = np.abs(ours - theirs) / _spread(candidates[name], candidates["label"])
             allowed &= apart <= caliper + 1e-9
             distances += apart**2
         else:
@@ -64,6 +86,12 @@ def match(rows: pd.DataFrame, columns: list[str], caliper: float) -> Matching:
     numbers = np.arange(is_pair.sum())
     partners = [*patients.index[first[is_pair]], *controls.index[second[is_pair]]]
     return Matching(pd.Series(np.tile(numbers, 2), index=partners, name="pair"), candidates, caliper)
+
+
+def _spread(values: pd.Series, labels: pd.Series) -> float:
+    """The root of the classes' mean variance. It is never zero, so that equal values are no distance apart."""
+    spread = np.sqrt(values.groupby(labels).var().mean())
+    return float(spread) if spread > 0 else 1e-9
 
 
 def _lacking(candidates: pd.DataFrame) -> pd.DataFrame:

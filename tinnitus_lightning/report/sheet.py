@@ -70,7 +70,8 @@ def matching_sections(cohort: Cohort) -> list[Section]:
     text = (
         f"{matching.pairs.nunique()} pairs were formed by optimal matching. Partners differ by at most "
         f"{matching.caliper:g} standard deviations in each number, and share each category. The difference is in "
-        f"standard deviations, and should end below 0.25. Left out: {listed(matching.left_out(), 50) or 'nobody'}."
+        "the standard deviations from before matching, and should end below 0.25. "
+        f"Left out: {listed(matching.left_out(), 50) or 'nobody'}."
     )
     names = ["Covariate", "Matching", f"n {positive}", f"n {negative}", f"Mean {positive}", f"Mean {negative}"]
     return [Section("Matching", text, table=matching_table(matching).set_axis([*names, "Difference"], axis=1))]

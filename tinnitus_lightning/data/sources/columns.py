@@ -80,7 +80,7 @@ def keep_where(cohort: Cohort, conditions: Mapping[str, Any], written_labels: pd
     cohort.rows = rows[is_kept]
 
 
-def keep_pairs(cohort: Cohort, names: Sequence[str], caliper: float) -> None:
+def keep_pairs(cohort: Cohort, names: Sequence[str], caliper: float | None) -> None:
     """Keep the subjects for whom data.match finds a partner in the other class."""
     rows, codebook = cohort.rows, cohort.codebook or Codebook()
     available = list(rows.columns.drop(["subject", "label", "path", "recording", "followup"], errors="ignore"))

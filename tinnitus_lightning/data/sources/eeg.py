@@ -11,7 +11,6 @@ from pydantic import PositiveFloat, PositiveInt
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.codebook.reading import codebooks_for
 from tinnitus_lightning.data.labels import check_trainable
-from tinnitus_lightning.data.pairs import CALIPER
 from tinnitus_lightning.data.prepare import Entry, Recipe, prepare
 from tinnitus_lightning.data.sources.columns import keep_pairs, type_rows
 from tinnitus_lightning.data.sources.tables import leave_out, leave_out_other_classes
@@ -81,7 +80,7 @@ class EegSource(Source):
         if labelled or self.match:
             leave_out_other_classes(cohort)
         if self.match and not cohort.unknown_labels:
-            keep_pairs(cohort, self.match, self.caliper or CALIPER)
+            keep_pairs(cohort, self.match, self.caliper)
         if labelled and trainable and not cohort.unknown_labels:
             check_trainable(cohort.rows, f"data={self.name}", cohort.problems)
         return cohort
