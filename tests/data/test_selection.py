@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.codebook.sheets import cohort_of, people
+from tests.data.codebook.sheets import cohort_of, people, source_of
 from tests.helpers import config
+from tinnitus_lightning.analysis.covariates import of_cohort
+from tinnitus_lightning.analysis.participants import cohort_tables
 from tinnitus_lightning.data.pairs import match
 from tinnitus_lightning.data.splits import Split, as_table
 from tinnitus_lightning.errors import UserError
@@ -71,6 +73,21 @@ def test_matching_finds_what_trying_every_pairing_finds(seed):
     places = [["abcdefghijk".index(name) for name in sorted(pair.index)] for _, pair in pairs.groupby(pairs)]
     assert len(places) == -fewest_missing
     assert sum(apart[patient, control - 5] ** 2 for patient, control in places) == pytest.approx(least)
+
+
+def test_the_default_caliper_balances_classes_that_a_wide_one_leaves_apart():
+    label = np.arange(200) % 2
+    hearing = np.random.default_rng(2).normal(1.5 * label)
+    rows = pd.DataFrame({"subject": np.arange(200).astype(str), "label": label * 1.0, "hearing": hearing})
+    assert match(rows, ["hearing"], 0.5).imbalance()["hearing"] > 0.25
+    kept = rows[rows["subject"].isin(match(rows, ["hearing"]).pairs.index)]
+    assert len(kept) > 100 and kept.groupby("label")["hearing"].mean().diff()[1] < 0.2
+
+
+def test_patients_alone_get_a_participants_table(tmp_path):
+    cohort = source_of(tmp_path, people(), "data.where={label:tinnitus}").cohort(labelled=False)
+    table = cohort_tables(None, of_cohort(cohort), cohort.classes, cohort.codebook)["participants"]
+    assert list(table) == ["characteristic", "tinnitus", "missing"] and table["tinnitus"][0] == "12"
 
 
 def test_partners_share_their_category_and_whoever_lacks_a_value_is_listed(tmp_path):

@@ -15,7 +15,7 @@ from tinnitus_lightning.analysis.scoring.patient import Patient
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.data.codebook.entries import LEFT_OUT
-from tinnitus_lightning.data.codebook.files import read_codebook
+from tinnitus_lightning.data.codebook.files import read_codebook, write_codebook
 from tinnitus_lightning.data.labels import compare_classes
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
@@ -57,6 +57,8 @@ class Score(Command):
     def execute(self, out: RunFolder, notes: list[str]) -> None:
         trained = self.trained()
         outputs = self._new(trained, notes) if self.is_new else self._held_out(trained, notes)
+        if outputs.questions.codebook:
+            write_codebook(out.path, outputs.questions.codebook)
         outputs.write(out)
 
     def probabilities(self) -> pd.DataFrame:
