@@ -11,6 +11,7 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
@@ -41,7 +42,8 @@ def state():
         ),
         "matplotlib": dict(dict.items(mpl.rcParams)),  # as they are stored: asking for the backend would choose one
         "printing": (np.geterr(), np.get_printoptions(), pd.get_option("display.max_colwidth")),
-        "interpreter": (list(sys.path), list(sys.argv), sys.stdout, sys.stderr, sys.excepthook, os.getcwd()),  # noqa: PTH109
+        "interpreter": (list(sys.path), list(sys.argv), sys.stdout, sys.stderr, Path.cwd()),
+        "exit hooks": (sys.exit, sys.excepthook),
         "start method": multiprocessing.get_start_method(allow_none=True),
     }
 
@@ -52,7 +54,9 @@ def main(cohort):
 
     def diverge():
         with suppress(tl.UserError):
-            tl.train(settings | flags | {"model.train.lr": 1e30}, out="diverged")
+            tl.train(
+                settings | flags | {"model.train.lr": 1e30, "logger": "wandb", "logger.offline": True}, out="diverged"
+            )
 
     calls = {
         "train": lambda: tl.train(settings | flags, out="run"),

@@ -32,6 +32,7 @@ def as_guest(trains: bool = False) -> Iterator[None]:
         stack.enter_context(_keeping_random_states())
         stack.enter_context(_keeping_signal_handlers())
         stack.enter_context(_keeping_start_method())
+        stack.enter_context(_keeping_exit_hooks())
         if trains:
             load("torch")
         if "torch" in sys.modules:
@@ -80,6 +81,16 @@ def _keeping_start_method() -> Iterator[None]:
         yield
     finally:
         multiprocessing.set_start_method(before, force=True)
+
+
+@contextmanager
+def _keeping_exit_hooks() -> Iterator[None]:
+    """W&B replaces both, and does not put them back when its run finishes."""
+    before = sys.exit, sys.excepthook
+    try:
+        yield
+    finally:
+        sys.exit, sys.excepthook = before
 
 
 @contextmanager
