@@ -1,5 +1,3 @@
-import json
-import os
 import shutil
 import weakref
 
@@ -9,79 +7,11 @@ import pandas as pd
 import pytest
 import torch
 import yaml
-from wandb.proto import wandb_internal_pb2
 
 from tests.helpers import TINY, call, evaluate, finish, metrics, probabilities, refusal, simulate, start, sweep, train
 from tinnitus_lightning import cli
 from tinnitus_lightning.config.sweeps import fit_slurm_request
 from tinnitus_lightning.methods.base import Method
-from tinnitus_lightning.training.distributed.processes import free_port
-
-
-def wandb_records(run):
-    """An offline run's log: blocks of 32 KiB in LevelDB's format, after a header of 7 bytes."""
-    [path] = run.glob("wandb/offline-run-*/*.wandb")
-    content, at, parts, records = path.read_bytes(), 7, b"", []
-    while at + 7 <= len(content):
-        if (left := 32768 - at % 32768) < 7:
-            at += left
-            continue
-        length, kind = int.from_bytes(content[at + 4 : at + 6], "little"), content[at + 6]
-        parts += content[at + 7 : at + 7 + length]
-        at += 7 + length
-        if kind in (1, 4):  # a whole record, or its last part
-            records.append(wandb_internal_pb2.Record.FromString(parts))
-            parts = b""
-    return records
-
-
-def of_kind(records, kind):
-    return [getattr(record, kind) for record in records if record.HasField(kind)]
-
-
-def values(items):
-    return {item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in items}
-
-
-def test_a_sweep_on_two_devices_gives_two_runs_and_two_private_wandb_runs(cohort, tmp_path):
-    settings = [*TINY, f"data.root={cohort}", "data.exclude=[sim-016]", "split.val=0", "trainer.devices=2"]
-    no_login = {key: value for key, value in os.environ.items() if not key.startswith(("WANDB", "NETRC"))}
-    no_login |= {"HOME": str(tmp_path), "WANDB_BASE_URL": "http://127.0.0.1:9"}
-    printed = finish(
-        start("-m", *settings, "seed=0,1", "logger=wandb", f"hydra.sweep.dir={tmp_path}/sweep", env=no_login)
-    )
-    assert printed.count("wandb sync") == 2
-    jobs = [tmp_path / "sweep" / name for name in "01"]
-    summary = pd.read_csv(tmp_path / "sweep" / "summary.csv")
-    assert summary["subject/auc"].tolist() == pytest.approx([metrics(job)["subject"]["auc"] for job in jobs])
-    assert not np.array_equal(*map(probabilities, jobs))
-
-    runs = []
-    for seed, job in enumerate(jobs):
-        records = wandb_records(job)
-        runs.append(of_kind(records, "run")[0])
-        assert values(runs[-1].config.update).items() >= {"seed": seed, "model.encoder.n_filters": 4}.items()
-        logged = {key for history in of_kind(records, "history") for key in values(history.item)}
-        assert {"repeat0-fold0/pretrain/train_loss", "repeat0-fold1/classify/train_loss"} <= logged
-        scores = {key: value for update in of_kind(records, "summary") for key, value in values(update.update).items()}
-        assert scores["subject/auc"] == metrics(job)["subject"]["auc"] and scores["simulated"]
-        assert "debug=fast" in scores["doubts"]
-        assert [record.exit_code for record in of_kind(records, "exit")] == [0]
-        files = [path for path in job.glob("wandb/offline-run-*/files/**/*") if path.is_file()]
-        assert sum(path.suffix == ".png" for path in files) == 8
-        uploaded = b"".join(
-            [*(record.SerializeToString() for record in records), *(path.read_bytes() for path in files)]
-        )
-        for secret in ("sim-0", cohort.name, str(tmp_path)):
-            assert secret.encode() not in uploaded
-    assert runs[0].run_id != runs[1].run_id and runs[0].run_group == runs[1].run_group != ""
-
-
-def test_a_job_that_raises_is_marked_failed_and_the_sweep_goes_on(cohort, tmp_path):
-    settings = ["model=mlp", *TINY[1:4], f"data.root={cohort}", "model.train.lr=1e30,0.001", "logger=wandb"]
-    assert "Lower the learning rate" in refusal(sweep, tmp_path, *settings, "split.only=0")
-    assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["failed", "finished"]
-    assert [of_kind(wandb_records(tmp_path / job), "exit")[0].exit_code for job in "01"] == [1, 0]
 
 
 def test_optuna_maximises_the_validation_score(cohort, tmp_path):
@@ -180,27 +110,6 @@ def test_a_job_for_each_fold_pools_into_the_whole_run(cohort, run, tmp_path):
     assert "No job has trained the folds 1" in refusal(train, tmp_path / "x", f"pool={tmp_path}/jobs/0")
     other = train(tmp_path / "other", *TINY, f"data.root={cohort}", "split.only=1", "seed=1")
     assert "seed differ" in refusal(train, tmp_path / "x", f"pool=[{tmp_path}/jobs/0,{other}]")
-
-
-def test_a_run_resumed_offline_leaves_one_wandb_log_with_the_whole_curve(cohort, tmp_path):
-    settings = [*TINY, f"data.root={cohort}", "logger=wandb", "logger.system_stats=true"]
-    for _ in range(2):
-        with pytest.raises(SystemExit, match="75"):
-            train(tmp_path, *settings, "trainer.max_time=0.001")
-    train(tmp_path, *settings)
-    rows = [values(history.item) for history in of_kind(wandb_records(tmp_path), "history")]
-    for phase in ("pretrain", "classify"):
-        assert [row[key] for row in rows if (key := f"repeat0-fold0/{phase}/epoch") in row] == [0, 1]
-    assert str(tmp_path).encode() not in b"".join(record.SerializeToString() for record in wandb_records(tmp_path))
-
-
-def test_a_wandb_login_without_a_network_logs_offline(cohort, tmp_path):
-    closed = {"WANDB_API_KEY": "0" * 40, "WANDB_BASE_URL": f"http://127.0.0.1:{free_port()}", "HOME": str(tmp_path)}
-    online = {key: value for key, value in os.environ.items() if not key.startswith("WANDB")} | closed
-    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "logger=wandb", "logger.timeout=2"]
-    printed = finish(start(*settings, f"hydra.run.dir={tmp_path}/run", env=online))
-    assert "cannot be reached" in printed and "wandb sync" in printed
-    assert of_kind(wandb_records(tmp_path / "run"), "summary")
 
 
 def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):

@@ -31,6 +31,7 @@ from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.distributed.processes import is_leader
 from tinnitus_lightning.training.explaining import CONTRIBUTIONS
 from tinnitus_lightning.training.fold import PREDICTIONS
+from tinnitus_lightning.training.fold_summary import FoldSummary
 from tinnitus_lightning.training.loggers import tracking
 from tinnitus_lightning.training.loop import (
     Prepared,
@@ -83,8 +84,11 @@ class Train(Command):
             chance = permutation_aucs(prepared, out / PERMUTATIONS, devices, clock)
 
             def report() -> None:
-                metrics, figures = self._outputs(prepared, out, chance, hardware, notes).write(out)
-                tracker.finish(metrics, figures)
+                outputs = self._outputs(prepared, out, chance, hardware, notes)
+                metrics, figures = outputs.write(out)
+                validation = fold_predictions(jobs, "val")
+                folds = FoldSummary(outputs.predictions, validation, outputs.fold_tables.get("curves"))
+                tracker.finish(metrics, figures, folds)
 
             devices.on_leader(report, slow=True)
 

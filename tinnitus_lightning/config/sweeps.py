@@ -53,6 +53,9 @@ def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
 class SweepSummary(Callback):
     """Hydra's callback that checks a sweep before it starts, and keeps its summary.csv up to date."""
 
+    def __init__(self) -> None:
+        self.swept: list[str] = []  # a job's own overrides do not tell; launchers hand this object on to the jobs
+
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         remember(Path(str(config.hydra.run.dir)))
 
@@ -64,6 +67,21 @@ class SweepSummary(Callback):
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(error.exit_code)
         remember(Path(str(config.hydra.sweep.dir)))
+        self.swept = sorted(_swept(config))
+
+    def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if config.hydra.mode == RunMode.MULTIRUN and config.resume is None and is_leader():
+            from tinnitus_lightning.runs.sweep import SweepJob, note_job
+
+            groups = config.hydra.runtime.choices
+            job = SweepJob(
+                sweep=sweep_name(config.hydra.sweep.dir),
+                number=int(config.hydra.job.num),
+                choices={key: str(groups[key]) for key in self.swept if key in groups},
+                settings=[key for key in self.swept if key not in groups],
+            )
+            folder = RunFolder(Path(config.hydra.runtime.output_dir).resolve())
+            note_job(Path(str(config.hydra.sweep.dir)).resolve(), folder, job)
 
     def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
         if config.hydra.mode == RunMode.MULTIRUN and config.resume is None:
