@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from unittest import mock
@@ -13,6 +14,10 @@ settings.load_profile("quick")
 
 from tests.helpers import TINY, simulate, train  # noqa: E402
 from tinnitus_lightning.report.drawing import CREATOR, Drawing  # noqa: E402
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries' objects live for good, and searching them again and again is slow
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -36,7 +36,7 @@ _BATCH_SHARE = 0.1
 def of_cohort(cohort: Cohort) -> pd.DataFrame:
     """A row for each recording that a model would see: subject, label and the table's other columns."""
     rows = cohort.rows
-    if "followup" in rows:
+    if cohort.is_outcome:
         rows = rows[~rows["followup"].astype(bool)]
     return rows.drop(columns=["path", "recording", "followup", "trace"], errors="ignore").reset_index(drop=True)
 

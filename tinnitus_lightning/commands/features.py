@@ -155,7 +155,7 @@ class Features(Command):
         remarks, methods, alerts, untested = [], [], [], {}
         visit = choose_visit(study.recordings["subject"], visit_names(study, self._visits), self._visits["pre"])
         if visit:
-            remarks.append(_about_visit(visit, can_choose="followup" not in study.cohort.rows))
+            remarks.append(_about_visit(visit, can_choose=not study.cohort.is_outcome))
             methods.append(f"Of several visits, only the visit {visit.name} was analysed.")
             if not visit.is_before_treatment:
                 alerts.append(

@@ -21,6 +21,7 @@ from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Source, Study
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io.tabular.tables import read_written
+from tinnitus_lightning.methods.collaborators import wording_of
 from tinnitus_lightning.report.manuscript import Recipe
 from tinnitus_lightning.runs import stored
 from tinnitus_lightning.runs.folder import RunFolder
@@ -135,7 +136,7 @@ class Score(Command):
         doubts += doubts_of(findings)
         caveats += self.data.all_caveats()
         caveats += self.data.caveats_against(trained.folder.config()["data"] | manifest.stimuli, study)
-        caveats += trained.model.build(manifest.layout).caveats_for_new()
+        caveats += wording_of(trained.model.build(manifest.layout)).caveats_for_new
         doubts += [Doubt("caveat", text) for text in caveats]
         of_the_run = stored.stored_doubts(trained.folder)
         if study.cohort.simulated:
@@ -169,7 +170,7 @@ class Score(Command):
     ) -> Outputs:
         run = trained.folder
         contributions = None if self.is_new else trained.held_out_contributions()
-        in_words = trained.model.build(trained.manifest.layout).in_words()
+        in_words = wording_of(trained.model.build(trained.manifest.layout)).model
         # The test holds for the run's own probabilities, which another cleaning would change.
         is_same = not self.is_new and self.clean == trained.own_clean
         return Outputs(

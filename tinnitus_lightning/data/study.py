@@ -85,6 +85,11 @@ class Cohort:
     chosen_columns: set[str] = field(default_factory=set)  # those that data.where names
     matching: Matching | None = None
 
+    @property
+    def is_outcome(self) -> bool:
+        """Whether it is a study of therapy outcome. Its column `followup` marks the recordings after treatment."""
+        return "followup" in self.rows
+
     def present_classes(self) -> dict[int, str]:
         """The names of those of the classes 0 and 1 that some row has."""
         return {int(label): self.classes[int(label)] for label in self.rows["label"].dropna().unique()}

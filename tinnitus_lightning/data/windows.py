@@ -100,6 +100,15 @@ class Windows:
     def __len__(self) -> int:
         return len(self.index)
 
+    @property
+    def labels_traces(self) -> bool:
+        """Whether a label belongs to an ABR trace, so that one subject may be in both classes."""
+        return "label_unit" in self.index
+
+    @property
+    def has_ears(self) -> bool:
+        return "ear" in self.index
+
     def read(self, positions: np.ndarray) -> np.ndarray:
         """The windows at these positions of the index, in an array that starts with their shape."""
         blocks, rows = (self.index[name].to_numpy()[positions.ravel()] for name in ("block", "row"))

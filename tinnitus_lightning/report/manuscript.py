@@ -74,9 +74,9 @@ def participants(study: Study) -> Iterator[str]:
         labels = f" ({positives} {classes[1]}, {negatives} {classes[0]})" if positives or negatives else ""
         cohort = f"The {'simulated ' if study.cohort.simulated else ''}cohort {name}".strip()
         yield f"{cohort} had {members['subject'].nunique()} subjects{labels} with {len(members)} recordings."
-    if "followup" in rows and rows["followup"].any():
+    if study.followups:
         yield f"{rows['followup'].sum()} of the recordings were made after treatment, and no model saw them."
-    if "label_unit" in study.windows.index:
+    if study.windows.labels_traces:
         yield "Labels belonged to traces, so a subject could be in both classes."
     if study.cohort.conditions:
         yield f"Only recordings with {' and '.join(study.cohort.conditions)} were used."

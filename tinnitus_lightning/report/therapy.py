@@ -30,7 +30,7 @@ class _Visits(NamedTuple):
 def therapy_sections(study: Study, cache: Cache) -> list[Section]:
     """Compare the visits before and after treatment. Empty if there is no follow-up, or no scalp to draw."""
     layout = study.windows.layout
-    if "followup" not in study.recordings or not all(map(has_position, layout.channels)):
+    if not study.cohort.is_outcome or not all(map(has_position, layout.channels)):
         return []
     coherence = Coherence(bands=BANDS, segment=layout.n_times / layout.sfreq / 4)
     power = _patients(study, BandPower(bands=BANDS), cache)

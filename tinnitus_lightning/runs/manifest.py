@@ -129,7 +129,7 @@ class Manifest:
 
 def _followups(study: Study) -> dict[str, str]:
     rows = study.recordings
-    return hashes_by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if "followup" in rows else {}
+    return hashes_by_subject(rows[rows["followup"].astype(bool)], ["digest"]) if study.cohort.is_outcome else {}
 
 
 def _stimuli(study: Study) -> dict[str, list[str]]:

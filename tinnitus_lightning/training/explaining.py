@@ -107,7 +107,7 @@ def contributions(method: Method, windows: Windows, surrogate: np.ndarray | None
     drops: dict[tuple[str, str], np.ndarray] = {}
     for part, logits in zip(parts, changed, strict=True):
         drops |= {(part.kind, name): unchanged - logits for name in part.names}
-    units = windows.index["recording"] if "label_unit" in windows.index else pd.Series("", windows.index.index)
+    units = windows.index["recording"] if windows.labels_traces else pd.Series("", windows.index.index)
     tables = []
     for unit, rows in windows.index.groupby(units):
         totals = {part: terms.get(part, 0) + drop[rows.index].mean() for part, drop in drops.items()}

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from tinnitus_lightning.analysis.scoring.metrics import labelled_unit, per_subject, subject_auc, with_sites
+from tinnitus_lightning.analysis.predictions import Predictions
+from tinnitus_lightning.analysis.scoring.metrics import subject_auc
 from tinnitus_lightning.io.tabular.tables import read_written, write_table
 from tinnitus_lightning.training.distributed.clock import Clock
 from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.distributed.parallel import Work, share_out
 from tinnitus_lightning.training.loggers import Tracker
-from tinnitus_lightning.training.loop import Prepared, permuted_jobs, predictions, run_folds
+from tinnitus_lightning.training.loop import Prepared, fold_predictions, permuted_jobs, run_folds
 from tinnitus_lightning.training.phase import derive_seed
 from tinnitus_lightning.training.refitting import Refitting, refitting
 
@@ -42,7 +43,11 @@ def permutation_aucs(prepared: Prepared, folder: Path, devices: Devices, clock: 
                 log.info(f"Permutation {done} of {len(paths)}")
             if done < len(paths):
                 clock.check()
-    return devices.on_leader(lambda: [subject_auc(with_sites(read_written(path), plan.split.name)) for path in paths])
+    return devices.on_leader(lambda: [_auc_in(path, plan.split.name) for path in paths])
+
+
+def _auc_in(path: Path, split: str) -> float:
+    return subject_auc(Predictions.of(read_written(path)).under_split(split))
 
 
 def _refit(quick: Refitting, seed: int, folder: Path, number: int, devices: Devices, *_: object) -> None:
@@ -54,14 +59,14 @@ def _permute(prepared: Prepared, folder: Path, number: int, devices: Devices, tr
     scratch = folder / str(number)  # where a model that trains for long can be resumed
     jobs = permuted_jobs(prepared, number, scratch)
     if jobs[0].is_light and devices.count == 1:
-        windows = pd.concat(job.fit_and_predict(devices) for job in jobs)
+        held_out = Predictions.of(pd.concat(job.fit_and_predict(devices) for job in jobs))
     else:
         run_folds(jobs, devices, tracker, clock, quiet=True)
-        windows = devices.on_leader(lambda: predictions(jobs, "test"))
+        held_out = devices.on_leader(lambda: fold_predictions(jobs, "test"))
 
     def save() -> None:
-        table = per_subject(windows, (*labelled_unit(windows), "repeat", "fold"))
-        write_table(folder / f"{number}.csv", table.assign(label_unit="trace") if "label_unit" in windows else table)
+        table = held_out.mean_by([*held_out.unit_columns, "repeat", "fold"])
+        write_table(folder / f"{number}.csv", table.assign(label_unit="trace") if held_out.labels_traces else table)
         shutil.rmtree(scratch, ignore_errors=True)
 
     devices.on_leader(save)

@@ -80,6 +80,8 @@ def strata_of(prepared: Prepared) -> list[np.ndarray] | None:
     roles = [fold.roles[is_first] for fold in folds_of(whole, first.model, study)]
     cohorts = study.recordings.groupby("subject").first().reindex(subjects.index).get("cohort")
     sites = np.zeros(len(subjects)) if cohorts is None else cohorts.to_numpy()
+    if study.cohort.matching:  # partners are of one cohort, and exchange labels only with each other
+        sites = study.cohort.matching.pairs[subjects.index].to_numpy()
     labels = subjects["label"].astype(int)
     if not _mixes_well(labels, [sites, *roles], sites):
         return None

@@ -19,7 +19,7 @@ _ROLES = ((1, "positive"), (0, "negative"))
 
 def what_was_understood(study: Study) -> list[str]:
     cohort = study.cohort
-    by_trace = "label_unit" in study.windows.index
+    by_trace = study.windows.labels_traces
     labels = cohort.rows["label"] if by_trace else cohort.rows.groupby("subject")["label"].first()
     counts = [
         f"{(labels == value).sum()} {cohort.classes[value]} ({role})" for value, role in _ROLES if value in set(labels)

@@ -83,7 +83,7 @@ def _classes(cohort: Cohort, subjects: list[str]) -> pd.Series:
     diagnoses are in the column diagnosis.
     """
     rows = cohort.rows.reset_index(drop=True)
-    if "followup" not in rows:
+    if not cohort.is_outcome:
         names = group_of_rows(cohort, "label")
     elif "diagnosis" in rows and rows["diagnosis"].nunique() == 2:
         names = as_text(rows["diagnosis"])

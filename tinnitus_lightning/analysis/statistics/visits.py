@@ -24,7 +24,7 @@ class OneVisit:
 def visit_names(study: Study, visits: Mapping[str, str]) -> pd.Series:
     """The visit of each of the study's recordings, as the table names it, or an empty text. `visits` is data.visits."""
     rows = study.cohort.rows
-    if "followup" in rows:
+    if study.cohort.is_outcome:
         names = rows["followup"].map({False: visits["pre"], True: visits["post"]})
     else:
         names = rows.get("visit", pd.Series("", rows.index)).fillna("").astype(str)

@@ -96,7 +96,7 @@ def keep_pairs(cohort: Cohort, names: Sequence[str], caliper: float | None) -> N
                 "class. Match on other columns, or give it the role covariate in the codebook."
             )
         columns += [found] if found else hearing
-    baseline = rows[~rows["followup"].astype(bool)] if "followup" in rows else rows
+    baseline = rows[~rows["followup"].astype(bool)] if cohort.is_outcome else rows
     cohort.matching = match(baseline, columns, caliper)
     unmatched = cohort.matching.left_out()
     cohort.left_out |= unmatched
