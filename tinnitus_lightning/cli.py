@@ -20,7 +20,7 @@ from tinnitus_lightning.config import rerun
 from tinnitus_lightning.config.arguments import for_hydra
 from tinnitus_lightning.config.auto_resume import bookmarked
 from tinnitus_lightning.config.compose import CONF, plain
-from tinnitus_lightning.config.sweeps import as_job, optimises, sweep_name
+from tinnitus_lightning.config.sweeps import as_job, optimises, stopping_with_slurm, sweep_name
 from tinnitus_lightning.errors import Terminated, UserError, exiting_on_sigterm, explained
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.imports import freezing_imports, importing
@@ -60,7 +60,8 @@ def _main(job: Callable[[DictConfig], Any], name: str) -> None:
         stderr = cast(TextIO, _WithoutEcho(sys.stderr))
         with freezing_imports(), exiting_on_sigterm(), redirect_stderr(stderr), with_folder as arguments:
             sys.argv = [typed[0], *arguments]
-            hydra.main(str(CONF), name, version_base="1.3")(job)()
+            with stopping_with_slurm():
+                hydra.main(str(CONF), name, version_base="1.3")(job)()
     except UserError as error:
         _exit(f"Error: {error}", error, error.exit_code)
     except (HydraException, OmegaConfBaseException) as error:

@@ -2,9 +2,11 @@
 
 import gc
 import hashlib
+import shutil
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from omegaconf import DictConfig, ListConfig, OmegaConf, read_write
 
 from tinnitus_lightning.config.auto_resume import remember
 from tinnitus_lightning.config.compose import absolute
-from tinnitus_lightning.errors import Diverged, UserError
+from tinnitus_lightning.errors import Diverged, Stopped, UserError
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.training.distributed.processes import is_leader
 
@@ -29,6 +31,23 @@ def sweep_name(folder: str) -> str:
     return "sweep-" + hashlib.sha256(absolute(folder).encode()).hexdigest()[:8]
 
 
+@contextmanager
+def stopping_with_slurm() -> Iterator[None]:
+    """Raise `Stopped` if submitit says that a job was ended from outside, so that the same command continues it.
+
+    A job raises submitit's error when it may not be requeued again. The command that submitted it raises the error
+    when a job left no result, as after `scancel` or the failure of a node.
+    """
+    try:
+        yield
+    except RuntimeError as error:
+        submitit = sys.modules.get("submitit.core.utils")
+        # Its subclass FailedJobError stands for a crash.
+        if submitit is None or type(error) is not submitit.UncompletedJobError:
+            raise
+        raise Stopped(f"{error}\nThe sweep is unfinished. Give the same command again to continue it.") from None
+
+
 def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
     """Do one job of a sweep, and free its memory if it fails. In a search, a diverged trial gets the worst score.
 
@@ -36,7 +55,8 @@ def as_job(work: Callable[[], float | None], searching: bool) -> float | None:
     """
     failure: Exception
     try:
-        return work()
+        with stopping_with_slurm():
+            return work()
     except UserError as error:
         failure = type(error)(*error.problems)
     except Exception:
@@ -63,6 +83,7 @@ class SweepSummary(Callback):
         try:
             _check_search(config)
             fit_slurm_request(config)
+            _check_slurm_is_here(config)
         except UserError as error:  # Hydra would turn it into a warning, and submit the jobs
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(error.exit_code)
@@ -121,6 +142,14 @@ def fit_slurm_request(config: DictConfig) -> None:
             launcher.gpus_per_node = None if trainer.accelerator == "cpu" else count
     if trainer.num_nodes > 1 and (launcher.nodes, launcher.tasks_per_node) != (trainer.num_nodes, count):
         raise UserError("hydra/launcher=slurm gives each job one node. For several, start each run with srun.")
+
+
+def _check_slurm_is_here(config: DictConfig) -> None:
+    if config.hydra.launcher._target_.endswith("SlurmLauncher") and shutil.which("srun") is None:
+        raise UserError(
+            "This machine has no SLURM: srun was not found. Give the command on your cluster's login node, "
+            "or try it here with hydra/launcher=slurm_local."
+        )
 
 
 def optimises(sweeper: DictConfig) -> bool:
