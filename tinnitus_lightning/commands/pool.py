@@ -30,6 +30,7 @@ class Pool(Command):
     trust: Names
 
     def parts(self) -> list[RunFolder]:
+        """Find the runs that trained only some folds. All of them must have finished."""
         found = [file.parent for path in self.jobs for file in sorted(path.rglob("data.json"))]
         parts = [RunFolder(path) for path in dict.fromkeys(found)]
         parts = [part for part in parts if part.training_config(finished=True)["split"]["only"] is not None]
@@ -42,7 +43,8 @@ class Pool(Command):
         parts = self.parts()
         configs = [part.training_config() for part in parts]
         for part, config in zip(parts, configs, strict=True):
-            if others := [key for key in differing(configs[0], config) if key not in _MAY_DIFFER]:
+            others = [key for key in differing(configs[0], config) if key not in _MAY_DIFFER]
+            if others:
                 raise UserError(f"{parts[0].path} and {part.path} are not folds of one run: {listed(others)} differ.")
         return configs[0] | {"split": configs[0]["split"] | {"only": None}, "trust": self.trust}
 
@@ -63,11 +65,13 @@ class Pool(Command):
 
 
 def _check_complete(parts: list[RunFolder], prepared: Prepared) -> None:
+    """Refuse jobs that read other data, or that together do not hold each fold exactly once."""
     for part in parts:
         Manifest(part).check_read_alike(prepared.study)
     whole = prepared.splits
     given = pd.concat(read_written(part / "splits.csv") for part in parts)[whole.columns]
-    if missing := sorted(set(whole["fold"]) - set(given["fold"])):
+    missing = sorted(set(whole["fold"]) - set(given["fold"]))
+    if missing:
         raise UserError(f"No job has trained the folds {listed(missing)}. Run them with split.only, and pool again.")
     twice = given["fold"][given.duplicated()].unique()
     if len(twice):

@@ -93,6 +93,7 @@ class Train(Command):
             devices.on_leader(report, slow=True)
 
     def _is_finished(self, out: RunFolder) -> bool:
+        """Whether the folder holds a finished run. If so, print its scores again."""
         if not out.finished:
             return False
         if not self.resuming:  # the same command may since have come to mean other data
@@ -113,6 +114,7 @@ class Train(Command):
         return True
 
     def _prepare(self, out: RunFolder) -> Prepared:
+        """Read, check and split the data, and store what the run needs to be resumed or to score later."""
         prepared = prepare(self.plan, self.model, out.path)
         if out.started:
             _check_unchanged(out, prepared)
@@ -138,6 +140,7 @@ class Train(Command):
         return prepared
 
     def _count_batches(self, prepared: Prepared) -> int:
+        """Count the batches that are left to train, for the estimate of the time."""
         batches = prepared.jobs[0].batches()
         left = sum(count for job in prepared.jobs for phase, count in batches.items() if not job.has_done(phase))
         return left + self.plan.permutations * len(prepared.jobs) * sum(batches.values())
