@@ -239,6 +239,15 @@ def test_eyes_open_and_closed_are_not_pooled_without_a_word(tmp_path):
     assert "By their names" in next(pooled_conditions(cohort_of(tmp_path, table.drop(columns="Zustand")))).message
 
 
+def test_a_rows_condition_tells_which_of_the_subjects_files_it_means(tmp_path):
+    one = people(4)[["subject", "label"]]
+    for name in (f"{subject}_{state}.edf" for subject in one["subject"] for state in ("EC", "EO")):
+        (tmp_path / name).touch()
+    table = pd.concat([one.assign(eyes="open"), one.assign(eyes="closed")])
+    found = cohort_of(tmp_path, table, "data.where={eyes:closed}").rows["recording"]
+    assert list(found) == [f"{subject}_EC.edf" for subject in one["subject"]]
+
+
 def test_pooled_sheets_share_one_unit_and_their_symptoms(tmp_path):
     from tinnitus_lightning.data.codebook.pooling import pooled
 

@@ -31,7 +31,7 @@ class Expectation:
     wanted: Collection[str] = ("path", "label")
     classes: Collection[str] = frozenset(words.PATIENTS | words.CONTROLS)  # the words that show a column of labels
     needs_label: bool = False
-    finds_label: bool = True  # whether a column with another heading may be taken for the label
+    never_guessed: Collection[str] = ()  # keys that count only under their own heading, or by the user's word
     visits: Mapping[str, str] = field(default_factory=dict)
     files: Callable[[], list[str]] = list  # the recordings beside the table
 
@@ -73,7 +73,7 @@ def find_keys(file: TableFile, expected: Expectation) -> tuple[dict[str, str], l
         found = {name: present[name] for name in present if name not in taken}
         found |= {name: present[plain(heading)] for name, heading in renames.items() if plain(heading) in present}
         # A key that the settings name is never replaced by a guess: a misspelt heading must be noticed.
-        lacking = [name for name in _REASONS if name not in found and name not in renames]
+        lacking = [name for name in _REASONS if name not in (*found, *renames, *expected.never_guessed)]
         free = [heading for name, heading in present.items() if name not in {*taken, *described, *_REASONS, "cohort"}]
         guesses = _guessed(table, free, found, lacking, expected)
         rank = ("subject" in found, "subject" in guesses, len({*found, *guesses} & set(_REASONS)))
@@ -108,7 +108,7 @@ def _guessed(
     if "subject" in lacking:
         path = (guesses | dict(found)).get("path")
         take("subject", keys.guess_subject(columns, table[path] if path else None, expected.files, len(table)))
-    if "label" in lacking and expected.finds_label:
+    if "label" in lacking:
         take("label", keys.guess_label(columns, expected.classes, expected.needs_label))
     if "visit" in lacking:
         take("visit", keys.guess_visit(columns, expected.visits))

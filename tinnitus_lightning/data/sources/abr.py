@@ -158,7 +158,10 @@ class Abr(Source):
             sheet = Table(pd.DataFrame({"subject": [path.stem], "path": [path.name]}, index=[1]), str(path))
         else:
             required = ["subject", "label"] if labelled else ["subject"]
-            sheet, knowledge = read_cohort_table(TableFile(path, self.encoding), expected, required)
+            file = TableFile(path, self.encoding)
+            sheet, knowledge = read_cohort_table(file, expected, required)
+            if "path" in knowledge.guessed_keys and time_columns(sheet.cells):  # the traces are in the table itself
+                sheet, knowledge = read_cohort_table(file, replace(expected, never_guessed=["path"]), required)
             if not self.codebook:  # which may describe the other clinic's columns too
                 check_given(knowledge.given, list(sheet.headings.values()), str(path))
         table = sheet.cells

@@ -12,6 +12,7 @@ from tinnitus_lightning.data.codebook import words
 from tinnitus_lightning.errors import Problems, listed
 from tinnitus_lightning.io.eeg.delimited import TEXT_SUFFIXES
 from tinnitus_lightning.io.eeg.discovery import SUFFIXES, files_below, is_recording
+from tinnitus_lightning.io.eeg.marker_names import eyes_in
 from tinnitus_lightning.io.tabular.tables import is_missing
 
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
@@ -44,8 +45,8 @@ class Matcher:
             paths[number] = self._only(found, number, f"the path {written[number]}") or path
         return paths
 
-    def by_subject(self, table: pd.DataFrame) -> pd.Series:
-        """The file that is named after each row's subject, or an empty text if there is none."""
+    def by_subject(self, table: pd.DataFrame, wanted: pd.Index | None = None) -> pd.Series:
+        """The file that is named after the subject of each `wanted` row, or an empty text if there is none."""
         files = [file for file in self.files if not file.lower().endswith(TEXT_SUFFIXES)] or self.files
         paths = pd.Series("", index=table.index, dtype=object)
         index = _FileIndex(files)
@@ -55,7 +56,8 @@ class Matcher:
         is_telling = cache(lambda word: not all(_names(file, word) for file in everyones))
         keys = table.filter(["subject", "label", "visit", "ear"])
         counts = keys.groupby("subject").nunique()
-        for number, row in keys[keys["subject"] != ""].iterrows():
+        rows = keys if wanted is None else keys.loc[wanted]
+        for number, row in rows[rows["subject"] != ""].iterrows():
             subject, found = row["subject"], named[row["subject"]]
             for column, word in row.drop("subject").items():
                 if word:
@@ -66,6 +68,8 @@ class Matcher:
                     found = [file for file in found if not any(_asserts(file, other) for other in opposites)]
                     has_other_rows = counts[column][subject] > 1
                     found = fitting if fitting or has_other_rows else found
+            if len(found) > 1:
+                found = _by_condition(found, table[table["subject"] == subject], number)
             paths[number] = self._only(found, number, f"the subject {subject}")
         return paths
 
@@ -113,6 +117,21 @@ class _FileIndex:
 
     def near(self, subject: str) -> list[str]:
         return min((self.by_word[word] for word in _without_zeros(_words(subject)).split("_")), key=len)
+
+
+def _by_condition(files: list[str], rows: pd.DataFrame, number: object) -> list[str]:
+    """Of a subject's files, those named after a word in which this row differs from the subject's other `rows`."""
+    for _, cells in rows.items():
+        word = cells[number]
+        if cells.nunique() > 1 and any(map(str.isalpha, word)):
+            state = eyes_in(word)
+            fitting = [file for file in files if _names(file, word) or (state and state in _eyes_of(file))]
+            files = fitting or files
+    return files
+
+
+def _eyes_of(file: str) -> set[str | None]:
+    return {eyes_in(word) for word in _words(file).split("_")}
 
 
 def _names(file: str, word: str) -> bool:

@@ -47,7 +47,7 @@ class Outcome(Folder):
 
     def expectation(self, folder: Path, needed: list[str]) -> Expectation:
         """A column Group holds arms or diagnoses here, and not the outcome."""
-        return replace(super().expectation(folder, needed), finds_label=False)
+        return replace(super().expectation(folder, needed), never_guessed=["label"])
 
     def columns_kept_as_text(self, names: Collection[str]) -> list[str]:
         """A score that is no number, or outside its scale, is an error here, and no missing value."""

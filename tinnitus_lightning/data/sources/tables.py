@@ -88,7 +88,7 @@ def cohort_from(listing: Listing, source: Source, apart: Sequence[str] = ()) -> 
 
     matcher = Matcher(listing.folder, where, cohort.problems)
     if listing.finds_files:
-        rows["path"] = matcher.by_subject(table.cells)
+        rows["path"] = matcher.by_subject(table.cells, rows.index)
     if "path" in rows:
         rows["recording"] = matcher.mend_paths(rows["path"])
         paths = [listing.folder / name for name in rows["recording"]]
