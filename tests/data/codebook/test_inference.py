@@ -141,6 +141,7 @@ def test_identifiers_are_left_out_and_named(tmp_path, heading, cells):
     [
         ("x", [f"2021-03-{1 + i:02}" for i in NUMBERS]),
         ("x", 20210301 + NUMBERS),
+        ("x", 45001 + 7 * NUMBERS),
         ("Pitch", 10000 + 200 * NUMBERS),
         ("Number of sessions", NUMBERS % 9),
         ("Year of birth", 1950 + NUMBERS),

@@ -18,6 +18,7 @@ _MOST_LETTERS = 40
 _MOST_CHINESE_CHARACTERS = 8
 _LONGEST_STUDY_YEARS = 12
 _FIRST_RECORDING_YEAR = 2000
+_RECENT_SERIAL_DAYS = (40_000, 50_000)  # 2009 to 2036
 _YOUNGEST_YEARS = 3
 
 
@@ -72,6 +73,8 @@ def _are_long_numbers(answers: pd.Series, typed: Typed) -> bool:
     """A measure that runs into five digits has a unit or round values, as a pitch does."""
     if typed.column.unit:
         return False
+    if typed.column.type == "number" and typed.values.dropna().between(*_RECENT_SERIAL_DAYS).all():
+        return False  # the days of the visits, whose format the spreadsheet has lost
     distinct = answers.unique()
     long = [
         text for text in distinct if _LONG_NUMBER.fullmatch(text) and sum(map(str.isdecimal, text)) >= _LEAST_DIGITS
