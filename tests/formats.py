@@ -59,19 +59,20 @@ def write_vhdr(path, data, says=None, markers=(), unit="µV", encoding="utf-8"):
     return path
 
 
-def write_cnt(path, data, names, width, declared, pauses=()):
-    """Neuroscan's, at 128 Hz and 0.05 microvolts a count."""
+def write_cnt(path, data, names, width, declared, pauses=(), marks=()):
+    """Neuroscan's, at 128 Hz and 0.05 microvolts a count. A mark is (sample, flags)."""
     channels = b"".join(
         struct.pack("<19sff32xf8xf", n.encode(), i % 4, i // 4, 204.8, 0.05) for i, n in enumerate(names)
     )
     samples, start = np.round(data.T / 0.05).astype(f"<i{width}").tobytes(), 900 + len(channels)
     header = struct.pack("<370xH4xH486xi18xi4xi2x", len(names), 128, declared, start + len(samples), 1)
-    events = b"".join(struct.pack("<3xBl11x", 0xE0, start + at * width * len(names)) for at in pauses)
+    marks = [*marks, *((at, 0xE0) for at in pauses)]
+    events = b"".join(struct.pack("<3xBl11x", flags, start + at * width * len(names)) for at, flags in marks)
     path.write_bytes(header + channels + samples + struct.pack("<Bll", 2, len(events), 0) + events)
     return path
 
 
-def write_gdf(path, signals, seconds, events, event_rate=1000):
+def write_gdf(path, signals, seconds, events, event_rate=1000, mode=3):
     """GDF 2 in microvolts. `signals` maps names to samples, and an event is (onset, duration, code)."""
     n, counts = len(signals), [len(samples) // seconds for samples in signals.values()]
     fixed = bytearray(b"GDF 2.20".ljust(256, b"\0"))
@@ -84,8 +85,9 @@ def write_gdf(path, signals, seconds, events, event_rate=1000):
     variable += np.array([*counts, *[3] * n], "<u4").tobytes() + bytes(32 * n)
     records = np.hstack([np.round(10 * samples).reshape(seconds, -1) for samples in signals.values()]).astype("<i2")
     onsets, durations, codes = np.array(events).T
-    table = b"\3" + len(events).to_bytes(3, "little") + struct.pack("<f", event_rate)
+    table = bytes([mode]) + len(events).to_bytes(3, "little") + struct.pack("<f", event_rate)
     columns = [(onsets * event_rate + 1, "<u4"), (codes, "<u2"), (0 * codes, "<u2"), (durations * event_rate, "<u4")]
+    columns = columns[: 4 if mode & 2 else 2] + [(onsets, "<u8")] * bool(mode & 4)
     table += b"".join(values.astype(kind).tobytes() for values, kind in columns)
     path.write_bytes(fixed + variable + records.tobytes() + table)
     return path

@@ -27,3 +27,14 @@ def test_a_real_file_reads_as_mne_reads_it(real_data):
     gdf = Gdf(path, read_header(path), whole)
     np.testing.assert_allclose(gdf.signals([0, 2]).get_data(), whole.get_data([0, 2]), rtol=1e-6, atol=1e-9)
     assert [onset for onset, *_ in gdf.annotations()] == pytest.approx(whole.annotations.onset)
+
+
+@pytest.mark.parametrize("mode", [1, 3, 5, 7, 9])
+def test_a_table_of_events_is_read_in_each_mode_or_named(tmp_path, mode):
+    signals = {"Cz": 20 * np.random.default_rng(0).normal(size=1280)}
+    path = write_gdf(tmp_path / "a.gdf", signals, 10, [(2, 0, 0x301), (5, 0, 0x7FFE)], mode=mode)
+    recording = open_recording(path, Reading())
+    if mode == 9:
+        assert "unknown mode 9" in recording.stream.notes[0]
+    else:
+        assert (recording.events(), recording.spans()) == ([(2, "769")], [(0, 640), (640, 1280)])

@@ -98,8 +98,9 @@ def test_events_come_from_stimulus_channels_and_bids_tables(tmp_path):
     trigger[0, 128:140] = 7e6
     raw = raw_of(np.vstack([DATA, trigger]), [*SITES, "STI 014"], kinds=["eeg"] * 19 + ["stim"])
     raw.save(tmp_path / "sub-1_eeg.fif", verbose="ERROR")
+    assert open_recording(tmp_path / "sub-1_eeg.fif", Reading()).events() == [(1.0, "7")]
     (tmp_path / "sub-1_events.tsv").write_text("onset\tduration\ttrial_type\n2.5\tn/a\ttone\n")
-    assert open_recording(tmp_path / "sub-1_eeg.fif", Reading()).events() == [(1.0, "7"), (2.5, "tone")]
+    assert open_recording(tmp_path / "sub-1_eeg.fif", Reading()).events() == [(2.5, "tone")]
 
 
 @pytest.mark.parametrize(

@@ -1,55 +1,74 @@
 """The files in which BIDS describes a recording. One may stand for many, and in a folder further up."""
 
 import json
+import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.io.eeg.bids_channels import apply_channels
+from tinnitus_lightning.io.eeg.bids_events import apply_events
+from tinnitus_lightning.io.eeg.channels import Cap
 from tinnitus_lightning.io.eeg.stream import Stream
-from tinnitus_lightning.io.tabular.tables import TableFile, is_missing, read_table
 from tinnitus_lightning.io.text import read_text
 
 _LEVELS = 4  # eeg, session, subject and the dataset
 
 
 def own_sidecars(path: Path) -> list[Path]:
+    """The tables that are named like the recording, whether or not they exist."""
     stem, found, _ = path.name.rpartition("_eeg.")
     return [path.with_name(f"{stem}_{kind}.tsv") for kind in ("events", "channels")] if found else []
 
 
 def sidecars(path: Path) -> list[Path]:
     """All that `apply_sidecars` reads."""
-    return [
-        *_applicable(path, "events.tsv")[-1:],
-        *_applicable(path, "channels.tsv")[-1:],
-        *_applicable(path, "eeg.json"),
-    ]
+    tables = [table for ending in ("events.tsv", "channels.tsv") if (table := _nearest(path, ending))]
+    return [*tables, *_applicable(path, "eeg.json"), *_applicable(path, "events.json")]
 
 
-def apply_sidecars(path: Path, stream: Stream) -> None:
-    # Of tables the nearest counts, and of JSON files the nearest that has the key.
-    for sidecar in _applicable(path, "channels.tsv")[-1:]:
-        table = read_table(sidecar, ["name", "type"])
-        wrong = table["type"].str.upper() != "EEG"
-        if "status" in table:
-            wrong |= table["status"].str.lower() == "bad"
-        marked = set(table["name"][wrong].str.casefold())
-        stream.unusable |= {name for name in stream.names if name.casefold() in marked}
-    for sidecar in _applicable(path, "events.tsv")[-1:]:
-        if len(sidecar.read_bytes().strip().splitlines()) > 1:
-            events = TableFile(sidecar).read(["onset", "duration"])
-            table, onsets, durations = events.cells, events.numbers("onset"), events.numbers("duration").fillna(0)
-            for column in {"trial_type", "value"} & set(table):
-                rows = ~is_missing(table[column]) & onsets.notna()
-                stream.annotations += zip(onsets[rows], durations[rows], table[column][rows], strict=True)
-    facts: dict[str, Any] = {}
-    for sidecar in _applicable(path, "eeg.json"):
+def apply_sidecars(path: Path, stream: Stream, rename: Mapping[str, str] | None = None, cap: Cap | None = None) -> None:
+    """Change the stream as the recording's sidecars say, and note where they disagree with the file.
+
+    Args:
+        path: The recording.
+        stream: What its own file holds.
+        rename: The user's data.rename, which comes before the names in a sidecar.
+        cap: The user's data.cap, which does so too.
+    """
+    if channels := _nearest(path, "channels.tsv"):
+        apply_channels(channels, stream, rename or {}, cap)
+    if events := _nearest(path, "events.tsv"):
         try:
-            facts |= json.loads(read_text(sidecar))
+            columns = _merged(path, "events.json")
+        except UserError:
+            columns = {}
+            stream.notes.append("events.json is not valid JSON, so the times of events.tsv are taken as seconds")
+        apply_events(events, columns, stream)
+
+    described = _merged(path, "eeg.json")
+    if described.get("RecordingType") == "epoched" and isinstance(described.get("EpochLength"), int | float):
+        stream.epoch_length = stream.epoch_length or round(described["EpochLength"] * stream.sfreq)
+    rate = described.get("SamplingFrequency")
+    if isinstance(rate, int | float) and not math.isclose(rate, stream.sfreq, rel_tol=1e-3):
+        stream.notes.append(f"eeg.json gives a rate of {rate:g} Hz, and the file's own {stream.sfreq:g} Hz is used")
+
+
+def _merged(path: Path, ending: str) -> dict[str, Any]:
+    """The content of the JSON files that apply. For each key, the nearest file that has it counts."""
+    content: dict[str, Any] = {}
+    for sidecar in _applicable(path, ending):
+        try:
+            content |= json.loads(read_text(sidecar))
         except (ValueError, TypeError) as error:
             raise UserError(f"{sidecar.name} is not valid JSON ({error}).") from error
-    if facts.get("RecordingType") == "epoched" and isinstance(facts.get("EpochLength"), int | float):
-        stream.epoch_length = stream.epoch_length or round(facts["EpochLength"] * stream.sfreq)
+    return content
+
+
+def _nearest(path: Path, ending: str) -> Path | None:
+    files = _applicable(path, ending)
+    return files[-1] if files else None
 
 
 def _applicable(path: Path, ending: str) -> list[Path]:

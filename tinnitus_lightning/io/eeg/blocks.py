@@ -146,10 +146,9 @@ def _cropped(recording: Recording, crop: Crop) -> Span:
 
 def _markers(recording: Recording) -> list[Period]:
     """Annotations and trigger codes in order of time. One without a duration has no length yet."""
-    # A BIDS table repeats the file's markers, and may add their durations. Its `value` may be a trigger's code.
     notes: list[Annotation] = [note for note in recording.stream.annotations if not is_mark(note)]
-    notes += [(onset, 0.0, code) for onset, code in recording.triggers]
-    stops: dict[tuple[int, str], int] = {}
+    notes += [(onset, 0.0, code) for onset, code in recording.triggers + recording.trigger_falls]
+    stops: dict[tuple[int, str], int] = {}  # a marker that is there twice keeps its longer duration
     for onset, duration, name in notes:
         start = round(onset * recording.sfreq)
         stop = round((onset + duration) * recording.sfreq) if duration >= _PULSE_SECONDS else start

@@ -52,6 +52,11 @@ def site_of(name: str) -> str:
     return _EGI128_AS_TEN_TWENTY.get(name, name)
 
 
+def electrode_key(name: str) -> str:
+    """The key under which two spellings of a channel's name are equal: `EEG T3-Ref` and `t7` give T7."""
+    return _OLD_NAMES.get(_bare(name), _bare(name))
+
+
 def is_not_eeg(name: str) -> bool:
     """Whether a channel's name or type says that it is something else."""
     return bool(_NOT_EEG.search(_unprefixed(name)))

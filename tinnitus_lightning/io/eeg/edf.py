@@ -18,8 +18,9 @@ from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.eeg.edf_header import Header, read_header
 from tinnitus_lightning.io.eeg.gdf import Gdf
 from tinnitus_lightning.io.eeg.marks import CUT, Annotation
-from tinnitus_lightning.io.eeg.raws import MICROVOLTS, of_raw, triggers
+from tinnitus_lightning.io.eeg.raws import MICROVOLTS, of_raw, trigger_lines
 from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.eeg.triggers import TriggerLines
 from tinnitus_lightning.io.units import correction, microvolts_in
 
 EDF_SUFFIXES = (".edf", ".bdf", ".gdf")
@@ -48,12 +49,14 @@ def open_edf(path: Path, find_eeg: FindEeg) -> Stream:
     stream.mended_by = mode(corrections[eeg].tolist())
     if len(rows) > 1:
         _join_rates(stream, names, eeg, raws, rows, main, corrections)
-    stream.triggers = lambda: [event for raw in raws.values() for event in triggers(raw)]
+    lines = TriggerLines(lambda: (line for raw in raws.values() for line in trigger_lines(raw)))
+    stream.triggers, stream.trigger_falls = lines.events, lines.falls
 
     if header.annotations is not None:
         stream.annotations = list(header.annotations)
     if gdf:
         stream.annotations = gdf.annotations()
+        stream.notes += gdf.notes
     resumed = [cut for raw in raws.values() for cut in _biosemi_cuts(raw)] if path.suffix.lower() == ".bdf" else []
     stream.annotations += resumed
     pauses = header.pauses + len(resumed)

@@ -4,6 +4,7 @@ MNE's readers fail on epoched files in which only some epochs carry an event, an
 they take the .fdt that the header names, which may now be another person's.
 """
 
+from collections import defaultdict
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.eeg.channels import is_not_eeg
-from tinnitus_lightning.io.eeg.marks import Annotation
+from tinnitus_lightning.io.eeg.marks import Annotation, is_mark
 from tinnitus_lightning.io.eeg.matlab import read_matlab
 from tinnitus_lightning.io.eeg.siblings import siblings
 from tinnitus_lightning.io.eeg.stream import SAMPLES_NAMED_OTHERWISE, Stream
@@ -46,12 +47,13 @@ def open_eeglab(path: Path) -> Stream:
     kinds = _column(fields.get("chanlocs"), "type")
     stream = Stream.of_array(data, sfreq, names)
     stream.epoch_length = n_points if n_epochs > 1 else None
-    stream.annotations = _annotations(fields.get("event"), sfreq)
+    stream.annotations = _annotations(fields, sfreq)
     seconds = n_points / sfreq
     stream.annotations += [(epoch * seconds, seconds, "BAD_epoch") for epoch in _rejected(fields, n_epochs)]
-    stream.unusable = {
+    stream.typed_otherwise = {
         name for name, kind in zip(names, kinds, strict=False) if isinstance(kind, str) and is_not_eeg(kind)
     }
+    stream.unusable = set(stream.typed_otherwise)
     if isinstance(fields["data"], str) and samples.stem != path.stem:
         stream.notes.append(SAMPLES_NAMED_OTHERWISE)
     return stream
@@ -95,12 +97,36 @@ def _column(struct: Any, name: str) -> list[Any]:
     return list(struct[name]) if isinstance(struct[name], list | np.ndarray) else [struct[name]]
 
 
-def _annotations(events: Any, sfreq: float) -> list[Annotation]:
+def _annotations(fields: dict[str, Any], sfreq: float) -> list[Annotation]:
+    events = fields.get("event")
     latencies, kinds = _column(events, "latency"), _column(events, "type")
     durations = _column(events, "duration") or [0] * len(latencies)
-    annotations = []
-    for latency, duration, kind in zip(latencies, durations, kinds, strict=False):
-        if np.size(latency) == 1 and np.size(kind) == 1:
-            name = kind if isinstance(kind, str) else f"{float(kind):g}"
-            annotations.append(((float(latency) - 1) / sfreq, float(np.nansum(duration)) / sfreq, name))
+    originals = _column(events, "urevent") or [None] * len(latencies)
+    is_epoched = int(fields.get("trials", 1)) > 1
+    annotations: list[Annotation] = []
+    copies = defaultdict(list)  # overlapping epochs hold an event several times, under one number in `urevent`
+    for latency, duration, kind, original in zip(latencies, durations, kinds, originals, strict=False):
+        if np.size(latency) != 1 or np.size(kind) != 1 or not np.isfinite(float(latency)):
+            continue
+        name = kind if isinstance(kind, str) else f"{float(kind):g}"
+        annotation = ((float(latency) - 1) / sfreq, float(np.nansum(duration)) / sfreq, name)
+        has_original = isinstance(original, int | float | np.number) and original > 0
+        if is_epoched and has_original and not is_mark(annotation):
+            copies[original, name].append(annotation)
+        else:
+            annotations.append(annotation)
+    for same in copies.values():
+        annotations += _nearest_to_zero(same, fields, sfreq)
     return annotations
+
+
+def _nearest_to_zero(copies: list[Annotation], fields: dict[str, Any], sfreq: float) -> list[Annotation]:
+    """The copy of an event that lies nearest to the time 0 of its epoch.
+
+    Several at the same place are different events: merged datasets can repeat the numbers in `urevent`.
+    """
+    n_points = int(fields["pnts"])
+    zero = round(-float(fields["xmin"]) * sfreq) if np.size(fields.get("xmin", [])) == 1 else n_points // 2
+    places = [round(onset * sfreq) % n_points for onset, _, _ in copies]
+    best = min(places, key=lambda place: abs(place - zero))
+    return [copy for copy, place in zip(copies, places, strict=True) if abs(place - best) <= 1]

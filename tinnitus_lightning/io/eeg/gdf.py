@@ -16,6 +16,7 @@ from tinnitus_lightning.io.units import microvolts_in
 _TYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<i8", 8: "<u8", 16: "<f4", 17: "<f8"}
 _MARKS = {0x7FFE: CUT, 0x3FF: "BAD_trial"} | dict.fromkeys(range(0x101, 0x10B), "BAD_artefact")
 _END = 0x8000  # added to a code, it ends that event
+_MODES = (1, 3, 5, 7)  # of the table of events: 2 adds channels and durations, and 4 adds clock times after them
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Gdf:
 
     def __init__(self, path: Path, header: Header, whole: mne.io.BaseRaw) -> None:
         self.path, self.header, self.whole = path, header, whole
+        self.notes: list[str] = []  # for the user
         with path.open("rb") as file:
             self.head = file.read(256 * (1 + len(header.counts)))
         self.version = float(self.head[4:8])
@@ -55,10 +57,17 @@ class Gdf:
         return mne.io.RawArray(data, info, verbose="ERROR")
 
     def annotations(self) -> list[Annotation]:
+        """The events, cuts and bad spans. A table that cannot be read adds to `notes`."""
         with self.path.open("rb") as file:
             file.seek(self.start + self.n_records * self.record.itemsize)
             table = file.read()
-        if len(table) < 8 or table[0] not in (1, 3):
+        if len(table) <= 8 or not any(table):
+            return []
+        mode = table[0]
+        if mode not in _MODES:
+            self.notes.append(
+                f"its table of events has the unknown mode {mode}, so events, cuts and bad spans are lost"
+            )
             return []
         # Version 1.94 swapped the places of the events' number and their rate.
         short = int.from_bytes(table[1:4], "little")
@@ -66,7 +75,7 @@ class Gdf:
         count, rate = (long, short) if self.version < 1.94 else (short, long)
         rate = rate if rate > 0 else self.whole.info["sfreq"]
         starts, codes = np.frombuffer(table, "<u4", count, 8), np.frombuffer(table, "<u2", count, 8 + 4 * count)
-        lengths = np.frombuffer(table, "<u4", count, 8 + 8 * count) if table[0] == 3 else np.zeros(count)
+        lengths = np.frombuffer(table, "<u4", count, 8 + 8 * count) if mode & 2 else np.zeros(count)
         events: list[_Event] = []
         latest: dict[int, _Event] = {}
         for start, code, length in sorted(zip(starts.tolist(), codes.tolist(), lengths.tolist(), strict=True)):

@@ -27,8 +27,12 @@ _CODE = re.compile(r"[a-z]{1,2}|(din|[a-z]{0,2})\d{1,3}")
 
 def is_meant(name: str, typed: str) -> bool:
     """Whether a user who typed this means the marker. BrainVision's `Stimulus/S  1` may be typed as `S1`."""
-    name, typed = ("".join(text.split()).casefold() for text in (name, typed))
-    return typed in (name, name.rpartition("/")[2])
+    return _comparable(typed) in (_comparable(name), short_name(name))
+
+
+def short_name(name: str) -> str:
+    """A name without its type, spaces and case, by which two sources' markers are compared."""
+    return _comparable(name.rpartition("/")[2])
 
 
 def without_type(name: str) -> str:
@@ -62,6 +66,10 @@ def listed_markers(names: Iterable[str]) -> str:
     if hidden := counts.total() - sum(shown.values()):
         parts.append(f"{counted(hidden, 'marker')} with free text, which is not shown as it may name a person")
     return ", and ".join(parts) or "none"
+
+
+def _comparable(name: str) -> str:
+    return re.sub(r"^(\d+)\.0+$", r"\1", "".join(name.split()).casefold())  # a table may hold the code 1 as 1.0
 
 
 def _squeezed(name: str) -> str:

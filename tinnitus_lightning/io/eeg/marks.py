@@ -14,7 +14,13 @@ Span = tuple[int, int]
 CUT = "boundary"
 # BrainVision puts a marker's type in front of its text.
 _BAD = re.compile(r"(comment/|marker/)?(bad|impedance$|amplifier disconnected)", re.IGNORECASE)
-_BAD_IF_LONG = re.compile(r"(comment/|marker/)?(art[ie]fa[ck]t|reject)", re.IGNORECASE)
+# ANT puts a code there, and sometimes a condition too.
+_BAD_IF_LONG = re.compile(r"(comment/|marker/|\d+/([^/]*/)?)?(art[ie]fa[ck]t|reject|bad)", re.IGNORECASE)
+_KIND_OF_BAD = re.compile(
+    r"bad[ _]?(interval|acq_skip|art[ie]fa[ck]t|blink|break|epoch|flat|move(ment)?|muscle|opening|rejected|trial)?"
+    r"|art[ie]fa[ck]t|reject(ed)?|impedance|amplifier disconnected",
+    re.IGNORECASE,
+)
 _CUT = re.compile(
     r"(comment/|marker/|stimulus/)?(boundary|edge|new segment|dc correction|-99(\.0*)?$|epoc$|amplifier reconnected"
     r"|(segment: )?rec start|recording (paused|resumed|gap)|discontinuity|buffer overflow)",
@@ -26,6 +32,12 @@ def is_mark(annotation: Annotation) -> bool:
     """Whether it marks a cut or a bad span. Any other annotation is an event."""
     _, _, name = annotation
     return is_bad(annotation) or bool(_CUT.match(name))
+
+
+def kind_of_bad(name: str) -> str:
+    """The usual words in the name of a bad span. The rest may be a private note."""
+    found = _KIND_OF_BAD.search(name)
+    return found[0] if found else "bad"
 
 
 def marked_gaps(annotations: Iterable[Annotation], sfreq: float) -> list[Span]:

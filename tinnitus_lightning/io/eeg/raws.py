@@ -1,27 +1,34 @@
 """MNE's Raw and Epochs as streams."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tinnitus_lightning.io.eeg.marks import Annotation
 from tinnitus_lightning.io.eeg.stream import Event, Stream
+from tinnitus_lightning.io.eeg.triggers import Line, TriggerLines
 
 MICROVOLTS = 1e6
+_SUMMED_LINES = ("STI 014", "STI101")  # each holds what the other stimulus channels hold, as one code
 
 
 def of_raw(raw: mne.io.BaseRaw, corrections: ArrayLike = 1.0) -> Stream:
     """`corrections` has a factor for each channel whose unit MNE mistook."""
     gains = MICROVOLTS * np.reshape(corrections, (-1, 1))
     others = {name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind != "eeg"}
+    lines = TriggerLines(lambda: trigger_lines(raw))
     return Stream(
         raw.info["sfreq"],
         list(raw.ch_names),
         int(raw.n_times),
         read=lambda start, stop: raw.get_data(start=start, stop=stop) * gains,
         annotations=listed_annotations(raw.annotations, raw.first_time),
-        triggers=lambda: triggers(raw),
+        triggers=lines.events,
+        trigger_falls=lines.falls,
         unusable=others | set(raw.info["bads"]),
+        marked_bad=set(raw.info["bads"]) - others,
     )
 
 
@@ -39,13 +46,14 @@ def listed_annotations(annotations: mne.Annotations, first_time: float = 0) -> l
 
 
 def triggers(raw: mne.io.BaseRaw) -> list[Event]:
-    events: list[Event] = []
-    for pick in mne.pick_types(raw.info, stim=True):
-        name = raw.ch_names[pick]
-        if name in raw.annotations.description:  # EGI's reader gives each event both ways
-            continue
-        # BioSemi keeps the amplifier's state above the low 16 bits.
-        codes = raw.get_data(picks=[pick])[0].astype(np.int64) & 0xFFFF
-        onsets = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
-        events += [(onset / raw.info["sfreq"], str(codes[onset])) for onset in onsets]
-    return events
+    """The events on the stimulus channels."""
+    return TriggerLines(lambda: trigger_lines(raw)).events()
+
+
+def trigger_lines(raw: mne.io.BaseRaw) -> Iterator[Line]:
+    """The stimulus channels that `mne.find_events` would read."""
+    names = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, stim=True)]
+    summed = [name for name in _SUMMED_LINES if name in names]
+    for name in summed[:1] or names:
+        if name not in raw.annotations.description:  # EGI's reader gives each event both ways
+            yield raw.get_data(picks=[raw.ch_names.index(name)])[0], raw.info["sfreq"]

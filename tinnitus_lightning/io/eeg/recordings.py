@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,7 @@ from tinnitus_lightning.io.eeg.discovery import SUFFIXES
 from tinnitus_lightning.io.eeg.discovery import find_recordings as find_recordings
 from tinnitus_lightning.io.eeg.eeglab import eeglab_companions, open_eeglab
 from tinnitus_lightning.io.eeg.marks import Span, between, is_mark, marked_gaps
+from tinnitus_lightning.io.eeg.repeats import without_repeats
 from tinnitus_lightning.io.eeg.stream import Event, Stream
 from tinnitus_lightning.io.eeg.vendors import VENDOR_SUFFIXES, open_vendor, vendor_companions
 from tinnitus_lightning.settings import Map, Names, Settings
@@ -37,6 +39,7 @@ _IRRELEVANT = re.compile(
 )
 # Python quotes the text that it cannot convert. In a damaged header, that may be the patient's name.
 _QUOTED_CONTENT = re.compile(r"(?:(?<=to float)|(?<=with base 10)): .*|(?<=time data) '.*?'")
+_SAME_EVENT_SAMPLES = range(-2, 3)
 
 
 def _two_values(value: object) -> object:
@@ -124,14 +127,21 @@ class Recording:
         with _blaming(self.path, self.stream.notes):
             return self.stream.triggers()
 
+    @cached_property
+    def trigger_falls(self) -> list[Event]:
+        """Their steps down to a lower code. These are no events, but a block may begin at one."""
+        with _blaming(self.path, self.stream.notes):
+            return self.stream.trigger_falls()
+
     def events(self) -> list[Event]:
-        """The onsets of all markers but cuts and bad spans, in order of time."""
-        events = [
-            (onset, name) for onset, length, name in self.stream.annotations if not is_mark((onset, length, name))
-        ]
-        events += self.triggers
-        # A BIDS table repeats the events that the file holds.
-        return sorted({(round(onset * self.sfreq) / self.sfreq, name) for onset, name in events})
+        """The onsets of all markers but cuts and bad spans, in order of time. Each event is there once."""
+        annotated = filterfalse(is_mark, self.stream.annotations)
+        samples = {(round(onset * self.sfreq), name) for onset, _, name in annotated}
+        # A file may hold an event both as an annotation and on a trigger line, a little apart.
+        nearby = {(sample + shift, name) for sample, name in samples for shift in _SAME_EVENT_SAMPLES}
+        samples |= {(round(onset * self.sfreq), code) for onset, code in self.triggers} - nearby
+        events = [(sample / self.sfreq, name) for sample, name in sorted(samples)]
+        return without_repeats(events, self.spans(), self.sfreq, self.read_unchecked)
 
 
 def open_recording(path: Path, reading: Reading) -> Recording:
@@ -154,7 +164,7 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         else:
             raise UserError(f"this is not a known format. Those are {listed(SUFFIXES, 20)}.")
         limits.enforce(path, len(stream.names) * stream.n_times, limits.STREAMED_SAMPLES, "samples")
-        bids.apply_sidecars(path, stream)
+        bids.apply_sidecars(path, stream, reading.rename, reading.cap)
         if reading.skip_opening:
             opening = stream.read(0, min(stream.n_times, int(60 * stream.sfreq)))
             seconds_of_zeros = np.any(opening, axis=0).argmax() / stream.sfreq

@@ -24,8 +24,11 @@ class Stream:
     read: Callable[[int, int], np.ndarray]  # start, stop -> microvolts (n_chans, stop - start)
     annotations: list[Annotation] = field(default_factory=list)
     triggers: Callable[[], list[Event]] = list  # from stimulus channels, which are slow to read
+    trigger_falls: Callable[[], list[Event]] = list  # their steps down to a lower code, which are no events
     epoch_length: int | None = None
     unusable: set[str] = field(default_factory=set)  # channels that are marked bad or are not EEG
+    marked_bad: set[str] = field(default_factory=set)  # those of them that a sidecar may call good
+    typed_otherwise: set[str] = field(default_factory=set)  # and those, in volts, that it may call EEG
     notes: list[str] = field(default_factory=list)  # what the user should know of how it was read
     mended_by: float = 1.0  # the factor for a unit that MNE takes for volts
     likely_scale: float = 1.0  # for a file that states no unit, unless data.scale says otherwise

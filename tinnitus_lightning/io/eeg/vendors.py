@@ -78,7 +78,8 @@ def _open_nihon(path: Path) -> Stream:
         raise UserError("it is no Nihon Kohden file. If it is BrainVision's, name the .vhdr that belongs to it.")
     stream = of_raw(mne.io.read_raw_nihon(path, encoding="latin1"))
     # MNE guesses the kinds from letters in the names, and so takes FZ, CZ and PZ for no EEG.
-    stream.unusable, stream.triggers = set(), list
+    stream.unusable = set()
+    stream.triggers = stream.trigger_falls = list
     return stream
 
 
@@ -134,6 +135,9 @@ def _open_fif(path: Path) -> Stream:
         raise UserError("it goes on in a file that is named otherwise. Restore the parts' names.")
     pending = [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]
     stream = of_raw(raw.apply_proj() if pending else raw)
+    voltages = mne.pick_types(raw.info, eog=True, ecg=True, emg=True, misc=True, exclude=[])
+    stream.typed_otherwise = {raw.ch_names[pick] for pick in voltages}
+    stream.marked_bad |= stream.typed_otherwise & set(raw.info["bads"])
     if pending:
         stream.notes.append(f"its projectors were applied ({listed(pending)})")
     return stream
