@@ -13,7 +13,7 @@ from tinnitus_lightning.io.eeg.delimited import TEXT_SUFFIXES, Sheet, of_named_c
 from tinnitus_lightning.io.eeg.fieldtrip import is_fieldtrip, of_fieldtrip
 from tinnitus_lightning.io.eeg.matlab import read_matlab
 from tinnitus_lightning.io.eeg.stream import Stream
-from tinnitus_lightning.io.eeg.timestamps import settle_rate
+from tinnitus_lightning.io.eeg.timestamps import is_counter, is_time, settle_rate
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", *TEXT_SUFFIXES)
 _RATE_NAME = re.compile(r"(.*\.)?(fs|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))", re.IGNORECASE)
@@ -22,6 +22,8 @@ _RATE_NAME = re.compile(r"(.*\.)?(fs|srate|sfreq|fsample|sampl(e|ing)_?(rate|fre
 def open_array(path: Path, sfreq: float | None, channels: list[str], key: str | None) -> Stream:
     if path.suffix.lower() in TEXT_SUFFIXES:
         sheet = Sheet(path)
+        if not sheet.names and len(channels) == sheet.cells.shape[1] and any(map(_is_no_signal, channels)):
+            sheet.names = list(channels)
         if sheet.names:
             return of_named_columns(sheet, sfreq, channels)
         data, stated = sheet.numbers(), sheet.stated_rate()
@@ -42,6 +44,10 @@ def open_array(path: Path, sfreq: float | None, channels: list[str], key: str | 
             'Give both, as in data.sfreq=250 "data.channels=[Fp1,Fp2,...]".'
         )
     return Stream.of_array(_orient(data, len(channels)), sfreq, channels)
+
+
+def _is_no_signal(name: str) -> bool:
+    return is_time(name) or is_counter(name)
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
-"""The rate and the gaps that a column of time stamps shows."""
+"""The rate and the gaps that a column of time stamps, or a counter of samples, shows."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,12 @@ _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 
 _RATE_TOLERANCE = 0.015  # clocks differ by far less, and 250 from 256 by more
 _PACKET_ROWS = 256
 _GAP_SECONDS = 0.02
+_CATCH_UP_SECONDS = (2, 10)  # the least and the most time that late stamps get to return to their course
+_EDGE_ROWS, _EDGE_SECONDS = 32, 0.25  # so near an end of the file, a jump this small is taken for jitter
+_COUNTER = re.compile(
+    r"(eeg[._])?((sample|packet|package|frame|seq(uence)?)s?_?(counter|count|index|idx|number|num|no|nr|id)?"
+    r"|counter|count|cnt|index|idx)"
+)
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
@@ -23,7 +30,28 @@ class Timing:
     tolerance: float = _RATE_TOLERANCE
 
 
+def is_counter(name: str) -> bool:
+    """Whether a column's name is that of a running number of samples or packets."""
+    return bool(_COUNTER.fullmatch(plain(name)))
+
+
+def counter_jumps(column: pd.Series, sfreq: float) -> list[int]:
+    """The first row after each jump in a counter, which may wrap around. A column that does not count has none."""
+    counts = as_numbers(column).to_numpy()
+    rows = np.flatnonzero(np.isfinite(counts))
+    before, after = counts[rows[:-1]], counts[rows[1:]]
+    steps = after - before
+    if not (steps > 0).any():
+        return []
+    # The rows of one packet may share a number, and a board that joins two samples counts in twos.
+    is_jump = (steps != 0) & (steps != np.median(steps[steps > 0])) & ~_is_wrap(before, after, sfreq)
+    if is_jump.sum() > 0.25 * np.count_nonzero(steps):
+        return []
+    return rows[1:][is_jump].tolist()
+
+
 def is_time(name: str) -> bool:
+    """Whether a column's name is that of time stamps."""
     return bool(re.fullmatch(r"t|t_m?s|sec(onds)?|ms|(\w+_)?(date)?(time_?stamps?|times?|zeit)([_:].*)?", plain(name)))
 
 
@@ -32,7 +60,8 @@ def timing_of(name: str, column: pd.Series) -> Timing | None:
     times, unit = as_numbers(column), _UNITS.get(plain(name).rpartition("_")[2])
     if times.isna().mean() > 0.5:
         times, unit = _clock_seconds(column), 1.0
-    steps = np.diff(times.interpolate(limit_direction="both").to_numpy())
+    stamps = times.interpolate(limit_direction="both").to_numpy()
+    steps = np.diff(stamps)
     if not (steps > 0).any():
         return None
     # Wireless amplifiers stamp whole packets, so a gap is a step well beyond the usual longest.
@@ -45,6 +74,9 @@ def timing_of(name: str, column: pd.Series) -> Timing | None:
     if unit is None and (steps[~is_gap] == 1).all():  # sample numbers, or else milliseconds
         return Timing((np.flatnonzero(is_gap) + 1).tolist())
     unit = unit or next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 32 <= 1 / (step * unit) < 32_000), 1.0)
+    for _ in range(2):  # the jumps that prove to be jitter belong in the mean step, which then judges better
+        is_gap &= ~_is_jitter(stamps * unit, is_gap, step * unit)
+        step = steps[~is_gap].mean()
     cuts = np.flatnonzero(is_gap & (np.abs(steps) * unit > _GAP_SECONDS)) + 1
     # With stamps for whole packets, the length of each unbroken stretch is known only to within a packet.
     uncertainty = packet * (1 + is_gap.sum()) / steps[~is_gap].sum() if packet > 2 * step else 0
@@ -67,6 +99,39 @@ def settle_rate(given: float | None, stated: float | None, timing: Timing | None
             f"{rate:g}. Correct the rate. If it is right, samples were lost throughout, or the stamps are wrong."
         )
     return rate
+
+
+def _is_jitter(seconds: np.ndarray, is_jump: np.ndarray, step: float) -> np.ndarray:
+    """Which steps belong to a delay that the stamps soon make up for. After lost samples they stay late."""
+    delays = seconds - step * np.arange(len(seconds))
+    is_jitter = np.zeros_like(is_jump)
+    for row in np.flatnonzero(is_jump):
+        if is_jitter[row]:
+            continue
+        size = abs(delays[row + 1] - delays[row])
+        n_rows = round(np.clip(4 * size, *_CATCH_UP_SECONDS) / step)
+        is_back = np.abs(delays[row + 1 : row + 1 + n_rows] - delays[row]) < size / 4
+        is_at_edge = min(row, len(is_jump) - row) <= _EDGE_ROWS
+        if is_back.any():
+            is_jitter[row : row + 1 + is_back.argmax()] = True
+        elif is_at_edge and size < _EDGE_SECONDS:
+            is_jitter[row] = True
+    return is_jitter
+
+
+def _is_wrap(before: np.ndarray, after: np.ndarray, sfreq: float) -> np.ndarray:
+    """Which steps of a counter go from its last value back to its first. Any other fall is a new start."""
+    highest, lowest = before.max(), after.min()
+    sizes = {round(sfreq), 1000, 10_000, *(2**bits for bits in range(33))}
+    is_wrap = np.zeros(len(before), bool)
+    if highest > 256 and not {highest, highest + 1} & sizes:
+        return is_wrap
+    is_fall = after < before
+    for (last, first), count in Counter(zip(before[is_fall], after[is_fall], strict=True)).items():
+        is_usual = count >= max(3, is_fall.sum() / 4)
+        if is_usual or (last, first) == (highest, lowest):
+            is_wrap |= (before == last) & (after == first)
+    return is_wrap
 
 
 def _clock_seconds(column: pd.Series) -> pd.Series:
