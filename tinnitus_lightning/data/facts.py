@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tinnitus_lightning.io.eeg.blocks import Condition
+from tinnitus_lightning.io.eeg.dropped import MarkedBad
 from tinnitus_lightning.io.eeg.marker_names import is_code
 from tinnitus_lightning.io.eeg.stream import Event
 
@@ -43,6 +44,7 @@ class Facts(Mapping[str, Any]):
     onsets: list[float] = field(default_factory=list)  # of those pieces in the file, in seconds
 
     # From the markers.
+    marked_bad: MarkedBad | None = None
     events: list[Event] = field(default_factory=list)  # only if the pieces are kept whole
     conditions: list[Condition] = field(default_factory=list)  # that are pooled, as `data.during` is not set
     lacks_markers: bool = False  # the cache does not hold these two, so they must be read from the recording
@@ -64,6 +66,7 @@ class Facts(Mapping[str, Any]):
         try:
             content["events"] = [(onset, name) for onset, name in content["events"]]
             content["conditions"] = [Condition(**condition) for condition in content["conditions"]]
+            content["marked_bad"] = content["marked_bad"] and MarkedBad(**content["marked_bad"])
             return cls(**content)
         except (KeyError, TypeError) as error:
             raise ValueError(f"{path} is damaged.") from error

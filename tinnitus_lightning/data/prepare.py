@@ -18,6 +18,7 @@ from tinnitus_lightning.imports import load
 from tinnitus_lightning.io.atomic import creating_folder, write_json
 from tinnitus_lightning.io.eeg import bids
 from tinnitus_lightning.io.eeg.blocks import conditions_in, events_in, select
+from tinnitus_lightning.io.eeg.dropped import marked_bad
 from tinnitus_lightning.io.eeg.marks import Span
 from tinnitus_lightning.io.eeg.recordings import Reading, Recording, files_of, open_recording
 from tinnitus_lightning.signal.cleaning import Cleaning, acceptable, clean
@@ -209,6 +210,7 @@ def _compute(recording: Recording, reading: Reading, recipe: Recipe) -> tuple[di
         made=made,
         prepared_sfreq=sfreq,
         removed=removed,
+        marked_bad=marked_bad(recording),
     )
     if recipe.seconds is None:
         arrays["eeg.npy"] = eeg.joined().astype(np.float32)

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.data.windows import Windows
+from tinnitus_lightning.io.eeg.dropped import MarkedBad
 from tinnitus_lightning.report.drawing import GREY, by_class, drawn, panels
 from tinnitus_lightning.report.page import Section
 from tinnitus_lightning.signal.quality import SPECTRUM_HZ
 
-_NOT_SHOWN = ["spectrum", "made", "digest", "rejected", "conditions"]
+_NOT_SHOWN = ["spectrum", "made", "digest", "rejected", "conditions", "marked_bad"]
 
 
 def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
@@ -23,6 +24,9 @@ def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
         table.insert(table.columns.get_loc("channels"), "n_chans", table["channels"].map(len))
         for name in ("channels", "flat", "clipped", "left_out"):
             table[name] = table[name].map(" ".join)
+        if "marked_bad" in recordings:
+            marked = recordings["marked_bad"].map(lambda bad: [str(bad)] if isinstance(bad, MarkedBad) else [])
+            table["removed"] = marked + table["removed"]
         for name in ("removed", "notes"):
             table[name] = table[name].map("; ".join)
         table["dead"] = table["dead"].map(lambda spans: "; ".join(f"{start:.2f}-{stop:.2f} s" for start, stop in spans))
@@ -32,7 +36,7 @@ def recordings_table(recordings: pd.DataFrame) -> pd.DataFrame:
 def recordings_section(recordings: pd.DataFrame) -> Section:
     table = recordings_table(recordings).drop(columns=["channels", "left_out"], errors="ignore")
     table = table.loc[:, [(column.astype(str) != "").any() for _, column in table.items()]]
-    text = "What was read, and anything that cleaning removed. The amplitude of EEG is in microvolts."
+    text = "What was read, and anything that bad spans or cleaning removed. The amplitude of EEG is in microvolts."
     return Section("Recordings", text, table=table)
 
 

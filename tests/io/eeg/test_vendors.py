@@ -222,3 +222,17 @@ def test_a_curry_block_is_left_out_if_it_is_called_bad_and_else_named(real_data,
     events.write_text(text.replace(start, f"{start}Bad block"), "latin1")
     recording = opened(path)
     assert recording.spans() == [(0, 242), (500, 5000)] and "1.9 to 3.0 s" in recording.stream.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("marks", "spans"),
+    [
+        ([(1000, 0xC0)], [(0, 1000)]),
+        ([(100, 0xD0), (200, 0xC0), (300, 0xD0), (1000, 0xC0)], [(0, 200), (300, 1000)]),
+        ([(200, 0xC0), (250, 0xC0), (300, 0xD0), (900, 0xD0)], [(0, 200), (300, 1280)]),
+    ],
+)
+def test_a_neuroscan_reject_mark_lasts_to_the_next_accept_mark_or_the_end(tmp_path, marks, spans):
+    recording = opened(write_cnt(tmp_path / "a.cnt", DATA, SITES, 2, 1280, marks=marks))
+    assert recording.spans() == spans
+    np.testing.assert_allclose(recording.read(0, 200)[recording.channels.index("Fp1")], DATA[0, :200], atol=0.03)

@@ -10,11 +10,13 @@ from tinnitus_lightning.analysis.checks.findings import Finding
 from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.eeg.blocks import Condition
+from tinnitus_lightning.io.eeg.dropped import MarkedBad
 from tinnitus_lightning.io.eeg.marker_names import eyes_in, may_be_shown, without_type
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 _ALL_WAVES_MS = 9  # with the trough after wave V
+_MUCH_MARKED_BAD = 0.25  # of a recording
 _MAINS_DECIBELS = 6  # above the frequencies beside it
 
 
@@ -23,6 +25,7 @@ def of_eeg(study: Study, cleaning: Cleaning) -> Iterator[Finding]:
     yield from _pooled_conditions(study.recordings)
     yield from _wrong_notch(study.recordings, cleaning)
     yield from _mostly_rejected(study, cleaning)
+    yield from _much_marked_bad(study.recordings)
     yield from _dead_stretches(study.recordings)
     yield from _faulty_channels(study.recordings)
     yield from _implausible_units(study.recordings)
@@ -117,6 +120,22 @@ def _wrong_notch(recordings: pd.DataFrame, cleaning: Cleaning) -> Iterator[Findi
             "clean=harmonised."
         )
         yield Finding("mains", list(missed["subject"].unique()), message)
+
+
+def _much_marked_bad(recordings: pd.DataFrame) -> Iterator[Finding]:
+    def is_much(bad: object) -> bool:
+        return isinstance(bad, MarkedBad) and bad.seconds > _MUCH_MARKED_BAD * bad.of_seconds
+
+    if "marked_bad" not in recordings:
+        return
+    lost = recordings[recordings["marked_bad"].map(is_much).astype(bool)]
+    if len(lost):
+        cases = [f"{name}, {bad}" for name, bad in zip(lost["recording"], lost["marked_bad"], strict=True)]
+        message = (
+            f"{len(lost)} of {len(recordings)} recordings lose over a quarter of their time to the bad spans that are "
+            f"marked in them: {listed(cases, 4)}. To use that time, remove the markers."
+        )
+        yield Finding("annotated", list(lost["subject"].unique()), message)
 
 
 def _dead_stretches(recordings: pd.DataFrame) -> Iterator[Finding]:

@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 _SAME_FAILURES = 20
 _FACTS = "channels sfreq seconds amplitude flat clipped left_out removed stretches dead notes spectrum made".split()
-_FOR_CHECKS = ["rejected", "conditions"]
+_FOR_CHECKS = ["rejected", "conditions", "marked_bad"]
 
 
 class EegSource(Source):

@@ -5,7 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 import mne
 
-from tinnitus_lightning.errors import UserError
+from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.eeg.raws import listed_annotations, of_raw
 from tinnitus_lightning.io.eeg.siblings import sibling
 from tinnitus_lightning.io.eeg.stream import SAMPLES_NAMED_OTHERWISE, Stream
@@ -40,6 +40,11 @@ def open_brainvision(path: Path) -> Stream:
     stream = of_raw(raw, [correction(unit, _UNDERSTOOD) for unit in units])
     if markers:
         stream.annotations = listed_annotations(mne.read_annotations(markers, stream.sfreq))
+        if singled_out := _channels_with_bad_intervals(_read(markers), stream.names):
+            stream.notes.append(
+                f"bad intervals that are marked only on {listed(singled_out, 6)} are left out of all channels. To keep "
+                "that time, remove those markers and set clean.bad_channels"
+            )
     elif _value(header, "MarkerFile"):
         stream.notes.append("the marker file is missing, so events, cuts and bad spans are unknown")
     if samples.stem != path.stem:
@@ -51,6 +56,13 @@ def open_brainvision(path: Path) -> Stream:
 
 def brainvision_companions(path: Path) -> list[Path]:
     return [file for file in _files(path, _read(path)) if file]
+
+
+def _channels_with_bad_intervals(markers: str, names: list[str]) -> list[str]:
+    """A marker's line holds its type, text, position, length and channel. The channel 0 stands for all."""
+    numbers = re.findall(r"^Mk\d+=Bad Interval,[^,]*,\d+,\d+,(\d+)", markers, re.MULTILINE | re.IGNORECASE)
+    marked = set(map(int, numbers))
+    return [name for number, name in enumerate(names, start=1) if number in marked]
 
 
 def _units(header: str) -> list[str]:

@@ -1,8 +1,12 @@
 """The two formats that end in .cnt: Neuroscan's and ANT Neuro's."""
 
 import re
+import shutil
 import struct
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -17,6 +21,16 @@ _HEADER_BYTES, _CHANNEL_BYTES = 900, 75
 _PROBED_BYTES = 2**22
 _OFFSETS_OVERFLOW = 2_000_000_000
 _CUT_CODES = (0xB, 0xE)  # a DC correction, and a pause
+_REJECT, _ACCEPT = 0xC0, 0xD0  # the start and the end of a bad span
+
+
+@dataclass(frozen=True)
+class _Event:
+    """An entry in Neuroscan's table of events."""
+
+    flags: int
+    sample: int
+    flags_at: int  # the place of `flags` in the file
 
 
 def open_cnt(path: Path) -> Stream:
@@ -87,10 +101,17 @@ def _open_neuroscan(path: Path) -> Stream:
     is_impossible = not 0 < declared <= held
     is_slightly_low = not remainder and held - declared <= sfreq
     recount = not is_huge and (is_impossible or is_slightly_low)
+    events = [] if is_huge else _events(path, end, start, n_chans * width)
     # With any other header, MNE takes every channel whose name has five letters for a bad one.
-    stream = of_raw(mne.io.read_raw_cnt(path, data_format=f"int{8 * width}", recompute_n_samples=recount, header="new"))
-    if not is_huge:
-        stream.annotations += _cuts(path, end, start, n_chans * width, sfreq)
+    options = {"data_format": f"int{8 * width}", "recompute_n_samples": recount, "header": "new"}
+    marks = [event for event in events if event.flags in (_REJECT, _ACCEPT)]
+    if _are_paired(marks):
+        stream = of_raw(mne.io.read_raw_cnt(path, **options))
+    else:
+        stream = of_raw(_read_without_rejects(path, marks, options))
+        stream.annotations += _rejected_spans(marks, stream.n_times, sfreq)
+    # MNE names pauses and DC corrections 0, like other events that mean nothing.
+    stream.annotations += [(event.sample / sfreq, 0.0, CUT) for event in events if event.flags >> 4 in _CUT_CODES]
     if not recount and not remainder and held > declared:
         stream.notes.append(f"the header counts {declared} samples, which were read, and there is room for {held}")
     return stream
@@ -108,13 +129,43 @@ def _sample_width(probed: bytes, n_chans: int) -> int | None:
     return 4 if np.quantile(upper[lower > 0] / lower[lower > 0], 0.75) < 0.1 else 2
 
 
-def _cuts(path: Path, table: int, start: int, frame_bytes: int, sfreq: float) -> list[Annotation]:
-    """The pauses and DC corrections. MNE names these events 0, like others that mean nothing."""
+def _events(path: Path, table: int, start: int, frame_bytes: int) -> list[_Event]:
     with path.open("rb") as file:
         file.seek(table)
         kind, length, _ = struct.unpack("<Bll", file.read(9))
-        events = struct.iter_unpack("<3xBl" if kind == 1 else "<3xBl11x", file.read(length))
-    places = [offset for flags, offset in events if flags >> 4 in _CUT_CODES]
-    if kind != 3:  # the other kinds of table count bytes, and not samples
-        places = [(place - start) // frame_bytes for place in places]
-    return [(place / sfreq, 0.0, CUT) for place in places]
+        entry = struct.Struct("<3xBl" if kind == 1 else "<3xBl11x")
+        entries = entry.iter_unpack(file.read(length))
+    events = []
+    for number, (flags, place) in enumerate(entries):
+        sample = place if kind == 3 else (place - start) // frame_bytes  # the other kinds of table count bytes
+        events.append(_Event(flags, sample, table + 9 + number * entry.size + 3))
+    return events
+
+
+def _are_paired(marks: list[_Event]) -> bool:
+    """Whether one accept mark follows each reject mark. On any other order MNE fails, or mixes up the spans."""
+    flags = [mark.flags for mark in marks]
+    from_first = flags[flags.index(_REJECT) :] if _REJECT in flags else []
+    return from_first == [_REJECT, _ACCEPT] * (len(from_first) // 2)
+
+
+def _read_without_rejects(path: Path, marks: list[_Event], options: dict[str, Any]) -> mne.io.BaseRaw:
+    """Load a temporary copy in which these marks are events of the code 0, which means nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copyfile(path, Path(folder, "copy.cnt"))
+        with copy.open("r+b") as file:
+            for mark in marks:
+                file.seek(mark.flags_at)
+                file.write(b"\0")
+        return mne.io.read_raw_cnt(copy, preload=True, **options)
+
+
+def _rejected_spans(marks: list[_Event], n_times: int, sfreq: float) -> list[Annotation]:
+    """From each reject mark to the next accept mark, or else to the end."""
+    accepted = [mark.sample for mark in marks if mark.flags == _ACCEPT]
+    spans = []
+    for mark in marks:
+        if mark.flags == _REJECT:
+            stop = min((sample for sample in accepted if sample >= mark.sample), default=n_times)
+            spans.append((mark.sample / sfreq, (stop - mark.sample) / sfreq, "BAD_rejected"))
+    return spans

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tinnitus_lightning.io.eeg.blocks import select
-from tinnitus_lightning.io.eeg.marks import Span, between, is_bad, is_mark, marked_gaps, overlap
+from tinnitus_lightning.io.eeg.marks import Span, between, is_bad, is_mark, kind_of_bad, marked_gaps, overlap
 from tinnitus_lightning.io.eeg.recordings import Reading, Recording
 
 Reason = Literal["cut", "bad", "crop", "during"]
@@ -18,6 +18,26 @@ class Dropped:
     stop: int
     reason: Reason  # "crop" and "during" lie outside the setting of that name
     name: str = ""  # of the annotation. It may be a private note: see `marker_names.may_be_shown`
+
+
+@dataclass(frozen=True)
+class MarkedBad:
+    """How much of a whole recording is marked as bad."""
+
+    seconds: float
+    of_seconds: float
+    kinds: list[str]  # such as "Bad Interval", with no private text
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} of {self.of_seconds:.1f} s marked as bad ({', '.join(self.kinds)})"
+
+
+def marked_bad(recording: Recording) -> MarkedBad | None:
+    """What the bad spans take together, or None if they take nothing."""
+    n_times = recording.stream.n_times
+    lost = n_times - sum(stop - start for start, stop in recording.spans())
+    kinds = {kind_of_bad(span.name) for span in dropped_spans(recording) if span.reason == "bad"}
+    return MarkedBad(lost / recording.sfreq, n_times / recording.sfreq, sorted(kinds)) if lost else None
 
 
 def dropped_spans(recording: Recording, reading: Reading | None = None) -> list[Dropped]:
