@@ -154,3 +154,20 @@ def test_smartep_traces_are_those_that_their_lab_published(real_data):
     published = pd.read_csv(real_data / "abr" / "shanghai" / "recordings.csv").loc[:, "0":].to_numpy()
     for trace in read(real_data / "abr" / "exports" / "smartep.txt"):
         assert np.abs(published - trace.amplitude[:241]).max(axis=1).min() < 1e-4
+
+
+def test_biosigrz_tells_its_channels_apart(tmp_path):
+    header = ["Chan", "Level(dB)", "Samp. Per.", "No. Samps.", "Data(uv)...", *range(256)]
+    rows = [header, *([channel, 80, 50, 256, "", *(channel * WAVE)] for channel in (1, 2))]
+    traces = read(tmp_path / "a.csv", "\n".join(",".join(map(str, row)) for row in rows))
+    assert [(trace.facts["channel"], peak(trace)) for trace in traces] == [("1", (6, 1)), ("2", (6, 2))]
+
+
+def test_epls_control_is_no_trace_and_its_click_has_no_frequency(tmp_path):
+    body = "\n".join(f"{value}\t{value}\t{value}" for value in [*WAVE, *WAVE])
+    old = f":RUN-1\n:SW EAR: R\tSAMPLE (usec): 50\n:Control:-20\n:LEVELS:-20;20;80;\n:DATA\n{body}"
+    assert [trace.facts["level"] for trace in read(tmp_path / "old", old)] == ["20", "80"]
+    for waveform, frequency in [("CLICK", None), ("TONE", "4000")]:
+        settings = f"Levels=20;40;80;\nStimulus.Waveform={waveform}\nStimulus.Frequency (kHz)=4\nResponse.Fs (Hz)=20000"
+        traces = read(tmp_path / "new", f"[STANDARD ABR]\n{settings}\n[DATA]\na\tb\tc\n{body}")
+        assert [trace.facts.get("frequency") for trace in traces] == [frequency] * 3

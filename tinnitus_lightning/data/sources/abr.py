@@ -265,7 +265,10 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:
     """An export holds all that was measured, which a user may not expect to be pooled."""
     for fact in rows.columns.intersection(_CHOSEN):
-        if len(values := sorted(set(spelt_one_way(rows[fact][~is_missing(rows[fact])])))) > 1:
+        values = sorted(set(spelt_one_way(rows[fact][~is_missing(rows[fact])])))
+        if fact == "frequency" and len({fact in trace.facts for trace in rows["trace"]}) > 1:
+            values.append("none, as for a click")
+        if len(values) > 1:
             log.warning(
                 f"The traces of {path} differ in {fact} ({listed(values, 8)}), and all are used. "
                 f"data.{fact} chooses among them."

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 FACTS = ("ear", "level", "frequency", "stimulus_rate", "sweeps", "channel")
 _NUMBER = r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
+_TDT_COLUMNS = {"level": "Level(dB)", "frequency": "Freq(Hz)", "sweeps": "No. Avgs", "channel": "Chan"}
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ def _epl(text: str) -> Iterator[_Record]:
     if re.search(r"Vary signal level: *false", header, re.IGNORECASE):
         raise UserError("its levels are those of a masker, and not of the stimulus.")
     for level, samples in zip(levels, body[: len(body) // 2].T, strict=True):
-        if "inf" not in level.lower():  # a control without a stimulus
+        if not _is_control(level, header):
             yield _Record(samples, step, 0.0, 1.0, facts | {"level": level})
 
 
@@ -153,14 +154,23 @@ def _epl_3(text: str) -> Iterator[_Record]:
     window = _find(r"Response\.Window \(ms\)=(\S+)", header)
     if window and len(body) * step < 0.98 * _number(window, "the window"):
         raise UserError(f"it holds {len(body) * step:g} ms of a window of {window} ms, so it is cut short.")
+    is_click = _find(r"(?i)Waveform= *(click)", header)  # the file then still holds the frequency of the last tone
     facts = {
         "ear": _find(r"(?:Destination|\bEar)=(.*)", header),
-        "frequency": _hertz(_find(r"Frequency \(kHz\)=(\S+)", header)),
+        "frequency": None if is_click else _hertz(_find(r"Frequency \(kHz\)=(\S+)", header)),
         "stimulus_rate": _find(r"Rep rate \(/sec\)=(\S+)", header),
         "sweeps": _find(r"Response\.Averages=(\d+)", header),
     }
     for level, samples in zip(levels, body.T[int(has_times) :], strict=False):
-        yield _Record(samples, step, body[0, 0] if has_times else 0.0, 1.0, facts | {"level": level})
+        if not _is_control(level, header):
+            yield _Record(samples, step, body[0, 0] if has_times else 0.0, 1.0, facts | {"level": level})
+
+
+def _is_control(level: str, header: str) -> bool:
+    """Whether a level of an EPL file stands for the control, which is recorded without the stimulus."""
+    controls = re.findall(_NUMBER, _find(r":Control:([^:\n]*)", header) or "")
+    is_named = re.fullmatch(_NUMBER, level.strip()) and _number(level, "") in [_number(one, "") for one in controls]
+    return bool(is_named) or "inf" in level.lower()
 
 
 def _tdt(text: str) -> Iterator[_Record]:
@@ -201,7 +211,7 @@ def _tdt_table(text: str) -> Iterator[_Record]:
         count = int(_number(cell.get("No. Samps."), "No. Samps."))
         samples = _matrix([row[header.index("0") :][:count]], count)[0]
         step = _number(cell.get("Samp. Per."), "Samp. Per.") / 1000
-        facts = {"level": cell.get("Level(dB)"), "frequency": cell.get("Freq(Hz)"), "sweeps": cell.get("No. Avgs")}
+        facts = {fact: cell.get(name) for fact, name in _TDT_COLUMNS.items()}
         start = _number(cell.get("O.S. Time") or "0", "O.S. Time")
         yield _Record(samples, step, start, unit, facts, cell.get("Sub. ID", ""))
 
