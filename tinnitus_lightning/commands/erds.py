@@ -1,7 +1,7 @@
 """`evaluate.py analysis=erds`."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -25,7 +25,7 @@ from tinnitus_lightning.io.eeg.channels import find_channels
 from tinnitus_lightning.io.eeg.marker_names import is_meant, listed_markers, may_be_shown
 from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report.cohort import recordings_section
-from tinnitus_lightning.report.erds import change_section, map_sections, verdict
+from tinnitus_lightning.report.erds import change_section, map_sections, trials_section, verdict
 from tinnitus_lightning.report.page import SIMULATED, Page, Section, stamps_of
 from tinnitus_lightning.report.text import wrapped
 from tinnitus_lightning.runs.folder import FORMAT, RunFolder
@@ -65,7 +65,7 @@ class Erds(Command, erds.Design):
         recordings, entries = data.entries(cohort, Recipe(Cleaning(), self.sfreq, None))
         cohort.problems += _copied(recordings, entries)
         events = self._find_events(recordings, entries, cohort.problems)
-        warnings = list(self._warnings(cohort, entries, events, groups))
+        warnings = list(self._warnings(cohort, recordings, entries, events, groups))
         for message in warnings:
             log.warning(message)
         if cleaning != Cleaning():
@@ -73,11 +73,16 @@ class Erds(Command, erds.Design):
             recordings, entries = data.entries(cohort, Recipe(cleaning, self.sfreq, None))
             cohort.problems.raise_any()
 
-        responses = self._responses(recordings, entries, events, cleaning.reject)
+        responses, counts = self._responses(recordings, entries, events, cleaning.reject)
         subjects = list(recordings["subject"].unique())
+        trials = erds.trial_table(counts, subjects, list(events))
+        for message in erds_checks.of_counts(trials):
+            log.warning(message)
+            warnings.append(message)
         changes = erds.change_table(responses, subjects, list(events), self)
         tables = {
             "erds.csv": changes,
+            "trials.csv": trials,
             "tests.csv": erds.subject_tests(responses, subjects, list(events), self),
             "group_tests.csv": erds.tests_within(changes, groups, self),
             "group_differences.csv": erds.tests_between(changes, groups, self),
@@ -126,14 +131,21 @@ class Erds(Command, erds.Design):
         return in_time.groupby("subject")["group"].last().fillna(erds.NO_GROUP).to_dict()
 
     def _warnings(
-        self, cohort: Cohort, entries: Sequence[Entry], events: dict[str, list[str]], groups: dict[str, str]
+        self,
+        cohort: Cohort,
+        recordings: pd.DataFrame,
+        entries: Sequence[Entry],
+        events: dict[str, list[str]],
+        groups: dict[str, str],
     ) -> Iterator[str]:
-        codes = {code for of_event in events.values() for code in of_event}
-        onsets = [np.unique([onset for onset, code in entry.facts.events if code in codes]) for entry in entries]
+        every_code = [code for codes in events.values() for code in codes]
         yield from (message for _, message in doubtful_identities(cohort.rows))
         yield from erds_checks.of_visits(cohort.rows)
         yield from erds_checks.of_groups(groups)
-        yield from erds_checks.of_baseline(self, onsets)
+        yield from erds_checks.of_baseline(self, [np.array(_onsets(entry, every_code)) for entry in entries])
+        for event, codes in events.items():
+            onsets = [np.array(_onsets(entry, codes)) for entry in entries]
+            yield from erds_checks.of_twins(event, dict(zip(recordings["recording"], onsets, strict=True)))
 
     def _find_events(
         self, recordings: pd.DataFrame, entries: Sequence[Entry], problems: Problems
@@ -149,9 +161,8 @@ class Erds(Command, erds.Design):
         counts = [Counter(code for _, code in entry.facts.events) for entry in entries]
         total = sum(counts, Counter[str]())
         # A technician's note is no event, and may name the patient.
-        wanted = self.events or {
-            code: [code] for code in sorted(total) if may_be_shown(code, total[code]) or _is_in_most(code, counts)
-        }
+        shown = [code for code in sorted(total) if may_be_shown(code, total[code]) or _is_in_most(code, counts)]
+        wanted = self.events or {code: [code] for code in _without_second_names(shown, entries)}
         events = {name: _spellings(codes, total) for name, codes in wanted.items()}
         unknown = [code for codes in wanted.values() for code in codes if not _spellings([code], total)]
         must_choose = not self.events and not 0 < len(wanted) <= _MOST_UNNAMED_EVENTS
@@ -167,8 +178,10 @@ class Erds(Command, erds.Design):
 
     def _responses(
         self, recordings: pd.DataFrame, entries: Sequence[Entry], events: dict[str, list[str]], reject: float | None
-    ) -> erds.Responses:
+    ) -> tuple[erds.Responses, dict[tuple[str, str, str], erds.TrialCount]]:
+        """The responses and the counts of trials, both by subject, visit and event."""
         responses = {}
+        counts: dict[tuple[str, str, str], erds.TrialCount] = defaultdict(erds.TrialCount)
         visits = recordings.groupby(["subject", "visit"], sort=False)
         for (subject, visit), rows in reported("Trials", visits, len(visits)):
             trials: dict[str, list[erds.Trials]] = {event: [] for event in events}
@@ -177,17 +190,21 @@ class Erds(Command, erds.Design):
                 eeg, picks = entry.eeg(), find_channels(self.channels, entry.facts.channels, "analysis.channels")
                 eeg = replace(eeg, pieces=[piece[picks] for piece in eeg.pieces])
                 for event, codes in events.items():
-                    onsets = sorted({onset for onset, code in entry.facts.events if code in codes})
+                    onsets = _onsets(entry, codes)
                     found = erds.cut_trials(eeg, onsets, self, reject)
                     trials[event] += found
-                    if lost := len(onsets) - sum(len(part.power) for part in found):
-                        row["removed"].append(f"{lost} of {len(onsets)} {event} trials (at an edge, or rejected)")
+                    count = erds.count_trials(eeg, onsets, self, found)
+                    counts[subject, visit, event] += count
+                    if count.dropped:
+                        row["removed"].append(
+                            f"{count.dropped} of {count.found} {event} trials (at an edge, or rejected)"
+                        )
             for event, parts in trials.items():
                 if parts:
                     responses[subject, visit, event] = erds.respond(parts, self)
                 else:
                     log.warning(f"{subject} has no usable trial of {event} at the visit {visit}.")
-        return responses
+        return responses, counts
 
     def _save_maps(self, responses: erds.Responses, out: RunFolder) -> None:
         with replacing(out / "maps.npz") as scratch:
@@ -219,6 +236,7 @@ class Erds(Command, erds.Design):
         if len(between):
             text = "The Mann-Whitney test of the subjects' changes. The difference is in percentage points."
             sections.append(Section("The change between groups", text, table=between))
+        sections.append(trials_section(tables["trials.csv"]))
         members: dict[str, list[str]] = {}
         for subject, group in groups.items():
             members.setdefault(f"Median maps: {group}", []).append(subject)
@@ -234,6 +252,18 @@ def _copied(recordings: pd.DataFrame, entries: Sequence[Entry]) -> Iterator[str]
     for same in sets_of_copies("eeg", recordings, [entry.landmarks() for entry in entries]):
         names = (f"{row.recording} ({row.subject}, {row.visit})" for row in same.itertuples())
         yield f"{listed(names)} are copies of one recording. Correct their paths, or keep only one of the rows."
+
+
+def _onsets(entry: Entry, codes: Sequence[str]) -> list[float]:
+    return sorted({onset for onset, code in entry.facts.events if code in codes})
+
+
+def _without_second_names(codes: Sequence[str], entries: Sequence[Entry]) -> list[str]:
+    """BIDS gives an event a name and a number. Of codes that always come together, keep one, and a word if any."""
+    first_with_onsets: dict[tuple[tuple[float, ...], ...], str] = {}
+    for code in sorted(codes, key=str.isdecimal):
+        first_with_onsets.setdefault(tuple(tuple(_onsets(entry, [code])) for entry in entries), code)
+    return sorted(first_with_onsets.values())
 
 
 def _is_in_most(code: str, counts: Sequence[Counter[str]]) -> bool:

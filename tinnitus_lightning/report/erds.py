@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tinnitus_lightning.analysis.statistics.erds import NO_GROUP, VISITS, Design, Responses, median_map
+from tinnitus_lightning.analysis.statistics.groups import EVERYONE
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.report.drawing import GREY, drawn, panels
@@ -53,7 +54,7 @@ def verdict(within: pd.DataFrame, between: pd.DataFrame) -> list[str]:
     for group, rows in within.groupby("group", sort=False):
         found = rows[rows["p_adjusted"] < _LEVEL]
         changes = [f"{row.band} after {row.event} ({row.median_shift:+.0f} points)" for row in found.itertuples()]
-        who = f"the {rows['subjects'].max()} subjects" + ("" if group == "all" else f" of {group}")
+        who = f"the {rows['subjects'].max()} subjects" + ("" if group == EVERYONE else f" of {group}")
         if changes:
             parts.append(f"{who} changed in {listed(changes, 4)}")
         elif _cannot_change(rows):
@@ -98,6 +99,15 @@ def change_section(changes: pd.DataFrame, tests: pd.DataFrame, groups: Mapping[s
     return Section("Each subject's change", text, _changes(wide.assign(group=wide["subject"].map(groups))))
 
 
+def trials_section(trials: pd.DataFrame) -> Section:
+    """From the table of trials.csv."""
+    text = (
+        "The events that were found for each person and visit. A trial is dropped if it would cross an edge (a cut, a "
+        "bad or dead span, or an end of the recording), or if it is rejected by clean.reject."
+    )
+    return Section("Trials", text, table=trials.rename(columns={"at_edge": "at an edge"}))
+
+
 def _maps_of(responses: Responses, subjects: Sequence[str], events: Sequence[str], percent: bool) -> _Maps:
     def at(visit: str, event: str) -> dict[str, np.ndarray]:
         found = {subject: responses.get((subject, visit, event)) for subject in subjects}
@@ -124,7 +134,13 @@ def _changes(table: pd.DataFrame) -> Figure:
                 look = {"linewidth": 1.4, "alpha": 0.9} if p < _LEVEL else {"linewidth": 0.6, "alpha": 0.5}
                 axes.plot(x, [before, after], ".-", color=f"C{place}", markersize=3, **look)
             axes.plot(x, members[list(VISITS)].median(), "k", linewidth=2)
-        axes.set_xticks(range(len(groups)), groups)
+        axes.set_xticks(
+            [place + side for place in range(len(groups)) for side in (-0.3, 0.3)], _PANELS[:2] * len(groups)
+        )
+        if groups != [EVERYONE]:
+            names = axes.secondary_xaxis("bottom")
+            names.set_xticks(range(len(groups)), groups)
+            names.tick_params(length=0, pad=18)
         axes.set(title=f"{event}: {band}", xlim=(-0.5, len(groups) - 0.5))
     figure.supylabel("Power against the baseline (%)", size=9)
     return figure

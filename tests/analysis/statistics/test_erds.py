@@ -8,7 +8,8 @@ import pywt
 import scipy.signal
 import scipy.stats
 
-from tests.helpers import config, edit_table, evaluate, refusal
+from tests.formats import write_edf
+from tests.helpers import config, edit_table, eeg, evaluate, refusal
 from tinnitus_lightning.analysis.statistics import erds, erds_checks
 from tinnitus_lightning.data.simulate.cohorts import Monitoring
 from tinnitus_lightning.report.erds import verdict
@@ -227,3 +228,46 @@ def test_each_arm_is_tested_by_itself_and_against_the_other():
     assert "of treated changed in alpha" in text and "of placebo show no change" in text and "differs between" in text
     few = changes[changes["subject"].isin([f"s{i}" for i in range(6)])]
     assert "too small" in verdict(*(test(few, groups, design) for test in (erds.tests_within, erds.tests_between)))[1]
+
+
+def test_each_event_is_used_or_dropped_for_one_reason():
+    signal, plan = np.random.default_rng(0).normal(size=(1, 20 * SFREQ)), design(frequencies=(4, 30), resolution=2)
+    signal[0, 5 * SFREQ] = 500
+    pieces, onsets = Eeg(np.split(signal, 2, axis=1), [0, 10], SFREQ, ["Cz"]), [0.1, 2, 5, 9.8, 12, 15, 99]
+    count = erds.count_trials(pieces, onsets, plan, erds.cut_trials(pieces, onsets, plan, 100))
+    table = erds.trial_table({("a", "pre", "tone"): count + count}, ["a"], ["tone"])
+    assert table[["found", "dropped", "used", "at_edge", "rejected"]].to_numpy().tolist() == [[14, 8, 6, 6, 2], [0] * 5]
+
+
+@pytest.mark.parametrize(
+    ("found", "recordings", "is_doubled"),
+    [([38, 19], 1, True), ([20, 21, 19, 20, 40, 39], 1, True), ([38, 19], 2, False), ([25, 19, 0, 20], 1, False)],
+)
+def test_counts_that_look_doubled_are_named(found, recordings, is_doubled):
+    counts = {
+        (str(i // 2), erds.VISITS[i % 2], "tone"): erds.TrialCount(recordings if i == 0 else 1, count)
+        for i, count in enumerate(found)
+    }
+    assert bool(list(erds_checks.of_counts(erds.trial_table(counts, ["0", "1", "2"], ["tone"])))) == is_doubled
+
+
+def test_events_that_are_marked_twice_are_named():
+    onsets = 2.0 * np.arange(20)
+    [warning] = erds_checks.of_twins("tone", {"a.edf": onsets, "b.edf": np.sort([*onsets, *(onsets + 0.02)])})
+    assert "b.edf (20 of 40)" in warning and "a.edf" not in warning
+
+
+@pytest.mark.slow
+def test_the_report_counts_trials_and_an_event_with_two_names_is_tested_once(tmp_path):
+    root = tmp_path / "bids"
+    for seed, (visit, step) in enumerate([("pre", 2), ("post", 4)]):
+        path = write_edf(root / "sub-1" / f"ses-{visit}" / "eeg" / f"sub-1_ses-{visit}_eeg.edf", eeg(seed, seconds=24))
+        rows = [f"{onset}\t0\ttone\t1" for onset in range(0, 24, step)]
+        text = "\n".join(["onset\tduration\ttrial_type\tvalue", *rows])
+        path.with_name(f"sub-1_ses-{visit}_events.tsv").write_text(text)
+    (root / "dataset_description.json").write_text("{}")
+    evaluate(tmp_path / "out", "analysis=erds", f"data.root={root}", *COARSE)
+    trials = pd.read_csv(tmp_path / "out" / "trials.csv")
+    assert trials[["event", "found", "used"]].to_numpy().tolist() == [["tone", 12, 11], ["tone", 6, 5]]
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "look doubled" in report and "at an edge" in report

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from itertools import combinations, product
 from typing import Literal
 
@@ -89,6 +89,23 @@ class Trials:
 
 
 @dataclass(frozen=True)
+class TrialCount:
+    """How many events were found, and how many of them gave no trial."""
+
+    recordings: int = 0
+    found: int = 0
+    at_edge: int = 0  # the trial would cross a cut, a bad or dead span, or an end of the recording
+    rejected: int = 0  # by clean.reject
+
+    @property
+    def dropped(self) -> int:
+        return self.at_edge + self.rejected
+
+    def __add__(self, other: "TrialCount") -> "TrialCount":
+        return TrialCount(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+
+@dataclass(frozen=True)
 class Response:
     """One subject's response to one event at one visit."""
 
@@ -115,15 +132,41 @@ def cut_trials(eeg: Eeg, onsets: Sequence[float], design: Design, reject: float 
     shown = np.searchsorted(times, design.map_times - 0.5 / eeg.sfreq).clip(max=len(times) - 1)
     wavelet = Wavelet(kind=design.wavelet, order=design.order, cycles=design.cycles)
     found = []
-    for piece, offset in zip(eeg.pieces, eeg.onsets, strict=True):
-        starts = [round((onset - offset) * eeg.sfreq) + first for onset in onsets]
-        starts = [start for start in starts if 0 <= start <= piece.shape[1] - len(times)]
-        starts = [s for s in starts if np.ptp(piece[:, s : s + len(times)], axis=1).max() <= (reject or np.inf)]
+    for piece, starts in zip(eeg.pieces, _trial_starts(eeg, onsets, design), strict=True):
+        if reject:
+            starts = [start for start in starts if np.ptp(piece[:, start : start + len(times)], axis=1).max() <= reject]
         if starts:
             power, coefficients = trial_power(piece, eeg.sfreq, starts, len(times), design.hz, wavelet)
             baseline, window = _mean_within(power, times, design.baseline), _mean_within(power, times, design.window)
             found.append(Trials(power[:, :, shown], coefficients[:, :, shown], baseline, window))
     return found
+
+
+def count_trials(eeg: Eeg, onsets: Sequence[float], design: Design, trials: Sequence[Trials]) -> TrialCount:
+    """What became of the events of one recording, of which `cut_trials` has made `trials`."""
+    whole = sum(map(len, _trial_starts(eeg, onsets, design)))
+    used = sum(len(part.power) for part in trials)
+    return TrialCount(recordings=1, found=len(onsets), at_edge=len(onsets) - whole, rejected=whole - used)
+
+
+def trial_table(
+    counts: Mapping[tuple[str, str, str], TrialCount], subjects: Sequence[str], events: Sequence[str]
+) -> pd.DataFrame:
+    """The table of trials.csv, from the counts by subject, visit and event."""
+    rows = []
+    for key in product(subjects, VISITS, events):
+        count = counts.get(key, TrialCount())
+        used = count.found - count.dropped
+        rows.append((*key, count.recordings, count.found, count.dropped, used, count.at_edge, count.rejected))
+    return pd.DataFrame(rows, columns="subject visit event recordings found dropped used at_edge rejected".split())
+
+
+def _trial_starts(eeg: Eeg, onsets: Sequence[float], design: Design) -> Iterator[list[int]]:
+    """For each piece, the first samples of the trials that lie wholly within it."""
+    first, last = (round(time * eeg.sfreq) for time in design.span)
+    for piece, offset in zip(eeg.pieces, eeg.onsets, strict=True):
+        starts = [round((onset - offset) * eeg.sfreq) + first for onset in onsets]
+        yield [start for start in starts if 0 <= start <= piece.shape[1] - (last - first)]
 
 
 def respond(parts: Sequence[Trials], design: Design) -> Response:

@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tinnitus_lightning.analysis.statistics.erds import NO_GROUP, Design
+from tinnitus_lightning.errors import listed
+
+_TWIN_SECONDS = 0.1  # no two trials are so close
+_DOUBLED = 1.8  # times as many trials
+_LEAST_COMPARED = 4  # trials; smaller counts double by chance
 
 
 def of_baseline(design: Design, onsets: Sequence[np.ndarray]) -> Iterator[str]:
@@ -26,6 +31,42 @@ def of_baseline(design: Design, onsets: Sequence[np.ndarray]) -> Iterator[str]:
         yield (
             f"In {is_reached.mean():.0%} of the trials, analysis.baseline overlaps the window of another event, so "
             "one response is measured against another. Move the baseline, or shorten the window."
+        )
+
+
+def of_twins(event: str, onsets: Mapping[str, np.ndarray]) -> Iterator[str]:
+    """Warn if an event is often marked twice. `onsets` has its times in seconds, in order, by recording."""
+    cases = []
+    for recording, times in onsets.items():
+        twins = int((np.diff(times) < _TWIN_SECONDS).sum())
+        if twins > max(1, len(times) / 10):
+            cases.append(f"{recording} ({twins} of {len(times)})")
+    if cases:
+        yield (
+            f"The trials of {event} look doubled: they follow another within {_TWIN_SECONDS:g} s in "
+            f"{listed(cases, 4)}. A trial that counts twice makes p-values too small. Give analysis.events one code "
+            "for each trial, or correct the markers."
+        )
+
+
+def of_counts(trials: pd.DataFrame) -> Iterator[str]:
+    """Warn of visits with about twice the events of the other visit, or of most visits. `trials` is trials.csv."""
+    cases = []
+    for event, rows in trials[trials["found"] > 0].groupby("event", sort=False):
+        in_each_recording = rows["found"] / rows["recordings"]
+        fewest_of_subject = in_each_recording.groupby(rows["subject"]).transform("min")
+        usual = in_each_recording.quantile(0.5, interpolation="lower")
+        for subject, visit, count, fewest in zip(
+            rows["subject"], rows["visit"], in_each_recording, fewest_of_subject, strict=True
+        ):
+            for expected, where in ((fewest, "at the other visit"), (usual, "in most recordings")):
+                if expected >= _LEAST_COMPARED and count >= _DOUBLED * expected:
+                    cases.append(f"{subject} at {visit} ({count:.0f} of {event}, and {expected:.0f} {where})")
+                    break
+    if cases:
+        yield (
+            f"Some counts of trials look doubled: {listed(cases, 4)}. Unless these recordings are longer, check their "
+            "markers. A trial that counts twice can make two like visits differ. trials.csv has all counts."
         )
 
 
