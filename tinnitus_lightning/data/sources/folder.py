@@ -12,7 +12,7 @@ from tinnitus_lightning.data.codebook.infer import check_given
 from tinnitus_lightning.data.codebook.reading import Expectation, codebooks_for, find_keys, read_cohort_table
 from tinnitus_lightning.data.identity import person_key
 from tinnitus_lightning.data.labels import NEGATIVES, POSITIVES, is_among, probable_label_column
-from tinnitus_lightning.data.sources import layouts
+from tinnitus_lightning.data.sources import layouts, scans
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.sources.tables import (
     Listing,
@@ -184,7 +184,6 @@ class Folder(EegSource):
         if (participants := root / "participants.tsv").is_file():
             expected = replace(expected, columns={**expected.columns, "subject": "participant_id"}, visits={})
             table, knowledge = read_cohort_table(TableFile(participants, self.encoding), expected, ["subject"])
-            check_given(knowledge.given, list(table.headings.values()), str(participants))
             clashes = {name: f"{name}_in_file" for name in cells if name != "subject"}
             people = table.cells.rename(columns=clashes)
             headings = {clashes.get(name, name): heading for name, heading in table.headings.items()}
@@ -194,6 +193,9 @@ class Folder(EegSource):
             cells = cells.merge(people, on="subject", how="left").fillna("")
         self._require_label(cells, participants, needed)
         table = replace(listing.table, cells=cells.set_axis(range(1, len(cells) + 1)), headings=headings)
+        table = scans.with_dates(table, root)
+        if participants.is_file():
+            check_given(knowledge.given, list(table.headings.values()), str(participants))
         return replace(listing, table=table, knowledge=knowledge)
 
     def _require_label(self, table: pd.DataFrame, path: Path, needed: list[str]) -> None:
