@@ -1,7 +1,11 @@
-"""The cleaning steps that adapt to a recording. Each returns the EEG and a phrase for what it removed."""
+"""The cleaning steps that adapt to a recording. Each returns the EEG and a phrase for what it removed.
+
+A step that is given a `Removals` also writes the details there, for figures.
+"""
 
 import warnings
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Literal
 
 import mne
@@ -26,18 +30,44 @@ Solver = Literal["picard", "infomax"]
 _SOLVERS: dict[Solver, dict[str, object]] = {"picard": {"ortho": False, "tol": 1e-4, "fun": LogCosh()}, "infomax": {}}
 
 
-def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
-    """Interpolate the channels that are flat, or far louder than the rest and unlike all of them."""
-    data = eeg.joined()
+@dataclass(frozen=True)
+class Component:
+    """An independent component that was removed."""
+
+    label: str
+    probability: float | None  # by ICLabel; None for a blink that the frontal channels showed
+    pattern: np.ndarray  # (n_chans,), in the recording's own reference
+    course: np.ndarray  # what was subtracted, over the joined pieces: microvolts where the pattern is largest
+
+
+@dataclass
+class Removals:
+    """What the steps removed from one recording."""
+
+    interpolated: list[str] = field(default_factory=list)
+    rebuilt: np.ndarray | None = None  # a mask of the joined pieces' samples that ASR changed
+    components: list[Component] = field(default_factory=list)
+    n_components: int = 0  # that ICA found
+
+
+def noisy_channels(data: np.ndarray, limit: float) -> np.ndarray:
+    """A mask of the channels that are louder than the rest by `limit` robust deviations, and unlike all of them."""
     flat = flat_channels(data)
-    bad = flat.copy()
+    noisy = np.zeros(len(data), bool)
     if (~flat).sum() > 2:
         live = data[~flat]
         loudness = np.log(scipy.stats.iqr(live, axis=1) + 1e-30)
         spread = max(scipy.stats.median_abs_deviation(loudness, scale="normal"), 0.1)
         # Blinks make frontal channels loud together, and a loose electrode is loud alone.
         likeness = np.abs(np.corrcoef(live) - np.eye(len(live))).max(axis=1)
-        bad[~flat] = (loudness - np.median(loudness) > limit * spread) & (likeness < 0.6)
+        noisy[~flat] = (loudness - np.median(loudness) > limit * spread) & (likeness < 0.6)
+    return noisy
+
+
+def repair_channels(eeg: Eeg, limit: float, removals: Removals | None = None) -> tuple[Eeg, str]:
+    """Interpolate the channels that are flat or noisy."""
+    data = eeg.joined()
+    bad = flat_channels(data) | noisy_channels(data, limit)
     if not bad.any():
         return eeg, ""
     names = np.array(eeg.channels)[bad]
@@ -45,10 +75,12 @@ def repair_channels(eeg: Eeg, limit: float) -> tuple[Eeg, str]:
         raise UserError(f"over {MAX_BAD_SHARE:.0%} of its channels are flat or noisy: {listed(names)}.")
     sites = positions(eeg.channels)
     data[bad] = spline_matrix(sites[~bad], sites[bad]) @ data[~bad]
+    if removals is not None:
+        removals.interpolated = names.tolist()
     return eeg.with_joined(data), f"bad channels {listed(names)} interpolated"
 
 
-def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
+def remove_bursts(eeg: Eeg, cutoff: float, removals: Removals | None = None) -> tuple[Eeg, str]:
     """Artefact subspace reconstruction."""
     with importing():
         from mne_denoise.asr import ASR
@@ -65,6 +97,8 @@ def remove_bursts(eeg: Eeg, cutoff: float) -> tuple[Eeg, str]:
         cleaned = asr.set_params(max_mem_mb=1).transform(data[live])
     changed = (np.abs(cleaned - data[live]) > 0.1 * data[live].std(axis=1, keepdims=True)).any(axis=0)
     data[live] = cleaned
+    if removals is not None:
+        removals.rebuilt = changed
     return eeg.with_joined(data), f"ASR rebuilt {changed.mean():.1%} of the samples"
 
 
@@ -75,6 +109,7 @@ def remove_components(
     seed: int,
     frontal: float | None = None,
     solver: Solver = "infomax",
+    removals: Removals | None = None,
 ) -> tuple[Eeg, str]:
     """Subtract the independent components that are artefacts.
 
@@ -103,6 +138,8 @@ def remove_components(
         missed = ~chosen & blinks.are_blinks(training, sources, eeg.channels, eeg.sfreq, frontal)
         labels[missed] = f"eye blink below {blinks.HIGHEST_HZ} Hz"
         chosen |= missed
+    if removals is not None:
+        removals.n_components = n_components
     if not chosen.any():
         return eeg, f"ICA removed none of {n_components} components"
     # Regression gives each artefact's pattern in the recording's own reference.
@@ -115,6 +152,12 @@ def remove_components(
     cleaned = data - patterns[:, chosen] @ courses
     if frontal is not None and any(label.startswith("eye blink") for label in labels[chosen]):
         cleaned -= blinks.remnant(cleaned, data, eeg.channels, eeg.sfreq)
+    if removals is not None:
+        for number, course in zip(np.flatnonzero(chosen), courses, strict=True):
+            pattern = patterns[:, number]
+            peak = pattern[np.abs(pattern).argmax()]
+            probability = None if missed[number] else float(probabilities[number])
+            removals.components.append(Component(labels[number], probability, pattern / peak, course * peak))
     phrase = f"ICA removed {chosen.sum()} of {n_components} components ({listed(labels[chosen], 30)})"
     return eeg.with_joined(cleaned), phrase
 

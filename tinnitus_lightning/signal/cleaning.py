@@ -1,7 +1,5 @@
 """The one cleaning chain of every EEG method."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -59,31 +57,24 @@ class Cleaning(Settings):
         return self.reference == ["average"]
 
 
-def clean(eeg: Eeg, settings: Cleaning) -> tuple[Eeg, list[str]]:
-    """Run the chain. Also returns a phrase for each thing that it removed."""
+def clean(eeg: Eeg, settings: Cleaning, removals: artefacts.Removals | None = None) -> tuple[Eeg, list[str]]:
+    """Run the chain. Also returns a phrase for each thing that it removed, and writes the details into `removals`."""
     removed = []
     flat = flat_channels(eeg.joined())
     # Rounding noise in a flat channel would be blown up by a later z-score.
     eeg = eeg.map(lambda piece: np.where(flat[:, None], 0.0, _filter(piece, eeg.sfreq, settings)))
-    steps: list[tuple[object, Callable[[Eeg], tuple[Eeg, str]]]] = [
-        (settings.bad_channels, partial(artefacts.repair_channels, limit=settings.bad_channels or 0)),
-        (settings.asr, partial(artefacts.remove_bursts, cutoff=settings.asr or 0)),
-        (
-            settings.ica,
-            partial(
-                artefacts.remove_components,
-                kinds=settings.ica_remove,
-                threshold=settings.ica_threshold,
-                seed=settings.seed,
-                frontal=settings.ica_frontal if "eye blink" in settings.ica_remove else None,
-                solver=settings.ica_solver,
-            ),
-        ),
-    ]
-    for wanted, step in steps:
-        if wanted:
-            eeg, phrase = step(eeg)
-            removed.append(phrase)
+    if settings.bad_channels:
+        eeg, phrase = artefacts.repair_channels(eeg, settings.bad_channels, removals)
+        removed.append(phrase)
+    if settings.asr:
+        eeg, phrase = artefacts.remove_bursts(eeg, settings.asr, removals)
+        removed.append(phrase)
+    if settings.ica:
+        frontal = settings.ica_frontal if "eye blink" in settings.ica_remove else None
+        eeg, phrase = artefacts.remove_components(
+            eeg, settings.ica_remove, settings.ica_threshold, settings.seed, frontal, settings.ica_solver, removals
+        )
+        removed.append(phrase)
     # Last, so that an artefact in a reference electrode is not first spread over all the others.
     if settings.reference:
         picks = slice(None) if settings.averages else find_channels(settings.reference, eeg.channels, "clean.reference")
