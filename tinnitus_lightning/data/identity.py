@@ -31,7 +31,7 @@ def spelt_alike(name: str) -> str:
 
 
 def doubtful_identities(rows: pd.DataFrame) -> Iterator[tuple[list[str], str]]:
-    """The subjects, and a message."""
+    """Find IDs that may split or merge people. Yields the subjects and a message for each kind of sign."""
     labels = rows.groupby("subject")["label"].first()
     alike = [names for names in _groups(labels.index) if labels[names].nunique() < 2]
     if alike:
@@ -63,6 +63,7 @@ def doubtful_identities(rows: pd.DataFrame) -> Iterator[tuple[list[str], str]]:
 
 
 def _groups(subjects: Iterable[str]) -> list[list[str]]:
+    """The sets of IDs that differ only in an occasion, in punctuation or in a short suffix."""
     by_key, by_stem = defaultdict(list), defaultdict(list)
     for subject in subjects:
         by_key[person_key(subject)].append(subject)

@@ -8,7 +8,7 @@ import pandas as pd
 import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
-from tinnitus_lightning.analysis.checks import recording_checks, sheet_checks
+from tinnitus_lightning.analysis.checks import recording_checks, same_person, sheet_checks
 from tinnitus_lightning.analysis.checks.confounds import Confound, confounds
 from tinnitus_lightning.analysis.checks.findings import Finding as Finding
 from tinnitus_lightning.analysis.checks.summary import guesses_to_check
@@ -17,7 +17,7 @@ from tinnitus_lightning.data.codebook.audiogram import HEARING
 from tinnitus_lightning.data.codebook.entries import Codebook
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.study import Cohort, Study
-from tinnitus_lightning.errors import UserError, listed
+from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.forwards import forwarder
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.signal.landmarks import find_copies
@@ -26,12 +26,8 @@ __getattr__ = forwarder(__name__)
 
 log = logging.getLogger(__name__)
 
-_BY_HARM = {
-    kind: place
-    for place, kind in enumerate(
-        "error duplicate identity condition confound short units other covariate mended".split()
-    )
-}
+_KINDS_BY_HARM = "error duplicate identity condition confound short units other covariate mended".split()
+_BY_HARM = {kind: place for place, kind in enumerate(_KINDS_BY_HARM)}
 _HARMONISED = ("high-pass", "low-pass", "mains", "reference", "amplitude")
 _LESSENED = " clean=harmonised has cut this off, but a filter's slope can reach into the band that is kept."
 
@@ -57,12 +53,13 @@ def log_findings(findings: Sequence[Finding], cohort: Cohort) -> None:
 
 
 def raise_if_fatal(findings: Sequence[Finding]) -> None:
-    """For what cannot be read, and for one recording under two subjects."""
+    """Raise a UserError if a recording cannot be read, or is listed under two subjects."""
     if fatal := [f.message for f in findings if f.kind == "error" or f.is_shared_recording]:
         raise UserError(*fatal)
 
 
 def bearing_on_scores(study: Study, cleaning: Cleaning) -> list[Finding]:
+    """The findings that are shown with a score."""
     findings = [*identities_in(study), *confounds_in(study, cleaning), *recording_checks.short_traces(study)]
     if study.windows.layout.kind == "eeg":
         findings += sheet_checks.pooled_conditions(study.cohort)
@@ -70,16 +67,19 @@ def bearing_on_scores(study: Study, cleaning: Cleaning) -> list[Finding]:
 
 
 def identities_in(study: Study) -> list[Finding]:
-    findings = [Finding("identity", *doubt) for doubt in doubtful_identities(study.cohort.rows)]
-    return findings + list(sheet_checks.two_birth_dates(study.cohort))
+    """Signs of one person under two IDs, or of two people under one: in the IDs, the table and the EEG."""
+    findings = [Finding("identity", subjects, message) for subjects, message in doubtful_identities(study.cohort.rows)]
+    return [*findings, *sheet_checks.two_birth_dates(study.cohort), *_alike_in_eeg(study)]
 
 
 def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
-    """A difference that the cleaning removes exactly is of the kind `mended`."""
+    """How the classes differ other than in their label. What the cleaning removes exactly is of the kind `mended`."""
     table, codebook = covariates.of_study(study), covariates.codebook_of(study.cohort)
     removed = {"reference": bool(cleaning.reference), "amplitude": bool(cleaning.gain)}
-    is_abr, findings = study.windows.layout.kind == "abr", []
-    for confound in _in_each_clinic(table, codebook) if is_abr else confounds(table, codebook=codebook):
+    is_abr = study.windows.layout.kind == "abr"
+    found = _in_each_clinic(table, codebook) if is_abr else confounds(table, codebook=codebook)
+    findings = []
+    for confound in found:
         column, message = confound.column, confound.message
         kind, cause = "confound", covariates.CAUSES.get(column, column)
         if column in covariates.CAUSES and removed.get(cause):
@@ -125,12 +125,31 @@ def sets_of_copies(kind: str, recordings: pd.DataFrame, fingerprints: Sequence[n
 
 
 def _in_each_clinic(table: pd.DataFrame, codebook: Codebook) -> Iterator[Confound]:
-    """The target's confounds bear on its score, and reach no model."""
+    """The confounds within each clinic. Those of the target clinic bear on its score, and reach no model."""
     clinics = {name: rows for name, rows in table.groupby("cohort") if rows["label"].nunique() == 2}
     for name, rows in clinics.items():
         for confound in confounds(rows, len(clinics), codebook):
             where = f" That holds in the {name} clinic." if table["cohort"].nunique() > 1 else ""
             yield Confound(confound.column, confound.message + where)
+
+
+def _alike_in_eeg(study: Study) -> Iterator[Finding]:
+    """One warning that names all pairs of subjects whose EEG looks like one person's."""
+    matches = same_person.find_matches(study.windows)
+    if not matches:
+        return
+    # Copies of one recording have a finding of their own.
+    copied = [set(same["subject"]) for same in sets_of_copies("eeg", study.recordings, study.fingerprints)]
+    pairs = list(dict.fromkeys(tuple(sorted(match.subjects)) for match in matches))
+    pairs = [pair for pair in pairs if not any(subjects.issuperset(pair) for subjects in copied)]
+    if pairs:
+        named = "; ".join(" and ".join(pair) for pair in pairs)
+        message = (
+            f"In {counted(len(pairs), 'pair')} of subjects, the EEG is so alike that it may be one person's: {named}. "
+            "One person under two IDs counts twice, and may be both trained and tested on. Check your records, and "
+            "give each person one ID. Two people can also look alike if only they share an amplifier or a fault."
+        )
+        yield Finding("identity", list(dict.fromkeys(subject for pair in pairs for subject in pair)), message)
 
 
 def _duplicates(study: Study) -> Iterator[Finding]:
@@ -147,7 +166,7 @@ def _duplicates(study: Study) -> Iterator[Finding]:
 
 
 def _copied_traces(traces: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
-    """ABR traces all look alike, so a copy has to agree to within its rounding."""
+    """Pairs of ABR traces that are copies. All traces look alike, so a copy has to agree to within its rounding."""
     lengths = pd.Series([len(trace) for trace in traces])
     for members in lengths.groupby(lengths).indices.values():
         units = np.array([(traces[i] - traces[i].mean()) / traces[i].std() for i in members])
