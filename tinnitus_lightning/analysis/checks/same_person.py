@@ -1,7 +1,8 @@
 """Finds one person under two IDs by their EEG.
 
 How the channels vary together is typical of a head and of how the cap sat on it. Two recordings are taken for one
-person's if they are much nearer to each other in this than to anybody else. No label is used, and no model sees the result.
+person's if they are much nearer to each other in this than to anybody else. No label is used, and no model sees the
+result.
 """
 
 from dataclasses import dataclass
@@ -96,7 +97,7 @@ def _similarities(covariances: np.ndarray) -> np.ndarray:
 
 
 def _stand_out(distances: np.ndarray, subjects: list[str]) -> np.ndarray:
-    """A mask of the pairs of recordings that are far nearer to each other than to other subjects. Each is there once."""
+    """A mask of the pairs of recordings that are far nearer to each other than to other subjects, each once."""
     owners, names = pd.factorize(np.array(subjects))
     distances = np.where(owners[:, None] == owners, np.inf, distances.clip(1e-6))
     to_subjects = np.column_stack([distances[:, owners == owner].min(axis=1) for owner in range(len(names))])
