@@ -22,6 +22,7 @@ hydra:
         evaluate.py run=RUN data.root=FILE_OR_DIR    new recordings
         evaluate.py run=RUN "data.adjust=[age,hearing]" "data.subgroups=[sex]"
         evaluate.py analysis=audit data=cohort data.root=DIR
+        evaluate.py analysis=inspect data.root=FILE_OR_DIR
         evaluate.py analysis=features data=cohort data.root=DIR
         evaluate.py analysis=erds data.root=DIR "analysis.events={left:T1,right:T2}"
         evaluate.py analysis=compare "analysis.runs=[RUN_A,RUN_B]"

@@ -16,6 +16,8 @@ from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.terminal import collecting, current_cell
 
 if TYPE_CHECKING:
+    import mne
+
     from tinnitus_lightning.data.module import FoldData
     from tinnitus_lightning.methods.base import Method
 
@@ -85,6 +87,28 @@ def load(run: Place, trust: Sequence[str] = ()) -> Run:
         UserError: If the folder holds no finished run.
     """
     return Run(Path(absolute(run)), [trust] if isinstance(trust, str) else list(trust))
+
+
+def cleaned(recording: Place, settings: Mapping[str, Any] | None = None) -> "mne.io.BaseRaw":
+    """Clean one recording as training would, and return it as an MNE object. Nothing is written.
+
+    Args:
+        recording: The recording's file.
+        settings: Keys of `analysis=inspect`, such as `{"clean": "erds_paper", "analysis.input.sfreq": 256}`.
+
+    Returns:
+        The scalp channels in volts, on the file's time axis, with its events as annotations. Each part that training
+        would not use has an annotation that starts with `BAD`. A part that was left out before cleaning holds zeros.
+
+    Raises:
+        UserError: If the file cannot be read or cleaned, and for any mistake in the settings.
+    """
+    if not isinstance(recording, str | os.PathLike):
+        raise UserError(f"Give the path of a recording, and not a {type(recording).__name__}.")
+    config, given = configure("evaluate", {"analysis": "inspect", **(settings or {}), "data.root": recording})
+    with as_guest(), collecting():
+        command: Any = evaluation.command_of(config, evaluation.typed_groups(config, given))
+        return command.as_mne()
 
 
 def modules(

@@ -25,6 +25,17 @@ _LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
+class Link:
+    """A link to another page. It can be a table's cell."""
+
+    text: str
+    href: str  # relative to the page that shows it
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
@@ -42,6 +53,7 @@ class Page:
         notes: What was logged. They are listed at the end.
         verdict: The sentences that open the report.
         doubts: The warnings about the results, from which the figures get their stamp.
+        back: A link above the title, to the page that lists this one.
     """
 
     title: str
@@ -51,6 +63,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     verdict: list[str] = field(default_factory=list)
     doubts: Sequence[Doubt] | None = None
+    back: Link | None = None
 
     def other_notes(self) -> list[str]:
         """The notes without the alerts, which are logged too."""
@@ -68,14 +81,21 @@ class Page:
         for name, section in zip(_names(self.sections), self.sections, strict=True):
             image = None
             if svg := svgs.get(id(section)):
-                files[f"{name}.svg"], image = svg, _data_uri("svg+xml", svg)
+                files[f"{name}.svg"] = svg
+                image = _data_uri("svg+xml", svg)
             elif isinstance(section.figure, bytes):
                 image = _data_uri("png", section.figure)
             entries.append((name, section, image))
         _replace_figures(path.parent / "figures", files)
         templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
         templates.filters["cell"] = cell
+        templates.tests["link"] = lambda value: isinstance(value, Link)
         write_text(path, templates.get_template("page.html").render(page=self, entries=entries, version=__version__))
+
+
+def is_report(path: Path) -> bool:
+    """Whether `Page.write` wrote this file."""
+    return b"<footer>tinnitus-lightning " in path.read_bytes()[-300:]
 
 
 def stamps_of(simulated: bool) -> list[Doubt]:
@@ -114,6 +134,7 @@ def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
 
 
 def cell(value: object) -> str:
+    """A value as a table shows it."""
     if isinstance(value, list):
         return listed(value, 40)
     if isinstance(value, bool | np.bool_):

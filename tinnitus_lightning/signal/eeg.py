@@ -29,6 +29,21 @@ class Eeg:
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Eeg":
         return replace(self, pieces=[change(piece) for piece in self.pieces])
 
+    def times(self) -> np.ndarray:
+        """The time of each of the joined samples, in seconds from the start of the file."""
+        pieces = zip(self.onsets, self.pieces, strict=True)
+        return np.concatenate([onset + np.arange(piece.shape[1]) / self.sfreq for onset, piece in pieces])
+
+    def window_onsets(self, n_times: int) -> np.ndarray:
+        """The time at which each of `windows` starts, in seconds from the start of the file."""
+        return np.array(
+            [
+                onset + start / self.sfreq
+                for onset, piece in zip(self.onsets, self.pieces, strict=True)
+                for start in range(0, piece.shape[1] - n_times + 1, n_times)
+            ]
+        )
+
     def windows(self, n_times: int) -> np.ndarray:
         """Windows (n_windows, n_chans, n_times) that do not overlap."""
         cut = [
