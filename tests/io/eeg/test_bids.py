@@ -80,6 +80,13 @@ def test_units_are_inherited_and_marks_count_in_a_column_of_types(path, unit, fa
     assert recording.events() == [(8, "1")] and described in bids.sidecars(path)
 
 
+def test_an_event_stays_though_its_value_reads_as_a_cut_and_one_without_a_name_gets_one(path):
+    sidecar(path, "events", "onset duration trial_type value", [(1, 0, "tone", -99), (2, 1, "BAD_blink", 3)])
+    assert opened(path).events() == [(1, "tone")]
+    sidecar(path, "events", "onset duration", [(1, 0), (3, 0)])
+    assert opened(path).events() == [(1, "event"), (3, "event")]
+
+
 def test_onsets_after_the_end_and_another_rate_are_named(path):
     sidecar(path, "events", "onset duration value", [(1, 0, 1), (3, 0, 2), (3000, 0, 2)])
     path.with_suffix(".json").write_text(json.dumps({"SamplingFrequency": 250}))

@@ -110,6 +110,10 @@ def test_a_counter_may_wrap_around_and_any_other_jump_is_a_cut(name):
         assert counter_jumps(counts, 128) == ([1000] if lost else [])
 
 
+def test_a_counter_that_starts_anew_for_each_trial_gives_cuts():
+    assert counter_jumps(pd.Series(ROWS % 1024).astype(str), 128) == [1024, 2048]
+
+
 def test_a_jump_in_the_counter_cuts_the_recording_and_a_trigger_column_is_a_line(tmp_path):
     line = np.zeros(2560, int)
     line[256:400], line[300:320] = 1, 129

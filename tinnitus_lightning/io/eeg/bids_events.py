@@ -4,6 +4,7 @@ mne-bids reads one column of names, and only seconds. Here an event has its name
 """
 
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -44,7 +45,8 @@ def apply_events(table: Path, columns: Mapping[str, Any], stream: Stream) -> Non
         stream.notes.append("events.tsv is an empty file, so the recording's own events are used")
         return
     listed = _read(table, columns, stream) if n_lines > 1 else []
-    in_file = _events_among(stream.annotations) + stream.triggers()
+    with warnings.catch_warnings(action="ignore"):  # about trigger lines, which the table replaces
+        in_file = _events_among(stream.annotations) + stream.triggers()
     if _disagree(in_file, _events_among(listed), max(1.5 / stream.sfreq, _NEAR_SECONDS)):
         stream.notes.append("events.tsv lacks, moves or renames some of the file's own events; only the table is used")
     if any(onset > stream.n_times / stream.sfreq + 1 for onset, _, _ in listed):
@@ -66,10 +68,10 @@ def _read(path: Path, columns: Mapping[str, Any], stream: Stream) -> list[Annota
         fit_as_seconds = not (onsets + durations > stream.n_times / stream.sfreq + 1).any()
         duration_unit = 1.0 if fit_as_seconds else onset_unit
 
-    names = table.cells.filter([*_NAMES, *_OTHER_NAMES])
-    names = names.mask(names.apply(is_missing), "") if len(names.columns) else names.assign(type=UNNAMED)
-    if not (names != "").any(axis=None):
-        names = names.assign(type=UNNAMED)
+    names = table.cells.reindex(columns=[*_NAMES, *_OTHER_NAMES]).astype(object)
+    names = names.mask(names.apply(is_missing), "")
+    if (names == "").all(axis=None):
+        names = names.assign(trial_type=UNNAMED)
     names = names.assign(combined=_combined_names(names))
     annotations: list[Annotation] = []
     for onset, duration, row in zip(onsets, durations * duration_unit, names.to_dict("records"), strict=True):
@@ -82,17 +84,17 @@ def _of_row(onset: float, duration: float, row: Mapping[Any, str]) -> list[Annot
     """A row's cut or bad span, or else its event under each of its names."""
 
     def under(*columns: str) -> list[Annotation]:
-        return [(onset, duration, row[column]) for column in columns if row.get(column)]
+        return [(onset, duration, row[column]) for column in columns if row[column]]
 
     events = under(*_NAMES, "combined") or under(*_OTHER_NAMES)[:1]
-    marks = list(filter(is_mark, events + under(*_TYPES)))
-    return list(dict.fromkeys(marks or events))
+    # The `value` of a cut is no event, but an event stays one whatever its `value` is.
+    if any(map(is_mark, events[:1] + under(*_TYPES))):
+        return list(filter(is_mark, events + under(*_TYPES)))
+    return events
 
 
 def _combined_names(names: pd.DataFrame) -> pd.Series:
     """Names such as `tone/1`, as mne-bids makes them, where neither part alone tells the events apart."""
-    if "trial_type" not in names or "value" not in names:
-        return pd.Series("", names.index)
     kinds, values = names["trial_type"], names["value"]
     kind_is_shared = values.groupby(kinds).transform("nunique") > 1
     value_is_shared = kinds.groupby(values).transform("nunique") > 1

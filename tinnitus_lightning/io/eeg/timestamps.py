@@ -16,6 +16,7 @@ _PACKET_ROWS = 256
 _GAP_SECONDS = 0.02
 _CATCH_UP_SECONDS = (2, 10)  # the least and the most time that late stamps get to return to their course
 _EDGE_ROWS, _EDGE_SECONDS = 32, 0.25  # so near an end of the file, a jump this small is taken for jitter
+_COUNTER_SIZES = (2**15, 2**16, 2**24, 2**31, 2**32)  # above a byte
 _COUNTER = re.compile(
     r"(eeg[._])?((sample|packet|package|frame|seq(uence)?)s?_?(counter|count|index|idx|number|num|no|nr|id)?"
     r"|counter|count|cnt|index|idx)"
@@ -122,9 +123,9 @@ def _is_jitter(seconds: np.ndarray, is_jump: np.ndarray, step: float) -> np.ndar
 def _is_wrap(before: np.ndarray, after: np.ndarray, sfreq: float) -> np.ndarray:
     """Which steps of a counter go from its last value back to its first. Any other fall is a new start."""
     highest, lowest = before.max(), after.min()
-    sizes = {round(sfreq), 1000, 10_000, *(2**bits for bits in range(33))}
     is_wrap = np.zeros(len(before), bool)
-    if highest > 256 and not {highest, highest + 1} & sizes:
+    counts_seconds = round(sfreq) in (highest, highest + 1)
+    if highest > 256 and highest + 1 not in _COUNTER_SIZES and not counts_seconds:
         return is_wrap
     is_fall = after < before
     for (last, first), count in Counter(zip(before[is_fall], after[is_fall], strict=True)).items():
