@@ -33,7 +33,8 @@ def cohort_of(root, years, table="scans"):
 def test_the_day_of_recording_is_tested_as_a_confound(tmp_path, years, table):
     cohort = cohort_of(tmp_path, years, table)
     found = confounds(covariates.of_cohort(cohort), codebook=cohort.codebook)
-    assert "AUC 1.00" in next(confound.message for confound in found if confound.column == "acq_time")
     is_shifted = years[0] < 1925
+    column = "acq_time_days" if is_shifted else "acq_time"
+    assert "AUC 1.00" in next(confound.message for confound in found if confound.column == column)
     assert any("shifted for privacy" in line for line in cohort.origin) == is_shifted
     assert ("age" in cohort.rows) != is_shifted

@@ -21,8 +21,8 @@ _FIRST_USUAL_YEAR, _MOST_YEARS = 2000, 12
 def with_dates(table: Table, root: Path) -> Table:
     """Add the column acq_time, if any recording has one. Its cells are days, without the time.
 
-    Dates that were shifted for privacy, or that could be taken for birth dates, become numbers of days. They are
-    still tested as a confound, and no age is computed from them.
+    Dates that were shifted for privacy, or that could be taken for birth dates, become numbers in acq_time_days.
+    They are still tested as a confound, and no age is computed from them.
     """
     cells = table.cells
     texts = _times_of(root, list(cells["path"]))
@@ -35,12 +35,13 @@ def with_dates(table: Table, root: Path) -> Table:
 
     name = f"{COLUMN}_in_scans" if COLUMN in cells else COLUMN
     first, last = min(known), max(known)
-    origin = f"The column {name} has the day of each recording, from scans.tsv or sessions.tsv."
     if first.year >= _FIRST_USUAL_YEAR and last.year - first.year <= _MOST_YEARS and last <= date.today():
         column = [day.isoformat() if day else "" for day in days]
+        origin = f"The column {name} has the day of each recording, from scans.tsv or sessions.tsv."
     else:
+        name = f"{name}_days"
         column = [f"{(day - first).days + 1} days" if day else "" for day in days]
-        origin += " It is counted from the first recording."
+        origin = f"The column {name} counts the days from the first recording, by scans.tsv or sessions.tsv."
     if first.year <= _LAST_SHIFTED_YEAR:
         origin += " These dates were shifted for privacy, so they show a confound only if all were shifted alike."
     return replace(
