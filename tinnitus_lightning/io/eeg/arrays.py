@@ -20,6 +20,7 @@ _RATE_NAME = re.compile(r"(.*\.)?(fs|srate|sfreq|fsample|sampl(e|ing)_?(rate|fre
 
 
 def open_array(path: Path, sfreq: float | None, channels: list[str], key: str | None) -> Stream:
+    """Open the file. `sfreq`, `channels` and `key` are the settings of those names, for what it does not state."""
     if path.suffix.lower() in TEXT_SUFFIXES:
         sheet = Sheet(path)
         if not sheet.names and len(channels) == sheet.cells.shape[1] and any(map(_is_no_signal, channels)):

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
+from itertools import zip_longest
 from pathlib import Path
 from statistics import mode
 
@@ -42,7 +43,8 @@ class Sheet:
         limits.enforce(path, sum(map(text.count, ",;\t|\n")), 2 * limits.TABLE_CELLS, "cells")
         rows = _split([line for line in text.splitlines() if line.strip()])
         first = _first_row_of_samples(rows)
-        above, body = rows[:first], [row for row in rows[first:] if not _is_comment(row)]
+        above = rows[:first]
+        body = [row for row in rows[first:] if not _is_comment(row)]
         if len(body) < len(body[0]) and not any(_NUMBER.fullmatch(row[0]) for row in body):
             # Each row is a channel, and starts with its name.
             names, *body = map(list, zip(*body, strict=True))
@@ -78,9 +80,11 @@ class Sheet:
 
     def gains(self) -> np.ndarray:
         """Each column's factor to microvolts, from the row of units or from names such as `Fp1 (mV)`."""
-        in_names = [found[1] if (found := _UNIT_IN_NAME.search(name)) else "" for name in self.names]
-        units = (self.units + [""] * len(in_names))[: len(in_names)]
-        return np.array([microvolts_in(a) or microvolts_in(b) or 1.0 for a, b in zip(units, in_names, strict=True)])
+        gains = []
+        for name, in_row in zip_longest(self.names, self.units[: len(self.names)], fillvalue=""):
+            in_name = _UNIT_IN_NAME.search(name)
+            gains.append(microvolts_in(in_row) or microvolts_in(in_name[1] if in_name else "") or 1.0)
+        return np.array(gains)
 
 
 def of_named_columns(sheet: Sheet, sfreq: float | None, channels: list[str]) -> Stream:
@@ -92,7 +96,8 @@ def of_named_columns(sheet: Sheet, sfreq: float | None, channels: list[str]) -> 
 
     # Some programs write a line without samples for each event. The time stamps show whether any were lost.
     is_sample = np.isfinite(values[:, eeg]).any(axis=1) if clocks and eeg else np.ones(len(values), bool)
-    timing = next(filter(None, (timing_of(sheet.names[i], cells[i][is_sample]) for i in clocks)), None)
+    timings = (timing_of(sheet.names[i], cells[i][is_sample]) for i in clocks)
+    timing = next(filter(None, timings), None)
     if timing is None:
         is_sample[:] = True
     rate = settle_rate(sfreq, sheet.stated_rate(), timing)
@@ -175,6 +180,7 @@ def _counts_columns(row: list[str]) -> bool:
 
 
 def _markers(column: pd.Series, onsets: np.ndarray) -> list[Annotation]:
+    """An event wherever a column of markers takes a new value that is neither empty nor 0."""
     numbers = as_numbers(column)
     codes = column.where(numbers.isna(), numbers.map("{:.10g}".format))  # 1.0 is the code 1
     codes = codes.where(~is_missing(column) & (numbers != 0), "")

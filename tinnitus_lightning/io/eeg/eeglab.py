@@ -19,6 +19,7 @@ from tinnitus_lightning.io.eeg.stream import SAMPLES_NAMED_OTHERWISE, Stream
 
 
 def open_eeglab(path: Path) -> Stream:
+    """Open a continuous or an epoched file."""
     fields = _fields(path)
     n_chans, n_points, n_epochs = (int(fields.get(key, 1)) for key in ("nbchan", "pnts", "trials"))
     n_times, sfreq = n_points * n_epochs, float(fields["srate"])
@@ -60,6 +61,7 @@ def open_eeglab(path: Path) -> Stream:
 
 
 def eeglab_companions(path: Path) -> list[Path]:
+    """The file of samples that belongs to a header, if it has one."""
     suffixes = {file.suffix.lower() for file in path.parent.iterdir()}
     if path.with_suffix(".fdt").is_file() and ".dat" not in suffixes:
         return [path.with_suffix(".fdt")]

@@ -15,7 +15,7 @@ _SUMMED_LINES = ("STI 014", "STI101")  # each holds what the other stimulus chan
 
 
 def of_raw(raw: mne.io.BaseRaw, corrections: ArrayLike = 1.0) -> Stream:
-    """`corrections` has a factor for each channel whose unit MNE mistook."""
+    """Read an MNE Raw in parts. `corrections` has a factor for each channel whose unit MNE mistook."""
     gains = MICROVOLTS * np.reshape(corrections, (-1, 1))
     others = {name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind != "eeg"}
     lines = TriggerLines(lambda: trigger_lines(raw))
@@ -33,6 +33,7 @@ def of_raw(raw: mne.io.BaseRaw, corrections: ArrayLike = 1.0) -> Stream:
 
 
 def of_epochs(epochs: mne.BaseEpochs) -> Stream:
+    """Lay the epochs end to end, each with the event that it was cut around."""
     epochs.load_data().pick("eeg", exclude="bads")
     stream = Stream.of_array(epochs.get_data() * MICROVOLTS, epochs.info["sfreq"], epochs.ch_names)
     names = {code: name for name, code in epochs.event_id.items()}
@@ -42,6 +43,7 @@ def of_epochs(epochs: mne.BaseEpochs) -> Stream:
 
 
 def listed_annotations(annotations: mne.Annotations, first_time: float = 0) -> list[Annotation]:
+    """MNE's annotations as tuples, in seconds from `first_time`."""
     return [(float(a["onset"] - first_time), float(a["duration"]), str(a["description"])) for a in annotations]
 
 

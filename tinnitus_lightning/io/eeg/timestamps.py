@@ -26,6 +26,8 @@ _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 
 
 @dataclass(frozen=True)
 class Timing:
+    """What a column of time stamps shows. Sample numbers give no rate."""
+
     cuts: list[int]  # the first row after each gap
     sfreq: float | None = None
     tolerance: float = _RATE_TOLERANCE
@@ -58,7 +60,8 @@ def is_time(name: str) -> bool:
 
 def timing_of(name: str, column: pd.Series) -> Timing | None:
     """The rate and gaps in a column of time stamps, or None if it holds no running time."""
-    times, unit = as_numbers(column), _UNITS.get(plain(name).rpartition("_")[2])
+    _, _, last_word = plain(name).rpartition("_")
+    times, unit = as_numbers(column), _UNITS.get(last_word)
     if times.isna().mean() > 0.5:
         times, unit = _clock_seconds(column), 1.0
     stamps = times.interpolate(limit_direction="both").to_numpy()
