@@ -29,6 +29,8 @@ _LARGEST_Z = 2  # so that one faulty electrode in two recordings does not make t
 _MARGIN_TO_SECOND = 0.3
 _MARGIN_TO_FOURTH = 0.55
 _SMALL_COHORT_MARGIN = 2  # is divided by the number of subjects, and added to both
+_SMALL_CAP_MARGIN = 0.015  # is added for each channel that a cap lacks of a full one
+_FULL_CAP = 14
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def find_matches(windows: Windows) -> list[Match]:
     similarity = _similarities(np.array(covariances))
     matches = [
         Match((subjects[i], subjects[j]), (recordings[i], recordings[j]), float(similarity[i, j]))
-        for i, j in np.argwhere(_stand_out(1 - similarity, subjects))
+        for i, j in np.argwhere(_stand_out(1 - similarity, subjects, layout.n_chans))
     ]
     return sorted(matches, key=lambda match: -match.similarity)
 
@@ -96,14 +98,15 @@ def _similarities(covariances: np.ndarray) -> np.ndarray:
     return vectors @ vectors.T
 
 
-def _stand_out(distances: np.ndarray, subjects: list[str]) -> np.ndarray:
+def _stand_out(distances: np.ndarray, subjects: list[str], n_chans: int) -> np.ndarray:
     """A mask of the pairs of recordings that are far nearer to each other than to other subjects, each once."""
     owners, names = pd.factorize(np.array(subjects))
     distances = np.where(owners[:, None] == owners, np.inf, distances.clip(1e-6))
     to_subjects = np.column_stack([distances[:, owners == owner].min(axis=1) for owner in range(len(names))])
     to_subjects.sort(axis=1)
+    caution = _SMALL_COHORT_MARGIN / len(names) + _SMALL_CAP_MARGIN * max(_FULL_CAP - n_chans, 0)
     stands_out = np.zeros(distances.shape, bool)
     for neighbour, margin in ((to_subjects[:, 1], _MARGIN_TO_SECOND), (to_subjects[:, 3], _MARGIN_TO_FOURTH)):
         usual = np.sqrt(np.outer(neighbour, neighbour))
-        stands_out |= distances < (1 - margin - _SMALL_COHORT_MARGIN / len(names)) * usual
+        stands_out |= distances < (1 - margin - caution) * usual
     return np.triu(stands_out)
