@@ -21,6 +21,7 @@ from tinnitus_lightning.settings import Config
 from tinnitus_lightning.signal.cleaning import Cleaning
 from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.distributed.options import TrainerSettings
+from tinnitus_lightning.training.distributed.precision import without_tf32
 from tinnitus_lightning.training.explaining import CONTRIBUTIONS, SURROGATE, contributions
 from tinnitus_lightning.training.fold import MODEL, predict
 from tinnitus_lightning.training.loop import check_rates
@@ -83,6 +84,7 @@ class Trained:
         check_rates(self.model.build(self.manifest.layout), study)
         return study
 
+    @without_tf32()
     def predict(self, repeat: int, fold: int, windows: Windows) -> pd.DataFrame:
         method = self.method(repeat, fold)
         return predict(method, self._inputs(method, windows), self.devices)
@@ -99,9 +101,14 @@ class Trained:
     def held_out_contributions(self) -> pd.DataFrame | None:
         """The contributions of all folds' held-out subjects, or None for a run that did not measure them."""
         paths = {fold: self.folder / fold_name(*fold) / CONTRIBUTIONS for fold in self.folds}
-        tables = [read_written(path).assign(repeat=r, fold=f) for (r, f), path in paths.items() if path.is_file()]
+        tables = [
+            read_written(path).assign(repeat=repeat, fold=fold)
+            for (repeat, fold), path in paths.items()
+            if path.is_file()
+        ]
         return pd.concat(tables, ignore_index=True) if tables else None
 
+    @without_tf32()
     def explain(self, windows: Windows) -> pd.DataFrame | None:
         """What each part adds to one new subject's logit, against the held-out subjects, as a mean over folds."""
         held_out, settings = self.held_out_contributions(), self.plan.importance

@@ -26,8 +26,13 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from tinnitus_lightning.errors import UserError, stopping_on_full_disk
 from tinnitus_lightning.runs.checkpoints import AtomicCheckpointIO
+from tinnitus_lightning.training.distributed.leaving import leaving_groups
+from tinnitus_lightning.training.distributed.nvidia import check_usable, unseen_gpu
 from tinnitus_lightning.training.distributed.options import TrainerSettings
+from tinnitus_lightning.training.distributed.precision import check_precision
 from tinnitus_lightning.training.distributed.processes import is_launched, is_slurm_rank
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 _PATIENCE = timedelta(hours=12)  # the other ranks wait while the first prepares a whole cohort
@@ -54,8 +59,7 @@ class Devices:
         self.rank, self.count = trainer.global_rank, trainer.world_size
         self.device = trainer.strategy.root_device
         self.precision = str(trainer.precision)
-        if settings.extra.get("sync_batchnorm") and self.is_rank and self.device.type == "cpu":
-            raise UserError("trainer.sync_batchnorm works only on GPUs. Leave it out.")
+        self._check_device()
         with quiet_lightning():
             trainer.strategy.setup_environment()  # joins the process group, once for all folds
         self.rank = trainer.global_rank
@@ -75,7 +79,7 @@ class Devices:
         settings = self.settings
         plugins: list[Any] = [AtomicCheckpointIO()]
         if self.is_rank and is_slurm_rank():
-            plugins.append(SLURMEnvironment(auto_requeue=False))
+            plugins.append(_slurm_environment())
         elif not (self.is_rank and TorchElasticEnvironment.detect()):
             plugins.append(LightningEnvironment())  # also inside a SLURM job of one task
         defaults: dict[str, Any] = {
@@ -102,7 +106,9 @@ class Devices:
             with quiet_lightning():
                 return Trainer(**defaults | given | fixed | options)
         except (MisconfigurationException, TypeError, ValueError) as error:
-            raise UserError(f"The trainer settings do not work here: {error}") from error
+            message = f"The trainer settings do not work here: {error}"
+            advice = unseen_gpu() if settings.accelerator in ("gpu", "cuda") else None
+            raise UserError(f"{message}\n{advice}" if advice else message) from error
 
     def on_leader(self, work: Callable[[], T], slow: bool = False) -> T:
         """Run `work` on the first rank alone. Every rank gets its result, or its UserError.
@@ -131,6 +137,19 @@ class Devices:
         torch.distributed.all_gather_object(items, item)
         return items
 
+    def _check_device(self) -> None:
+        """Refuse a device that cannot do the work, and warn of a GPU that is left unused."""
+        check_precision(self.device, self.precision)
+        if self.device.type == "cuda":
+            check_usable(self.device)
+        if self.device.type != "cpu":
+            return
+        if self.settings.extra.get("sync_batchnorm") and self.is_rank:
+            raise UserError("trainer.sync_batchnorm works only on GPUs. Leave it out.")
+        advice = unseen_gpu() if self.settings.accelerator == "auto" else None
+        if advice:
+            log.warning(advice)
+
     def _ddp(self) -> DDPStrategy:
         minutes = self.settings.timeout_minutes
         return DDPStrategy(
@@ -140,23 +159,31 @@ class Devices:
         )
 
 
+def _slurm_environment() -> SLURMEnvironment:
+    try:
+        return SLURMEnvironment(auto_requeue=False)
+    except RuntimeError as error:  # Lightning's message names the option of srun to change
+        raise UserError(str(error)) from None
+
+
 @cache
 def _patient_group() -> Any:
     """A process group with a long timeout."""
-    atexit.register(_leave_groups)
+    atexit.register(_leave_groups)  # it runs before Lightning's own handler, which has no time limit
     return torch.distributed.new_group(timeout=_PATIENCE)
 
 
 def _leave_groups() -> None:
-    """End gloo's threads while Python still runs.
+    """Leave the process groups, which ends gloo's threads while Python still runs.
 
     They free a finished collective's tensors, for which they take the GIL. A thread that asks for it while Python
     shuts down is unwound by force, and aborts the process. They end only with the last reference to their group.
     """
-    _patient_group.cache_clear()
-    if torch.distributed.is_initialized():
-        torch.distributed.destroy_process_group()
-    gc.collect()  # DDP's wrappers hold the group, and lie in cycles
+    with leaving_groups():
+        _patient_group.cache_clear()
+        if torch.distributed.is_initialized():
+            torch.distributed.destroy_process_group()
+        gc.collect()  # DDP's wrappers hold the group, and lie in cycles
 
 
 @contextmanager

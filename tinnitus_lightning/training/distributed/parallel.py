@@ -1,4 +1,4 @@
-"""Independent folds or permutations, in turn or side by side in processes that share out the cores."""
+"""Independent folds or permutations, in turn or side by side in processes that share out the cores and the GPUs."""
 
 import logging
 import os
@@ -18,6 +18,7 @@ from tinnitus_lightning.data.prepare import THREAD_VARIABLES
 from tinnitus_lightning.errors import Stopped, stopping_on_full_disk
 from tinnitus_lightning.imports import freezing_imports
 from tinnitus_lightning.terminal import collecting
+from tinnitus_lightning.training.distributed.claims import claiming_gpus
 from tinnitus_lightning.training.distributed.clock import Clock
 from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.distributed.options import TrainerSettings
@@ -89,10 +90,15 @@ def _become_worker(parent: int) -> None:
 
 def _in_worker(work: Work[T], batch: Sequence[T], settings: TrainerSettings, started: float) -> list[str]:
     """Do the work of a batch, and return its warnings for the parent to log."""
-    devices = Devices(settings, alone=True)
-    clock = Clock(devices)
-    clock.started = started
-    with freezing_imports(), stopping_on_full_disk(), collecting(show=False) as warnings:
+    with (
+        freezing_imports(),
+        stopping_on_full_disk(),
+        collecting(show=False) as warnings,
+        claiming_gpus(settings.accelerator, settings.devices) as claimed,
+    ):
+        devices = Devices(settings.model_copy(update={"devices": claimed}), alone=True)
+        clock = Clock(devices)
+        clock.started = started
         for item in batch:
             work(item, devices, Tracker(), clock)
     return warnings

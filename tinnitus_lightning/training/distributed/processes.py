@@ -15,15 +15,28 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import psutil
 
 from tinnitus_lightning.errors import Diverged, Stopped, UserError, exiting_on_sigterm
+from tinnitus_lightning.training.distributed.leaving import ending_after_failure
 
 _GRACE_SECONDS = 10
+_GRACE_SECONDS_AFTER_CRASH = 3
+_CRASH = "crash"  # the kind of any failure that is not a UserError
 _FAILURE = "\0failure "  # on a rank's standard output
 _ERRORS = {kind.__name__: kind for kind in (UserError, Stopped, Diverged)}
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """What a rank reports of its error: the name of a UserError's class and its problems, or a crash's traceback."""
+
+    time: float
+    kind: str
+    problems: list[str]
 
 
 def is_launched() -> bool:
@@ -32,12 +45,14 @@ def is_launched() -> bool:
 
 
 def is_slurm_rank() -> bool:
+    """Whether this process is one of several tasks that srun has started."""
     several_tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", os.environ.get("SLURM_NTASKS", 1))) > 1
     # A batch script has its allocation's variables too, but only srun's tasks belong to a step.
     return several_tasks and "SLURM_STEP_ID" in os.environ and "LOCAL_RANK" not in os.environ
 
 
 def is_leader() -> bool:
+    """Whether this process is the first rank, or the only one."""
     if is_slurm_rank():
         return os.environ["SLURM_PROCID"] == "0"
     return all(int(os.environ.get(name, 0)) == 0 for name in ("RANK", "LOCAL_RANK", "NODE_RANK"))
@@ -63,8 +78,9 @@ def run_ranks(module: str, job: dict[str, Any], count: int, nodes: int) -> None:
             rank.process.terminate()
         raise
     finally:
-        # The others usually notice a dead rank by themselves, and then close their logs properly.
-        deadline = time.monotonic() + _GRACE_SECONDS
+        # Under gloo the others notice a dead rank, and close their logs properly. Under NCCL they may only wait.
+        has_crashed = any(rank.failure and rank.failure.kind == _CRASH for rank in ranks)
+        deadline = time.monotonic() + (_GRACE_SECONDS_AFTER_CRASH if has_crashed else _GRACE_SECONDS)
         for rank in ranks:
             rank.end(deadline)
     if any(rank.process.returncode for rank in ranks):
@@ -77,20 +93,22 @@ def serve(work: Callable[[dict[str, Any]], None]) -> None:
     message = json.loads(sys.stdin.read())
     threading.Thread(target=exit_with, args=[message["parent"]], daemon=True).start()
     try:
-        with exiting_on_sigterm():
+        with ending_after_failure(), exiting_on_sigterm():
             work(message["job"])
         return
     except UserError as error:
-        kind, problems = type(error).__name__, error.problems
+        failure = _Failure(time.time(), type(error).__name__, list(error.problems))
     except Exception:
-        kind, problems = "crash", (traceback.format_exc(),)
-    print(_FAILURE + json.dumps({"time": time.time(), "kind": kind, "problems": problems}), flush=True)
+        failure = _Failure(time.time(), _CRASH, [traceback.format_exc()])
+    print(_FAILURE + json.dumps(asdict(failure)), flush=True)
     sys.exit(1)
 
 
 class _Rank:
+    """A rank's process, as its parent sees it."""
+
     def __init__(self, module: str, job: dict[str, Any], environment: dict[str, str]) -> None:
-        self.failure: dict[str, Any] | None = None
+        self.failure: _Failure | None = None
         self.was_killed = False
         self.process = subprocess.Popen(
             [sys.executable, "-m", module],
@@ -115,7 +133,7 @@ class _Rank:
                 with suppress(OSError, UnicodeError):  # or the rank would block on a full pipe
                     print(text, end="", flush=True)
                 if failure:
-                    self.failure = json.loads(failure)
+                    self.failure = _Failure(**json.loads(failure))
 
     def end(self, deadline: float) -> None:
         with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
@@ -138,14 +156,14 @@ def _first_cause(ranks: list[_Rank]) -> Exception:
     for number, (rank, code) in enumerate(zip(ranks, codes, strict=True)):
         if code < 0 and not rank.was_killed:
             return Stopped(f"Rank {number} was killed by {signal.Signals(-code).name}.")
-    failures = sorted((rank.failure for rank in ranks if rank.failure), key=lambda failure: failure["time"])
+    failures = sorted((rank.failure for rank in ranks if rank.failure), key=lambda failure: failure.time)
     for failure in failures:
-        if failure["kind"] in _ERRORS:
-            return _ERRORS[failure["kind"]](*failure["problems"])
+        if failure.kind in _ERRORS:
+            return _ERRORS[failure.kind](*failure.problems)
     if 128 + signal.SIGTERM in codes:
         return Stopped("A rank was ended by SIGTERM.")
     if failures:
-        return RuntimeError(f"A rank failed:\n{failures[0]['problems'][0]}")
+        return RuntimeError(f"A rank failed:\n{failures[0].problems[0]}")
     return RuntimeError(f"The ranks ended with the codes {codes}.")
 
 
