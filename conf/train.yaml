@@ -24,6 +24,7 @@ trainer: # other arguments of Lightning's Trainer can be added, as in +trainer.d
   accelerator: auto # or cpu, gpu, mps
   devices: 1 # a count, a list of GPUs, or auto
   num_nodes: 1 # machines, which must share a file system
+  batch_per_device: false # devices share the configured batch; true gives each a batch of that size
   strategy: auto # several devices always use DDP
   precision: 32-true # or bf16-mixed, 16-mixed
   max_epochs: null # caps each phase

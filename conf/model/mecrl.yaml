@@ -38,7 +38,7 @@ pretrain:
   restarts: 3 # of cosine annealing; null keeps the rate constant
 classify:
   hidden: [64, 32] # units of the head
-  batch_size: 64 # windows on each device
+  batch_size: 64 # windows, which several devices share
   epochs: 100
   steps: 50
   val_steps: 8

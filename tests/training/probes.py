@@ -32,6 +32,8 @@ class Probe:
 
 
 class ProbedMecrl(Probe, Mecrl):
+    splits_batch = True
+
     def losses(self, batch):
         # Two passes through BatchNorm in one step.
         first, second = super().losses(batch), super().losses(batch)

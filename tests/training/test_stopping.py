@@ -3,6 +3,8 @@
 import errno
 import resource
 import signal
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from tinnitus_lightning import cli
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
+from tinnitus_lightning.training.distributed import clock
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
@@ -51,6 +54,67 @@ def test_max_time_leaves_the_run_unfinished(cohort, run, tmp_path, capsys):
     assert not (tmp_path / "run" / "report.html").exists()
     train(tmp_path / "unused", f"resume={tmp_path}/run")
     np.testing.assert_allclose(probabilities(tmp_path / "run"), probabilities(run), atol=1e-6)
+
+
+@pytest.fixture
+def slow_disk(monkeypatch):
+    """A pretended clock, on which an epoch of two steps takes 3 s, and so does a checkpoint to resume from."""
+    found = SimpleNamespace(now=0, saved_epochs=[])
+    write_checkpoint = checkpoints.write_checkpoint
+
+    def write(path, content):
+        write_checkpoint(path, content)
+        if path.name.endswith("last.ckpt"):
+            found.now += 3
+            found.saved_epochs.append(content["epoch"])
+
+    def step(self, *_):
+        found.now += 1.5
+
+    monkeypatch.setattr(checkpoints, "write_checkpoint", write)
+    monkeypatch.setattr(Method, "on_train_batch_end", step)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: found.now))
+    return found
+
+
+@pytest.mark.slow
+def test_slow_checkpoints_are_rare_and_a_stop_is_saved_and_a_kill_loses_only_time(cohort, tmp_path, slow_disk):
+    settings = [*TINY, f"data.root={cohort}", "split.only=0", "importance.enabled=false", "model.only_band=theta"]
+    settings += ["model.pretrain.epochs=0", "model.classify.epochs=50", "trainer.max_epochs=50"]
+    unbroken = train(tmp_path / "unbroken", *settings)
+    assert slow_disk.saved_epochs == [0, 40] and 3 * len(slow_disk.saved_epochs) < 0.05 * slow_disk.now
+
+    with pytest.raises(SystemExit, match="75"):
+        train(tmp_path / "run", *settings, "trainer.max_time=00:00:00:32")
+    assert slow_disk.saved_epochs[2:] == [0, 9]
+
+    def kill(self, *_):
+        if self.current_epoch == 15:
+            raise InterruptedError
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InterruptedError):
+        patch.setattr(Method, "on_train_batch_start", kill)
+        train(tmp_path / "run", *settings)
+    assert slow_disk.saved_epochs[4:] == [10]
+    train(tmp_path / "run", *settings)
+    for name in ("windows.csv", "repeat0-fold0/curves.csv"):
+        assert (tmp_path / "run" / name).read_text() == (unbroken / name).read_text()
+
+
+@pytest.mark.parametrize(("refusals", "complete"), [(2, "curves.csv"), (99, "curves-complete.csv")])
+def test_training_goes_on_while_excel_has_the_curves_open(cohort, run, tmp_path, monkeypatch, refusals, complete):
+    def as_on_windows(self, target):
+        if target.name == "curves.csv" and target.exists() and len(refused) < refusals:
+            refused.append(target)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(self, target)
+
+    refused, replace = [], Path.replace
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    train(tmp_path, *TINY, f"data.root={cohort}", "split.only=0")
+    assert refused
+    assert (tmp_path / "repeat0-fold0" / complete).read_text() == (run / "repeat0-fold0/curves.csv").read_text()
+    assert ("open in another program" in (tmp_path / "report.html").read_text()) == (complete != "curves.csv")
 
 
 def test_ctrl_c_gives_one_line_and_leaves_ctrl_c_working(cohort, tmp_path, monkeypatch, capsys):

@@ -11,6 +11,7 @@ from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.runs import checkpoints
+from tinnitus_lightning.training.distributed import clock
 from tinnitus_lightning.training.phase import Progress
 
 SMALL_DEMO = ["data.simulation.subjects=12", "data.simulation.seconds=6", "split.only=0"]
@@ -60,7 +61,8 @@ def test_held_out_subjects_touch_no_weight(own_cohort, tmp_path, model):
 
 @pytest.fixture
 def interrupt(monkeypatch):
-    """Stops a run just after its nth checkpoint."""
+    """Stops a run just after its nth checkpoint. Every epoch gets one."""
+    monkeypatch.setattr(clock, "_WORK_PER_SAVE", 0)
 
     def after(count):
         def write(path, content):
@@ -121,7 +123,7 @@ def test_the_first_best_epoch_is_tested_after_a_resume_and_the_last_checkpoint_h
 
     def remember(self, trainer, module):
         original(self, trainer, module)
-        epochs.append(weights(self.path)["head.0.weight"])
+        epochs.append(module.head[0].weight.detach().clone())
 
     epochs, original = [], Progress.on_train_epoch_end
     monkeypatch.setattr(Method, "validation_step", worsening)
@@ -132,7 +134,7 @@ def test_the_first_best_epoch_is_tested_after_a_resume_and_the_last_checkpoint_h
         train(tmp_path / "run", *TINY, f"data.root={cohort}", *schedule)
     fold = tmp_path / "run" / "repeat0-fold0"
     last = torch.load(fold / "classify-last.ckpt", weights_only=True)
-    assert last["epoch"] == 2 and not any(last["state_dict"]["head.0.weight"].equal(w) for w in epochs)
+    assert last["epoch"] == 2 and [last["state_dict"]["head.0.weight"].equal(w) for w in epochs] == [False, False, True]
     train(tmp_path / "unused", f"resume={tmp_path}/run")
     assert len(read_written(fold / "curves.csv")) == 5
     assert weights(fold / "model.ckpt")["head.0.weight"].equal(epochs[0])

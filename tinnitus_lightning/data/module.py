@@ -1,12 +1,14 @@
 """The LightningDataModule of one phase of one fold.
 
-A batch is a function of the seed, the rank, the epoch and the step. So ranks and epochs draw different
-batches, and a resumed run draws what an unbroken one would have.
+A batch is a function of the seed, the epoch and the step, and with `Sharing.SEPARATE` also of the rank. So a resumed
+run draws what an unbroken one would have.
 """
 
+import math
 import multiprocessing
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,22 @@ from tinnitus_lightning.errors import UserError
 SamplerFactory = Callable[[pd.DataFrame], Sampler]
 Batch = dict[str, dict[str, torch.Tensor]]
 """For each sampler's name: `x`, `label` (-1 if unknown), `subject` as a number, and `ear` (1 is right)."""
+_FEWEST_WINDOWS = 2  # on a rank, as BatchNorm cannot train on one
+
+
+class Sharing(Enum):
+    """What each of several ranks gets of a batch.
+
+    Attributes:
+        SPLIT: The batch of a single device. `x` holds only this rank's part of the windows, one in each row, and the
+            other entries describe the whole batch.
+        WHOLE: All of the batch of a single device.
+        SEPARATE: A batch of its own, of the configured size.
+    """
+
+    SPLIT = auto()
+    WHOLE = auto()
+    SEPARATE = auto()
 
 
 @dataclass(frozen=True)
@@ -57,21 +75,33 @@ class Draws:
 
 
 class Batches(Dataset):
-    """Makes the batch of a key, which is (stream, epoch, step). `parts` has the windows and the sampler by name."""
+    """Makes the batch of a key, which is (stream, epoch, step).
+
+    Args:
+        parts: The windows and the sampler of each part of a batch, by its name.
+        seed: With the key, it decides the batch.
+    """
 
     def __init__(self, parts: Mapping[str, tuple[Windows, SamplerFactory]], seed: int) -> None:
         self.seed = seed
+        self.rank, self.ranks = 0, 1
         self.parts = {
-            name: (windows, factory(windows.index), _columns(windows.index))
-            for name, (windows, factory) in parts.items()
+            name: (windows, factory(windows.index), _columns(windows)) for name, (windows, factory) in parts.items()
         }
+
+    def split_among(self, ranks: int, rank: int) -> None:
+        """From now on, read only this rank's part of each batch's windows."""
+        self.rank, self.ranks = rank, ranks
 
     def __getitem__(self, key: tuple[int, ...]) -> Batch:
         rng = np.random.default_rng([self.seed, *key])
         batch = {}
         for name, (windows, sampler, columns) in self.parts.items():
-            positions = sampler.draw(rng)
-            arrays = {"x": windows.read(positions)} | {key: values[positions] for key, values in columns.items()}
+            positions = to_read = sampler.draw(rng)
+            if self.ranks > 1:
+                positions = _with_classes_in_turn(positions, columns["label"])
+                to_read = _part_of(positions, self.ranks, self.rank)
+            arrays = {"x": windows.read(to_read)} | {key: values[positions] for key, values in columns.items()}
             batch[name] = {key: torch.from_numpy(array) for key, array in arrays.items()}
         return batch
 
@@ -101,10 +131,11 @@ class FoldData(LightningDataModule):
     Args:
         windows: What training may see.
         draws: How batches are drawn.
-        seed: With the rank, the epoch and the step, it decides each batch.
+        seed: With the epoch and the step, it decides each batch.
         workers: Processes that read batches. 0 reads them in this process.
         held_out: The windows for `test` and `predict`. A run never passes them.
         phase: The phase that a Trainer of your own should train. A run never passes it.
+        sharing: What each of several ranks gets of a batch.
     """
 
     def __init__(
@@ -115,10 +146,11 @@ class FoldData(LightningDataModule):
         workers: int = 0,
         held_out: Windows | None = None,
         phase: str | None = None,
+        sharing: Sharing = Sharing.SEPARATE,
     ) -> None:
         super().__init__()
         self.windows, self.draws, self.workers = windows, draws, workers
-        self.held_out, self.phase = held_out, phase
+        self.held_out, self.phase, self.sharing = held_out, phase, sharing
         self.epochs_done = 0  # without a Trainer, which counts them itself
         parts = {name: (windows.train, factory) for name, factory in draws.labelled.items()}
         for name, factory in draws.unlabelled.items():
@@ -131,7 +163,7 @@ class FoldData(LightningDataModule):
             self.validation = Batches({name: (windows.val, make) for name, make in draws.labelled.items()}, seed)
 
     def train_dataloader(self) -> DataLoader:
-        rank = self.trainer.global_rank if self.trainer else 0
+        rank = self.trainer.global_rank if self.trainer and self.sharing is Sharing.SEPARATE else 0
         return self._loader(self.training, Keys(self.draws.steps, stream=1 + rank, epoch=self._epoch))
 
     def val_dataloader(self) -> DataLoader | list[DataLoader]:
@@ -156,6 +188,8 @@ class FoldData(LightningDataModule):
         return trainer.fit_loop.epoch_progress.current.processed if trainer else self.epochs_done
 
     def _loader(self, batches: Batches, keys: Keys) -> DataLoader:
+        if self.trainer and self.sharing is Sharing.SPLIT:
+            batches.split_among(self.trainer.world_size, self.trainer.global_rank)
         return DataLoader(
             batches,
             batch_size=None,
@@ -182,7 +216,28 @@ def _unchanged(batch: Any) -> Any:
     return batch
 
 
-def _columns(index: pd.DataFrame) -> dict[str, np.ndarray]:
-    ear = index["ear"] == "right" if "ear" in index else np.zeros(len(index))
+def _with_classes_in_turn(positions: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Reorder a flat batch so that every rank gets every class. Or its BatchNorm would take out what separates them."""
+    if positions.ndim > 1:
+        return positions
+    drawn = labels[positions]
+    place_in_class = np.empty(len(drawn), dtype=int)
+    for label in np.unique(drawn):
+        place_in_class[drawn == label] = np.arange(np.sum(drawn == label))
+    return positions[np.argsort(place_in_class, kind="stable")]
+
+
+def _part_of(positions: np.ndarray, ranks: int, rank: int) -> np.ndarray:
+    """This rank's part of the flattened `positions`.
+
+    If the ranks cannot divide the batch, its first windows are repeated at its end. `nets.gathering` drops the repeats.
+    """
+    size = max(_FEWEST_WINDOWS, math.ceil(positions.size / ranks))
+    return np.resize(positions, (ranks, size))[rank]
+
+
+def _columns(windows: Windows) -> dict[str, np.ndarray]:
+    index = windows.index
+    ear = index["ear"] == "right" if windows.has_ears else np.zeros(len(index))
     columns = {"label": index["label"].fillna(-1), "subject": pd.factorize(index["subject"])[0], "ear": ear}
     return {name: np.asarray(values, dtype=np.int64) for name, values in columns.items()}

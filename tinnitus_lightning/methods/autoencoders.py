@@ -15,6 +15,7 @@ from tinnitus_lightning.io.eeg.channels import has_position, positions
 from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
 from tinnitus_lightning.methods.estimators import Trees, balanced_sample
 from tinnitus_lightning.nets.fitted import Fitted
+from tinnitus_lightning.nets.gathering import gathered
 from tinnitus_lightning.nets.layers import mlp
 from tinnitus_lightning.nets.scaling import Scaler
 
@@ -67,6 +68,7 @@ class AutoEncoder(Method):
     """
 
     takes = ("eeg", "abr")
+    splits_batch = True
 
     def __init__(self, settings: AutoEncoderSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -109,7 +111,9 @@ class AutoEncoder(Method):
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         part = batch["windows"]
-        x, weights = self._signal(part["x"]), dict(self.net.named_parameters())
+        # Ranks share only the reading: the network is tiny, and meta-learning's inner step needs the whole batch.
+        x = gathered(self._signal(part["x"]), len(part["label"]))
+        weights = dict(self.net.named_parameters())
         support = torch.isin(part["subject"], part["subject"].unique()[::2])
         if self.settings.inner_lr is None or not self.training or support.all():
             return self._losses(weights, x, part["label"])

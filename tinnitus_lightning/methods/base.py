@@ -31,6 +31,7 @@ from tinnitus_lightning.methods.schedule import Phase as Phase
 from tinnitus_lightning.methods.schedule import Schedule as Schedule
 from tinnitus_lightning.methods.schedule import Training as Training
 from tinnitus_lightning.methods.subject_scores import SubjectScores
+from tinnitus_lightning.nets.gathering import gathered
 from tinnitus_lightning.settings import Band, Settings
 from tinnitus_lightning.signal.features import Feature
 
@@ -69,6 +70,10 @@ class Method(Collaborating, LightningModule):
     Attributes:
         takes: The kinds of data that the method accepts, of "eeg" and "abr".
         steps_by_hand: Whether `training_step` steps the optimisers itself (Lightning's manual optimisation).
+        splits_batch: Whether several devices may each compute a part of a batch. `losses` then gets only this rank's
+            windows in `x`, beside the whole batch's labels, and joins the outputs with `nets.gathering.gathered`.
+            Otherwise every device computes the whole batch. A subclass that overrides `losses`, `training_step` or
+            `validation_step` has to set it again.
         pools_windows: Whether a window's probability depends on the subject's other windows.
         is_additive: Whether the explainer's `exact_terms` cover the whole logit, so that no occlusion is needed.
         training_feature: A cached form of the windows that `losses` also accepts, and on which it is quicker.
@@ -111,9 +116,18 @@ class Method(Collaborating, LightningModule):
 
     takes: ClassVar[tuple[str, ...]] = ("eeg",)
     steps_by_hand: ClassVar[bool] = False
+    splits_batch: ClassVar[bool] = False
     pools_windows: ClassVar[bool] = False
     is_additive: ClassVar[bool] = False
     training_feature: Feature | None = None
+    _batch_readers: ClassVar[tuple[str, ...]] = ("losses", "training_step", "validation_step")
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Code that overrides how a batch is read may expect all of it.
+        promised: Any = next(parent for parent in cls.__mro__ if "splits_batch" in vars(parent))
+        if any(getattr(cls, name) is not getattr(promised, name, None) for name in cls._batch_readers):
+            cls.splits_batch = False
 
     def __init__(self, settings: MethodSettings, layout: Layout) -> None:
         super().__init__()
@@ -362,6 +376,11 @@ def classification(logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
         "loss": F.binary_cross_entropy_with_logits(logits.float(), labels.float()),
         "accuracy": binary_accuracy((logits > 0).long(), labels, validate_args=False),
     }
+
+
+def batch_classification(logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+    """`classification` of the whole batch, from the `logits` of this rank's part of it and all its `labels`."""
+    return classification(gathered(logits, len(labels)), labels)
 
 
 def weight_table(weights: Tensor, bands: list[str], channels: list[str]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pytorch_lightning import Callback, LightningModule, Trainer
 
-from tinnitus_lightning.data.module import Batch
+from tinnitus_lightning.data.module import Batch, Sharing
 from tinnitus_lightning.nets.batchnorm import Norm, average_over_ranks, measuring, trained_norms
 
 _BATCHES = 10  # of all ranks together
@@ -23,7 +23,9 @@ class FreshStatistics(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.norms = trained_norms(module)
-        self.recent = deque(maxlen=math.ceil(_BATCHES / trainer.world_size))
+        sharing = getattr(getattr(trainer, "datamodule", None), "sharing", Sharing.SEPARATE)
+        batches_in_a_step = trainer.world_size if sharing is Sharing.SEPARATE else 1
+        self.recent = deque(maxlen=math.ceil(_BATCHES / batches_in_a_step))
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Batch, index: int) -> None:
         if self.norms:

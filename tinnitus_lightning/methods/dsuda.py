@@ -17,9 +17,10 @@ from tinnitus_lightning.data.samplers import Balanced
 from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import UserError, listed
-from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, classification
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, batch_classification, classification
 from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.dsuda import coral, mean_where, separation, two_layers
+from tinnitus_lightning.nets.gathering import all_gathered
 
 _AUTOENCODER, _DISCRIMINATORS = 0, 1  # positions among the optimisers
 
@@ -78,6 +79,8 @@ class Dsuda(Method):
 
     takes = ("abr",)
     steps_by_hand = True
+    splits_batch = True
+    _batch_readers = (*Method._batch_readers, "autoencoder_losses", "separation")
 
     def __init__(self, settings: DsudaSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -155,14 +158,14 @@ class Dsuda(Method):
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         """For validation, which has source traces only."""
-        return classification(self(batch["source"]["x"]), batch["source"]["label"])
+        return batch_classification(self(batch["source"]["x"]), batch["source"]["label"])
 
     def autoencoder_losses(self, batch: Batch) -> dict[str, Tensor]:
         """Eq. 10, with the signs of the prose: target should look like source, and left like right."""
         settings = self.settings
         x, is_target, is_right = _joined(batch)
-        n_source = len(batch["source"]["x"])
-        pure, variance = self._embed(x)
+        n_source = len(batch["source"]["label"])
+        x, pure, variance = _of_whole_batch(batch, x, *self._embed(x))
         terms = classification(self.classifier(pure[:n_source])[:, 0], batch["source"]["label"])
         extra = variance if settings.disentangle and self.phase == "adapt" else torch.zeros_like(pure)
         terms["reconstruction"] = F.mse_loss(self.decoder(torch.cat([pure, extra], dim=1)).float(), x)
@@ -179,7 +182,7 @@ class Dsuda(Method):
     def separation(self, batch: Batch) -> Tensor:
         """Eq. 9, which the discriminators maximise."""
         x, is_target, is_right = _joined(batch)
-        pure, variance = (embedding.detach() for embedding in self._embed(x))
+        pure, variance = _of_whole_batch(batch, *(embedding.detach() for embedding in self._embed(x)))
         terms = []
         if self.settings.adapt_domain:
             terms.append(separation(self.domain_judge(variance)[:, 0], is_target))
@@ -215,8 +218,23 @@ class Dsuda(Method):
 
 
 def _joined(batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
-    """The traces, source first, and masks of the target's and of the right ears'."""
-    parts = [batch[name] for name in ("source", "target") if name in batch]
+    """This rank's traces, source first, and the whole batch's masks of the target's and of the right ears'."""
+    parts = _clinics(batch)
     x = torch.cat([part["x"][:, 0] for part in parts])
-    is_target = torch.arange(len(x), device=x.device) >= len(parts[0]["x"])
-    return x, is_target, torch.cat([part["ear"] for part in parts]) == 1
+    is_right = torch.cat([part["ear"] for part in parts]) == 1
+    is_target = torch.arange(len(is_right), device=x.device) >= len(parts[0]["ear"])
+    return x, is_target, is_right
+
+
+def _of_whole_batch(batch: Batch, *outputs: Tensor) -> list[Tensor]:
+    """Join the ranks' `outputs`, which have a row for each trace of `_joined`. The source's rows still come first."""
+    parts = _clinics(batch)
+    sizes, totals = [len(part["x"]) for part in parts], [len(part["label"]) for part in parts]
+    if sizes == totals:
+        return list(outputs)
+    pieces = all_gathered([piece for output in outputs for piece in output.split(sizes)], totals * len(outputs))
+    return [torch.cat(pieces[start : start + len(parts)]) for start in range(0, len(pieces), len(parts))]
+
+
+def _clinics(batch: Batch) -> list[dict[str, Tensor]]:
+    return [batch[name] for name in ("source", "target") if name in batch]

@@ -23,7 +23,7 @@ from tinnitus_lightning.data.splits import Validation
 from tinnitus_lightning.data.study import WholeTraces
 from tinnitus_lightning.data.windows import Layout, Windows
 from tinnitus_lightning.errors import UserError
-from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, batch_classification
 from tinnitus_lightning.methods.mixture import Mixture, fit_mixture
 from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.waveforms import ShapeAndDelay
@@ -74,6 +74,7 @@ class DsudaPlus(Method):
     """
 
     takes = ("abr",)
+    splits_batch = True
     filters: Tensor  # (2, n_times, n_times): from each clinic's traces to the form that they share
     calibration: Tensor  # (2, 2): each clinic's slope and intercept, from a score to a logit
     found: Tensor  # the four fields of the Shift, how much it explains, and the target's proportion of positives
@@ -144,7 +145,7 @@ class DsudaPlus(Method):
         x = self._alike(batch["windows"]["x"][:, 0], "source")
         if self.training:
             x = x + self.settings.noise * x.std(dim=1, keepdim=True) * (torch.randn_like(x) @ self.colouring)
-        terms = classification(self._scores(x), batch["windows"]["label"])
+        terms = batch_classification(self._scores(x), batch["windows"]["label"])
         return terms | {"loss": terms["loss"] + self.settings.l2 * self.head.weight.square().sum()}
 
     def after_phases(self, windows: FoldWindows) -> None:
@@ -234,7 +235,7 @@ def _traces(windows: Windows) -> np.ndarray:
 
 def _units(windows: Windows) -> np.ndarray:
     """Number the traces so that those with one label (a subject's, or a single trace) get the same number."""
-    return pd.factorize(windows.index["recording" if "label_unit" in windows.index else "subject"])[0]
+    return pd.factorize(windows.index["recording" if windows.labels_traces else "subject"])[0]
 
 
 def _unit_sized(traces: np.ndarray) -> np.ndarray:

@@ -19,11 +19,12 @@ from tinnitus_lightning.methods.base import (
     Phase,
     Schedule,
     Training,
-    classification,
+    batch_classification,
     weight_table,
 )
 from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.contrastive import band_loss, class_loss, subject_loss
+from tinnitus_lightning.nets.gathering import all_gathered
 from tinnitus_lightning.nets.layers import mlp, projector
 from tinnitus_lightning.nets.mecrl import Encoder
 from tinnitus_lightning.settings import Band, Settings
@@ -114,6 +115,8 @@ class Mecrl(Method):
         layout: What a window holds.
     """
 
+    splits_batch = True
+
     def __init__(self, settings: MecrlSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self.settings = settings
@@ -171,7 +174,7 @@ class Mecrl(Method):
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         if self.phase == "classify":
-            return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
+            return batch_classification(self(batch["windows"]["x"]), batch["windows"]["label"])
         terms = self._contrastive_losses(batch)
         weight = self.encoder.spatial.weight
         if weight is not None:
@@ -184,10 +187,12 @@ class Mecrl(Method):
         inputs = [batch[task]["x"].flatten(0, -3) for task in self.tasks]
         sizes = [len(x) for x in inputs]
         fused, bands = (output.split(sizes) for output in self.encoder(torch.cat(inputs)))
+        of_this_rank = [bands[i] if task == "c" else fused[i] for i, task in enumerate(self.tasks)]
+        # Before the projectors, so that their BatchNorm sees the whole batch too.
+        of_all_ranks = all_gathered(of_this_rank, [batch[task]["label"].numel() for task in self.tasks])
         terms = {}
-        for i, task in enumerate(self.tasks):
+        for task, features in zip(self.tasks, of_all_ranks, strict=True):
             labels = batch[task]["label"]
-            features = bands[i] if task == "c" else fused[i]
             z = self.projectors[task](features.flatten(0, -2)).view(*labels.shape, *features.shape[1:-1], -1)
             if task == "a":
                 terms["task_a"] = class_loss(z, labels, settings.temperature_a)

@@ -18,7 +18,7 @@ from torch import Tensor
 from tinnitus_lightning.data.cache import key_of
 from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout, Windows
-from tinnitus_lightning.methods.base import Phase, Training, classification
+from tinnitus_lightning.methods.base import Phase, Training, batch_classification
 from tinnitus_lightning.methods.changes import Change
 from tinnitus_lightning.methods.explainers import Explainer, Terms
 from tinnitus_lightning.methods.tangent import (
@@ -95,6 +95,7 @@ class MecrlPlus(Tangent):
     settings: MecrlPlusSettings
     training_feature: BandCoefficients
     is_additive = False
+    splits_batch = True
 
     def __init__(self, settings: MecrlPlusSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -133,7 +134,7 @@ class MecrlPlus(Tangent):
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         logits = self.networks(batch["windows"]["x"])  # each member has its own loss, so that they stay different
-        return classification(logits, batch["windows"]["label"][:, None].expand_as(logits))
+        return batch_classification(logits, batch["windows"]["label"][:, None].expand(-1, logits.shape[1]))
 
     def score(self, windows: Windows) -> np.ndarray:
         shape, power = self.covariances(windows)

@@ -11,7 +11,7 @@ from tinnitus_lightning.data.module import Batch, FoldWindows
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.eeg.channels import channel_info
-from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, classification
+from tinnitus_lightning.methods.base import Method, MethodSettings, Phase, Training, batch_classification
 from tinnitus_lightning.methods.wording import Wording
 from tinnitus_lightning.nets.scaling import Scaler, Scaling
 
@@ -41,6 +41,7 @@ class Supervised(Method):
     """
 
     takes = ("eeg", "abr")
+    splits_batch = True
 
     def __init__(self, settings: SupervisedSettings, layout: Layout) -> None:
         super().__init__(settings, layout)
@@ -94,7 +95,7 @@ class Supervised(Method):
         return Wording(f"the network {type(self.net).__name__} on {inputs}, trained with cross-entropy")
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        return classification(self(batch["windows"]["x"]), batch["windows"]["label"])
+        return batch_classification(self(batch["windows"]["x"]), batch["windows"]["label"])
 
     def configure_optimizers(self) -> Any:
         return self.adam(self.settings.train)

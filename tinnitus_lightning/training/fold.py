@@ -1,6 +1,8 @@
 """Training and scoring one fold. Whatever has finished before is skipped."""
 
+import logging
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +12,7 @@ import pandas as pd
 import torch
 
 from tinnitus_lightning.data.cache import Cache
-from tinnitus_lightning.data.module import FoldData, FoldWindows
+from tinnitus_lightning.data.module import FoldData, FoldWindows, Sharing
 from tinnitus_lightning.data.splits import Fold
 from tinnitus_lightning.data.windows import Windows
 from tinnitus_lightning.errors import Diverged, UserError
@@ -34,9 +36,12 @@ from tinnitus_lightning.training.phase import Curve, derive_seed, fit_phase, lim
 from tinnitus_lightning.training.plan import Model, Plan
 from tinnitus_lightning.training.warm_start import Start
 
+log = logging.getLogger(__name__)
+
 PREDICTIONS = "predictions.csv"  # written last, so it marks a finished fold
 MODEL = "model.ckpt"
 CURVES = "curves.csv"
+WHOLE_CURVES = "curves-complete.csv"  # only if curves.csv could not be replaced
 
 
 @dataclass(frozen=True)
@@ -169,9 +174,16 @@ class FoldJob:
         method.before_phases(seen)
         curve: Curve = []
         drawn = self._for_batches(method, seen, devices)
+        sharing = self.plan.trainer.sharing(method)
+        if sharing is Sharing.WHOLE and method.phases() and devices.count > 1 and devices.is_leader:
+            log.warning(
+                f"Every device computes the whole batch, as {type(method).__name__} does not set splits_batch. "
+                "So several devices are no faster than one. Set it, or use trainer.batch_per_device=true."
+            )
 
         def report(so_far: Curve) -> None:
-            write_table(self.folder / CURVES, pd.DataFrame(curve + so_far))
+            with suppress(PermissionError):  # Windows refuses while Excel has the file open; a later write catches up
+                write_table(self.folder / CURVES, pd.DataFrame(curve + so_far))
             tracker.curve(self.fold.name, curve + so_far)
 
         for phase in method.phases():
@@ -184,16 +196,27 @@ class FoldJob:
                 options = attachments(self.plan, self.folder / phase.name)
                 options["callbacks"].append(clock)
                 seed = derive_seed(self.seed, phase.name)
-                curve = curve + fit_phase(method, phase, drawn, devices, seed, last, report, **options)
+                curve = curve + fit_phase(method, phase, drawn, devices, seed, last, report, sharing=sharing, **options)
                 devices.on_leader(partial(save_model, done, method, curve=curve))
             # With the optimiser's state it is four times the size of the weights.
             devices.on_leader(partial(last.unlink, missing_ok=True))
         if phases := method.phases():
-            devices.on_leader(lambda: report([]))
-            settle_statistics(method, phases[-1], drawn, devices, derive_seed(self.seed, "statistics"))
+            devices.on_leader(lambda: self._write_whole_curve(curve, tracker))
+            settle_statistics(method, phases[-1], drawn, devices, derive_seed(self.seed, "statistics"), sharing)
         torch.manual_seed(self.seed)
         with torch.no_grad():
             method.eval().after_phases(seen)
+
+    def _write_whole_curve(self, curve: Curve, tracker: Tracker) -> None:
+        tracker.curve(self.fold.name, curve)
+        try:
+            write_table(self.folder / CURVES, pd.DataFrame(curve))
+        except PermissionError:
+            write_table(self.folder / WHOLE_CURVES, pd.DataFrame(curve))
+            log.warning(
+                f"{self.folder / CURVES} is open in another program, so it and the report lack the last epochs. "
+                f"The whole curves are in {WHOLE_CURVES} beside it."
+            )
 
     def _for_batches(self, method: Method, seen: FoldWindows, devices: Devices) -> FoldWindows:
         """The windows that batches are drawn from: in the form of `method.training_feature`, if there is one."""

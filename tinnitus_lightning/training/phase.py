@@ -8,6 +8,7 @@ import threading
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from pytorch_lightning.utilities import move_data_to_device
 from tqdm import tqdm
 
 from tinnitus_lightning import terminal
-from tinnitus_lightning.data.module import FoldData, FoldWindows
+from tinnitus_lightning.data.module import FoldData, FoldWindows, Sharing
 from tinnitus_lightning.errors import Diverged
 from tinnitus_lightning.methods.base import Method, Phase
 from tinnitus_lightning.nets.batchnorm import average_over_ranks, measuring, trained_norms
 from tinnitus_lightning.runs.checkpoints import load_weights, read_checkpoint
 from tinnitus_lightning.training.averaging import WeightMean
+from tinnitus_lightning.training.distributed.clock import Clock
 from tinnitus_lightning.training.distributed.devices import Devices, quiet_lightning
 from tinnitus_lightning.training.distributed.options import TrainerSettings
 
@@ -49,9 +51,10 @@ def limited(phase: Phase, settings: TrainerSettings) -> Phase:
 
 
 class Progress(Checkpoint):
-    """Records a phase's learning curve, stops the phase early, and saves a checkpoint after each epoch.
+    """Records a phase's learning curve, stops the phase early, and saves checkpoints at the ends of epochs.
 
-    The best weights are stored inside that checkpoint. With two files, a kill between the writes could mismatch them.
+    With a `clock`, that decides which epochs are saved; without one, all are. The best weights are stored inside the
+    checkpoint. With two files, a kill between the writes could mismatch them.
     """
 
     def __init__(
@@ -62,7 +65,9 @@ class Progress(Checkpoint):
         max_steps: int | None,
         path: Path,
         report: Callable[[Curve], None],
+        clock: Clock | None = None,
     ) -> None:
+        self.clock = clock
         self.phase, self.data, self.seed, self.path, self.report = phase, data, seed, path, report
         self.max_steps = max_steps or sys.maxsize
         self.planned_batches = min(phase.epochs * phase.draws.steps, self.max_steps)
@@ -88,7 +93,9 @@ class Progress(Checkpoint):
         _restore_handler(signal.SIGTERM, self.on_sigterm)
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        torch.manual_seed(derive_seed(self.seed, len(self.curve), trainer.global_rank))
+        # Ranks that compute the same windows also use the same dropout, as a single device would.
+        rank = 0 if self.data.sharing is Sharing.WHOLE else trainer.global_rank
+        torch.manual_seed(derive_seed(self.seed, len(self.curve), rank))
         self.is_validated = False
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
@@ -114,7 +121,10 @@ class Progress(Checkpoint):
             self._keep_best_or_stop(trainer, module, self.phase.patience)
         may_stop = len(self.curve) >= (trainer.min_epochs or 0) and trainer.global_step >= (trainer.min_steps or 0)
         self.done = (trainer.should_stop and may_stop) or len(self.curve) >= self.phase.epochs
-        trainer.save_checkpoint(self.path)
+        if self.clock:
+            self.clock.offer_checkpoint(partial(trainer.save_checkpoint, self.path))
+        else:
+            trainer.save_checkpoint(self.path)
         if trainer.is_global_zero:
             self.report(self.curve)
 
@@ -151,16 +161,18 @@ def fit_phase(
     last: Path,
     report: Callable[[Curve], None],
     callbacks: Sequence[Callback] = (),
+    sharing: Sharing = Sharing.SEPARATE,
     **options: Any,
 ) -> Curve:
     """Train from the checkpoint `last` if it exists, and leave the phase's chosen weights in `method`.
 
-    `callbacks` and `options` go to the Trainer.
+    `callbacks` and `options` go to the Trainer. A `Clock` among the callbacks decides how often `last` is written.
+    `sharing` says what each of several ranks gets of a batch.
     """
     phase = limited(phase, devices.settings)
-    data = FoldData(windows, phase.draws, seed, devices.settings.workers)
-
-    progress = Progress(phase, data, seed, devices.settings.max_steps, last, report)
+    data = FoldData(windows, phase.draws, seed, devices.settings.workers, sharing=sharing)
+    clock = next((callback for callback in callbacks if isinstance(callback, Clock)), None)
+    progress = Progress(phase, data, seed, devices.settings.max_steps, last, report, clock)
     method.begin_phase(phase.name)
     resuming = devices.on_leader(last.is_file)
     if resuming:
@@ -183,7 +195,9 @@ def fit_phase(
     return progress.curve
 
 
-def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, devices: Devices, seed: int) -> None:
+def settle_statistics(
+    method: Method, phase: Phase, windows: FoldWindows, devices: Devices, seed: int, sharing: Sharing = Sharing.SEPARATE
+) -> None:
     """Measure BatchNorm's statistics for the chosen weights on training batches, in float32 as scoring runs."""
     method.phase = phase.name
     norms = trained_norms(method.to(devices.device).train())
@@ -191,9 +205,14 @@ def settle_statistics(method: Method, phase: Phase, windows: FoldWindows, device
         return
     batches = FoldData(windows, phase.draws, seed).training
     count = min(_FINAL_BATCHES, limited(phase, devices.settings).draws.steps)
+    stream = 0
+    if sharing is Sharing.SEPARATE:
+        stream, count = devices.rank, math.ceil(count / devices.count)
+    elif sharing is Sharing.SPLIT:
+        batches.split_among(devices.count, devices.rank)
     with measuring(method, norms):
-        for step in range(math.ceil(count / devices.count)):
-            method.losses(move_data_to_device(batches[devices.rank, step], devices.device))
+        for step in range(count):
+            method.losses(move_data_to_device(batches[stream, step], devices.device))
     average_over_ranks(norms)
 
 
@@ -217,8 +236,13 @@ def _restore_handler(number: int, handler: Any) -> None:
 
 def _share_buffers(trainer: Trainer, module: LightningModule) -> None:
     """Give all ranks the first rank's buffers. Each rank's last batch may have changed those of a user's network."""
-    if trainer.world_size > 1:
-        for buffer in module.buffers():
-            shared = buffer.contiguous()  # NCCL takes no other
-            torch.distributed.broadcast(shared, src=0)
-            buffer.copy_(shared)
+    if trainer.world_size == 1:
+        return
+    by_type: dict[torch.dtype, list[torch.Tensor]] = {}
+    for buffer in module.buffers():
+        by_type.setdefault(buffer.dtype, []).append(buffer)
+    for buffers in by_type.values():  # one exchange for each type, as a network can have hundreds of buffers
+        joined = torch.cat([buffer.flatten() for buffer in buffers])
+        torch.distributed.broadcast(joined, src=0)
+        for buffer, values in zip(buffers, joined.split([buffer.numel() for buffer in buffers]), strict=True):
+            buffer.copy_(values.view(buffer.shape))

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
+from tinnitus_lightning.data.module import Sharing
 from tinnitus_lightning.errors import Problems
 from tinnitus_lightning.methods.base import Method
 from tinnitus_lightning.settings import Settings
@@ -16,13 +17,13 @@ _REFUSED = {
     "plugins": "The run sets them itself; a Trainer of your own can train tinnitus_lightning.modules()",
     "fast_dev_run": "Use debug=fast",
     "overfit_batches": "It would validate on the training subjects. For a quick try, use debug=fast",
-    "use_distributed_sampler": "Each rank already draws batches of its own",
+    "use_distributed_sampler": "The run shares out the batches itself; see trainer.batch_per_device",
     "enable_checkpointing": "A run always keeps one to resume from; for more, add callbacks=model_checkpoint",
 }
 
 
 class TrainerSettings(Settings):
-    """The settings of conf/trainer/. Any further key is passed to `pytorch_lightning.Trainer` as it is."""
+    """The `trainer` settings of conf/train.yaml. Any further key is passed to `pytorch_lightning.Trainer` as it is."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -36,6 +37,7 @@ class TrainerSettings(Settings):
     limit_train_batches: PositiveInt | None
     limit_val_batches: PositiveInt | None
     workers: NonNegativeInt
+    batch_per_device: bool = True  # what a run from before this setting did; conf/train.yaml sets it to false
     jobs: PositiveInt | Literal["auto"] = "auto"
     max_time: timedelta | None = None
     timeout_minutes: PositiveFloat | None = None
@@ -59,6 +61,12 @@ class TrainerSettings(Settings):
     @property
     def _has_one_device(self) -> bool:
         return self.devices == 1 or (isinstance(self.devices, list) and len(self.devices) == 1)
+
+    def sharing(self, method: Method) -> Sharing:
+        """What each of several ranks gets of a batch when `method` trains."""
+        if self.batch_per_device:
+            return Sharing.SEPARATE
+        return Sharing.SPLIT if method.splits_batch else Sharing.WHOLE
 
     def check(self, method: type[Method], name: str) -> None:
         """Refuse what Lightning would refuse only in the first fold, or would follow to a wrong result."""
