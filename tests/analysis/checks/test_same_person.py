@@ -45,8 +45,10 @@ def test_people_who_are_all_alike_give_no_pair():
 
 def test_another_gain_and_reference_do_not_hide_a_person():
     recordings = recordings_of([*range(20), 3])
+    [original] = find_matches(as_windows(recordings, LAYOUT))
     recordings[20] = 1000 * (recordings[20] - recordings[20][:, [9]])
-    assert pairs_in(as_windows(recordings, LAYOUT)) == {(3, 20)}
+    [altered] = find_matches(as_windows(recordings, LAYOUT))
+    assert altered.subjects == ("3", "20") and altered.similarity == pytest.approx(original.similarity, abs=1e-3)
 
 
 def test_a_subjects_own_visits_are_no_pair_and_hide_none():
