@@ -1,4 +1,5 @@
 import shutil
+import struct
 
 import mne
 import numpy as np
@@ -236,3 +237,12 @@ def test_a_neuroscan_reject_mark_lasts_to_the_next_accept_mark_or_the_end(tmp_pa
     recording = opened(write_cnt(tmp_path / "a.cnt", DATA, SITES, 2, 1280, marks=marks))
     assert recording.spans() == spans
     np.testing.assert_allclose(recording.read(0, 200)[recording.channels.index("Fp1")], DATA[0, :200], atol=0.03)
+
+
+def test_a_file_that_crashes_scipy_is_named_and_the_next_is_read(tmp_path):
+    path = write_set(tmp_path / "a.set", DATA, SITES, 128)
+    rate = struct.pack("<IId", 9, 8, 128)  # the type and size of a number, and the number
+    (tmp_path / "b.set").write_bytes(path.read_bytes().replace(rate, b"\x0e" + rate[1:]))
+    with pytest.raises(UserError, match=r"b\.set (crashed the reader|cannot be read)"):
+        opened(tmp_path / "b.set")
+    np.testing.assert_allclose(samples(path), DATA, atol=1e-3)
