@@ -40,7 +40,7 @@ def test_headings_in_any_language_give_the_same_cohort(tmp_path, keys, classes, 
     assert found.classes == tuple(classes) and len(confounded(found)) == 1
 
 
-@pytest.mark.parametrize("for_controls", ["", "0", "none", "n/a", "keine", "-"])
+@pytest.mark.parametrize("for_controls", ["", "0", "none", "n/a", "keine", "-", "no tinnitus", "999"])
 def test_what_no_control_has_is_a_symptom_whatever_its_name(tmp_path, for_controls):
     is_patient = NUMBERS % 2 == 1
     table = people()[["subject", "label", "path"]].assign(
@@ -96,6 +96,15 @@ def test_hearing_is_one_confound_beside_the_sheets_own_average_and_bone_conducti
     assert found.startswith("hearing")
 
 
+@pytest.mark.parametrize("heading", ["{khz}k{ear}", "HL{ear}{hz}", "{ear}E {khz}", "pre {hz} Hz ({ear})"])
+def test_the_audiogram_before_treatment_is_found_in_tight_headings(tmp_path, heading):
+    table = people()
+    places = {f"{ear}{hz}": heading.format(ear=ear, hz=hz, khz=f"{hz / 1000:g}") for ear in "RL" for hz in HZ}
+    later = table[list(places)].add_prefix("post ") + 5
+    found = cohort_of(tmp_path, pd.concat([later, table.rename(columns=places)], axis=1))
+    assert list(found.rows["pta_left"]) == list(table[["L500", "L1000", "L2000", "L4000"]].mean(axis=1))
+
+
 def test_a_questionnaires_items_are_no_audiogram(tmp_path):
     items = {f"{side}{n}": np.random.default_rng(n).integers(0, 7, 24) for side in "RL" for n in range(1, 9)}
     assert (
@@ -120,6 +129,8 @@ def test_controls_without_an_audiogram_are_one_warning(tmp_path):
         ("x", 4_000_017 + 1237 * NUMBERS),
         ("x", [f"+49 941 {44100 + 37 * i}" for i in NUMBERS]),
         ("x", [f"44010{1980 + i}0101{100 + i}X" for i in NUMBERS]),
+        ("x", [f"{7700900123 + 17 * i}.0" for i in NUMBERS]),
+        ("x", [f"{chr(65 + i % 12)}nna" for i in NUMBERS]),
         ("x", [f"H{7000 + i}" for i in NUMBERS]),
         ("Record no", 1000 + 7 * NUMBERS),
         ("x", [f"{chr(65 + i)}. Example" for i in NUMBERS]),

@@ -10,6 +10,7 @@ from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.checks.findings import Finding
 from tinnitus_lightning.data.codebook.audiogram import HEARING
 from tinnitus_lightning.data.codebook.column_types import is_category, numbers_of
+from tinnitus_lightning.data.codebook.entries import Codebook
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.eeg.marker_names import eyes_in
@@ -21,7 +22,14 @@ _MOST_CONDITIONS = 6
 def unread_cells(cohort: Cohort) -> Iterator[Finding]:
     """One finding for all filled cells that count as missing, and one for the columns that can be read two ways."""
     kept = set(cohort.rows["subject"])
-    unread = [cell for cell in cohort.cells.unread if cell.subject in kept]
+    controls, codebook = set(cohort.rows["subject"][cohort.rows["label"] == 0]), cohort.codebook or Codebook()
+    symptoms = set(map(codebook.heading, codebook.with_role("symptom")))
+    # Whatever a control has in a symptom's column only says that it does not apply.
+    unread = [
+        cell
+        for cell in cohort.cells.unread
+        if cell.subject in kept and not (cell.subject in controls and cell.column in symptoms)
+    ]
     by_column = defaultdict(list)
     for cell in unread:
         by_column[cell.column].append(f"{repr(cell.text) if cell.text else 'a remark'} of {cell.subject}")

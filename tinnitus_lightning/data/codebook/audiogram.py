@@ -24,8 +24,9 @@ HEARING = {
 }
 _STANDARD_HZ = {125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000}
 _STANDARD_HZ |= {9000, 10000, 11200, 11250, 12000, 12500, 14000, 16000, 18000, 20000}
-_FREQUENCY = re.compile(r"(?<!\d)(?P<number>\d+(?:[.,]\d+)?|(?<![^\W_])[.,]\d+)_?(?P<unit>k?hz|k(?![a-z]))?")
+_FREQUENCY = re.compile(r"(?<!\d)(?P<number>\d+(?:[.,]\d+)?|(?<![^\W_])[.,]\d+)_?(?P<unit>k?hz|k(?![a-z]{2}))?")
 _NO_RESPONSE = re.compile(r"(?i)(?:^|[\d\s(])(?:n\.?r\.?|no response)(?:$|[\d\s)])|[↓↘↙]")
+_LATER = words.any_word("|".join(words.AFTER))
 _DECIBELS = (-20, 130)  # that an audiometer can give
 _LEAST_FREQUENCIES = 3
 
@@ -42,6 +43,7 @@ class Place(NamedTuple):
 def place_of(heading: str) -> Place | None:
     name = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))  # as in ThresholdLeft500
     name = re.sub(r"(?<!\d)0_(?=25|5|75|125)", "0.", name)  # statistics programs allow no point in a name
+    name = re.sub(r"(?<![a-z])(hl|ac|pta)(?=[rl]_?\d)", r"\1_", name)  # as in HLR500
     name = re.sub(r"(?<!\d)(\d+)k(\d)(?!\d)", r"\1.\2k", name)
     for found in _FREQUENCY.finditer(name):
         digits = found["number"].replace(",", ".")
@@ -65,9 +67,9 @@ def find_thresholds(table: pd.DataFrame, headings: Mapping[str, str]) -> dict[st
             by_series[place.series][name] = place
     found = [places for places in by_series.values() if _is_a_series(table, places)]
     of_air = [places for places in found if not words.NOT_AIR_CONDUCTION.search(_series_of(places))]
+    of_air = [places for places in of_air if not _LATER.search(_series_of(places))] or of_air
     # Two series whose words for the ears are unknown are still the two ears.
     are_two_ears = len(of_air) == 2 and not any(place.ear for places in of_air for place in places.values())
-    are_two_ears = are_two_ears and not any(word in words.AFTER for word in _series_of(of_air[1]).split("_"))
     chosen = of_air if are_two_ears else sorted(of_air, key=len, reverse=True)[:1]
     entries = {}
     for places in found:
@@ -142,11 +144,11 @@ def _are_decibels(cells: pd.Series) -> bool:
 def _is_a_series(table: pd.DataFrame, places: Mapping[str, Place]) -> bool:
     """Audiometers step by 5 dB, which tells thresholds from a questionnaire's items where the headings cannot."""
     frequencies = {place.hz for place in places.values()}
+    has_ears = all(place.ear for place in places.values())
+    if has_ears and len(frequencies) > 1 and any(place.is_explicit for place in places.values()):
+        return True
     if len(frequencies) < _LEAST_FREQUENCIES:
         return False
-    has_ears = all(place.ear for place in places.values())
-    if has_ears and any(place.is_explicit for place in places.values()):
-        return True
     values = pd.concat([read_thresholds(table[name], Column(), no_response=0).values for name in places]).dropna()
     is_in_steps = values.nunique() > 2 and (values % 2.5 == 0).mean() > 0.9
     return is_in_steps or any(place.hz == 500 and place.is_explicit for place in places.values())

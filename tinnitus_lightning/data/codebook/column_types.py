@@ -50,7 +50,7 @@ def filled_cells(cells: pd.Series) -> pd.Series:
 def says_none(cells: pd.Series) -> pd.Series:
     """Which cells say "none" or "no" in words, as a control's does in a column about tinnitus."""
     distinct = [text for text in cells.unique() if isinstance(text, str) and not text[-1:].isdecimal()]
-    return cells.isin([text for text in distinct if plain(text) in words.NONE])
+    return cells.isin([text for text in distinct if plain(text) in words.NONE or words.NO_TINNITUS.search(plain(text))])
 
 
 def read_column(heading: str, cells: pd.Series, given: Column | None = None) -> Typed:

@@ -10,7 +10,7 @@ from tinnitus_lightning.data.codebook.entries import Column
 from tinnitus_lightning.io.tabular.headers import plain
 
 BIRTH_DATE = Column(role="identifier", type="date", note="a birth date, or as old")
-_LONG_NUMBER = re.compile(r"[+(]?\d[\d\s()/-]{3,}\d[A-Za-z]?|\d+(\.\d+){2,}|\d\.\d+[eE]\+\d+")
+_LONG_NUMBER = re.compile(r"[+(]?\d[\d\s()/-]{3,}\d([A-Za-z]|\.0)?|\d+(\.\d+){2,}|\d\.\d+[eE]\+\d+")
 _LEAST_DIGITS = 5  # of a record number or a postcode
 _MOST_CATEGORIES = 30
 _MOST_WORDS = 4  # of a category
@@ -47,7 +47,9 @@ def identifier_in(heading: str, cells: pd.Series, typed: Typed, subjects: pd.Ser
         return None
     if words.FREE_TEXT.search(name) or _has_sentences(answers):
         return _identifier("free text")
-    if (differs_for_most and not _are_a_few_plain_words(answers)) or answers.nunique() > _MOST_CATEGORIES:
+    # First names repeat, so that fewer than half may differ.
+    has_many_values = answers.nunique() > min(_MOST_CATEGORIES, max(2 * FEW_VALUES, len(answers) / 3))
+    if has_many_values or (differs_for_most and not _are_a_few_plain_words(answers)):
         return _identifier("text that differs by person")
     return None
 
@@ -79,7 +81,7 @@ def _are_long_numbers(answers: pd.Series, typed: Typed) -> bool:
     long = [
         text for text in distinct if _LONG_NUMBER.fullmatch(text) and sum(map(str.isdecimal, text)) >= _LEAST_DIGITS
     ]
-    unround = [text for text in long if not text.endswith("00")]
+    unround = [text for text in long if not text.removesuffix(".0").endswith("00")]
     return len(unround) > len(distinct) / 2
 
 

@@ -24,6 +24,7 @@ def any_word(words: str) -> re.Pattern[str]:
 
 # Columns whose numbers name things.
 NOMINAL = any_word("^(cohort|site|cent(re|er)|clinic|hospital|room|device|amplifier|batch|operator)$")
+NO_TINNITUS = any_word("^(no|kein|sin|无)_?(tinnitus|acúfenos?|耳鸣)$")
 GROUP = any_word("group|diagnosis|^class$|^tinnitus$|gruppe|diagnose|grupo|diagnóstico|分组|组别|诊断")
 SEX = any_word("^(sex|gender|geschlecht|sexo|性别)$")
 AGE = any_word("^age|^alter|^edad|年龄")
