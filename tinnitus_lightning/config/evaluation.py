@@ -43,7 +43,9 @@ def typed_groups(config: Config, given: list[str]) -> Config:
 
 def command_of(config: Config, typed: Config) -> Command:
     if (config["run"] is None) == ("analysis" not in config):
-        raise UserError("Give either run=RUN to score with a run, or analysis=audit, features, erds or compare.")
+        raise UserError(
+            "Give either run=RUN to score with a run, or analysis=audit, inspect, features, erds or compare."
+        )
     if "analysis" not in config:
         return Builder(config["trust"]).build(_scoring(config, typed), Command, "")
     builder = Builder()

@@ -105,6 +105,14 @@ def test_the_audiogram_before_treatment_is_found_in_tight_headings(tmp_path, hea
     assert list(found.rows["pta_left"]) == list(table[["L500", "L1000", "L2000", "L4000"]].mean(axis=1))
 
 
+def test_a_sheet_with_averages_alone_has_one_confound_of_hearing_too(tmp_path):
+    worse = 30 * (NUMBERS % 2)
+    table = people()[["subject", "label", "path"]].assign(PTA_left=NUMBERS + worse, PTA_right=NUMBERS[::-1] + worse)
+    cohort = cohort_of(tmp_path, table)
+    [found] = confounds(of_cohort(cohort), codebook=cohort.codebook)
+    assert {found.column, *found.other_columns} == {"pta_left", "pta_right"}
+
+
 def test_a_questionnaires_items_are_no_audiogram(tmp_path):
     items = {f"{side}{n}": np.random.default_rng(n).integers(0, 7, 24) for side in "RL" for n in range(1, 9)}
     assert (

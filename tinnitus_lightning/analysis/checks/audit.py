@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from tinnitus_lightning.analysis.checks.confounds import Confound, confounds
 from tinnitus_lightning.analysis.checks.findings import Finding as Finding
 from tinnitus_lightning.analysis.checks.summary import guesses_to_check
 from tinnitus_lightning.analysis.doubts import Doubt
-from tinnitus_lightning.data.codebook.audiogram import HEARING
 from tinnitus_lightning.data.codebook.entries import Codebook
 from tinnitus_lightning.data.identity import doubtful_identities
 from tinnitus_lightning.data.study import Cohort, Study
@@ -89,8 +89,7 @@ def confounds_in(study: Study, cleaning: Cleaning) -> list[Finding]:
             message += (
                 _LESSENED if is_narrow else " clean=harmonised gives all recordings one reference, band and gain."
             )
-        others = tuple(name for name in HEARING if name in table and name != column) if column in HEARING else ()
-        findings.append(Finding(kind, [], message, cause, column, others))
+        findings.append(Finding(kind, [], message, cause, column, confound.other_columns))
     return findings
 
 
@@ -130,7 +129,7 @@ def _in_each_clinic(table: pd.DataFrame, codebook: Codebook) -> Iterator[Confoun
     for name, rows in clinics.items():
         for confound in confounds(rows, len(clinics), codebook):
             where = f" That holds in the {name} clinic." if table["cohort"].nunique() > 1 else ""
-            yield Confound(confound.column, confound.message + where)
+            yield replace(confound, message=confound.message + where)
 
 
 def _alike_in_eeg(study: Study) -> Iterator[Finding]:

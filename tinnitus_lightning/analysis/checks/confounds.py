@@ -38,6 +38,7 @@ SIGNALS = {
 class Confound:
     column: str
     message: str
+    other_columns: tuple[str, ...] = ()  # of the same cause, as low and high frequencies are of hearing
 
 
 class _Test(NamedTuple):
@@ -62,13 +63,16 @@ def confounds(table: pd.DataFrame, n_tables: int = 1, codebook: Codebook | None 
     labellings = np.vstack([labels, shuffled]).astype(np.float32)
     tests = [test for _, values in subjects.items() for test in _tests_of(values, labellings, codebook)]
     tests = [test for test in tests if np.isfinite(test.p)]
+    hearing = [name for name in subjects if name in HEARING or codebook.role(name) == "audiogram"]
     found: dict[str, Confound] = {}
     for test in sorted(tests, key=lambda test: -test.strength):
         # Bonferroni's bound, which a small cohort cannot meet even when the table sets the classes wholly apart.
         limit = _LEVEL if test.strength == 1 and test.column not in SIGNALS else _LEVEL / len(tests) / n_tables
         if test.strength >= MIN_STRENGTH and test.p < limit:
-            cause = "hearing" if test.column in HEARING else test.column
-            found.setdefault(cause, Confound(test.column, _message(test, codebook)))
+            is_hearing = test.column in hearing
+            others = tuple(name for name in hearing if name != test.column) if is_hearing else ()
+            confound = Confound(test.column, _message(test, codebook), others)
+            found.setdefault("the audiogram" if is_hearing else test.column, confound)
     return list(found.values())
 
 
@@ -148,7 +152,8 @@ def _message(test: _Test, codebook: Codebook) -> str:
     )
     if by_the_condition:
         return f"{message} The condition itself could also cause such a difference, {by_the_condition}."
-    is_no_symptom = any(kind.search(test.column) for kind in (words.AGE, words.SEX, words.NOMINAL))
+    is_no_symptom = any(kind.search(test.column) for kind in (words.AGE, words.SEX, words.NOMINAL, words.ACQUIRED))
+    is_no_symptom |= test.column in codebook.columns and codebook.columns[test.column].type == "date"
     if codebook.role(test.column) == "covariate" and test.column in codebook.inferred and not is_no_symptom:
         entry = f"{codebook.heading(test.column)}: {{role: symptom}}"
         message += (

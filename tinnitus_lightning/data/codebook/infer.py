@@ -209,7 +209,7 @@ def _with_averages(
 ) -> Codebook:
     """A table's own averages belong to its audiogram, or hearing would be a confound twice."""
     changes = {}
-    for name in names if len(derived.columns) else []:
+    for name in names:
         if codebook.role(name) == "covariate" and codebook.columns[name].type == "number":
             is_alike = any(
                 values[name].corr(average, min_periods=10) > _LIKE_AN_AVERAGE

@@ -130,6 +130,8 @@ def guess_codes(measures: pd.DataFrame, unit: str | None, only_long: bool = Fals
 
     def is_code(value: float) -> bool:
         is_impossible = value < 0 <= low
+        if np.isnan(low):  # the other cells are words
+            return value in _LONG_CODES
         if value in _LONG_CODES:
             return (value > max(high, 0) or value < far_below or is_impossible) and abs(value) > -low
         if only_long or unit_named(unit or "") == "dB":  # thresholds of -1 and 99 dB both occur

@@ -26,6 +26,7 @@ def any_word(words: str) -> re.Pattern[str]:
 NOMINAL = any_word("^(cohort|site|cent(re|er)|clinic|hospital|room|device|amplifier|batch|operator)$")
 NO_TINNITUS = any_word("^(no|kein|sin|无)_?(tinnitus|acúfenos?|耳鸣)$")
 GROUP = any_word("group|diagnosis|^class$|^tinnitus$|gruppe|diagnose|grupo|diagnóstico|分组|组别|诊断")
+ACQUIRED = any_word("^acq_time")  # as BIDS names it
 SEX = any_word("^(sex|gender|geschlecht|sexo|性别)$")
 AGE = any_word("^age|^alter|^edad|年龄")
 OF_TINNITUS = any_word("|".join([*QUESTIONNAIRES, "pitch|loudness|laterality|tinnitus(?=_)|(?<=_)tinnitus|耳鸣(?=.)"]))
