@@ -26,6 +26,10 @@ def test_light_work_moves_to_the_free_cores_once_that_pays(cohort, tmp_path, mon
     assert metrics(tmp_path / "b")["permutation"] == in_turn and len(set(in_turn["aucs"])) > 2
 
 
+def is_alive(process):
+    return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+
 def test_workers_end_with_a_killed_command(cohort, tmp_path):
     settings = [name for name in TINY if name != "debug=fast"]
     process = start(*settings, f"data.root={cohort}", "trainer.jobs=2", f"hydra.run.dir={tmp_path}")
@@ -33,7 +37,7 @@ def test_workers_end_with_a_killed_command(cohort, tmp_path):
     workers = psutil.Process(process.pid).children()
     process.kill()
     finish(process, code=-9)
-    wait_until(lambda: not any(own.is_running() and own.status() != psutil.STATUS_ZOMBIE for own in workers))
+    wait_until(lambda: not any(map(is_alive, workers)))
     assert len(workers) >= 2 and not list(tmp_path.glob("*/predictions.csv"))
 
 
