@@ -1,4 +1,4 @@
-"""`make bench`: each tuned path against its plain form. Writes outputs/bench.json."""
+"""`make bench`: each tuned path against its plain form, and two ranks against one. Writes outputs/bench.json."""
 
 import logging
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import torch
 from pytorch_lightning import Trainer
 from torch.nn import functional as F
 
-from benchmarks import plain
+from benchmarks import plain, ranks
 from benchmarks.timing import hardware, interleaved, settings
 from tinnitus_lightning.data.simulate.cohorts import CAPS
 from tinnitus_lightning.data.windows import Layout
@@ -82,7 +82,7 @@ def features() -> Seconds:
 
 def main() -> None:
     logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
-    seconds = mecrl_steps() | features()
+    seconds = mecrl_steps() | features() | {"mecrl_small_two_ranks": ranks.fold_seconds("mecrl_small", rounds=3)}
     ratios = {key: slow / fast for key, (slow, fast) in seconds.items()}
     print(f"{'':28}{'other (s)':>11}{'tuned (s)':>11}{'ratio':>8}")
     for key, (slow, fast) in seconds.items():

@@ -17,6 +17,7 @@ import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.utilities import move_data_to_device
+from torch.nn.parallel import DistributedDataParallel
 from tqdm import tqdm
 
 from tinnitus_lightning import terminal
@@ -91,6 +92,9 @@ class Progress(Checkpoint):
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         # Lightning's own handler starts a broadcast wherever the signal finds a rank, which can hang them all.
         _restore_handler(signal.SIGTERM, self.on_sigterm)
+        wrapper = trainer.strategy.model
+        if isinstance(wrapper, DistributedDataParallel) and self.data.sharing is not Sharing.SEPARATE:
+            wrapper.broadcast_buffers = False  # not before every step, but before validating and saving
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         # Ranks that compute the same windows also use the same dropout, as a single device would.
