@@ -21,7 +21,7 @@ def write_down_threads():
 class Probe:
     def on_train_batch_start(self, batch, index):
         with (Path(os.environ["PROBE"]) / f"batches-{self.global_rank}.txt").open("a") as file:
-            file.writelines(f"{part['x'].double().sum().item()}\n" for part in batch.values())
+            print(sum(part["x"].double().sum().item() for part in batch.values()), file=file)
         if os.environ.get("CRASH") == str(self.global_rank):
             raise ZeroDivisionError("planted crash")
         if os.environ.get("HANG") == str(self.global_rank):

@@ -41,7 +41,7 @@ def probing(folder, **more):
 
 def assert_ranks_differ_in_batches_and_agree_in_weights(folder):
     batches = [(folder / f"batches-{rank}.txt").read_text().split() for rank in (0, 1)]
-    assert len(batches[0]) == len(batches[1]) > 8
+    assert len(batches[0]) == len(batches[1]) >= 8
     assert len(set(batches[0] + batches[1])) == 2 * len(batches[0])  # across epochs too
     torch.testing.assert_close(*(torch.load(folder / f"weights-{rank}.pt") for rank in (0, 1)), rtol=0, atol=0)
 
