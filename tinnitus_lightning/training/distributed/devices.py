@@ -154,6 +154,7 @@ class Devices:
         minutes = self.settings.timeout_minutes
         return DDPStrategy(
             find_unused_parameters=True,  # a phase trains only some of a method's parts
+            gradient_as_bucket_view=True,  # saves a copy of all gradients in every step
             process_group_backend=None if torch.distributed.is_nccl_available() else "gloo",  # Windows has no NCCL
             timeout=timedelta(minutes=minutes) if minutes else torch.distributed.constants.default_pg_timeout,
         )
