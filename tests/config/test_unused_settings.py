@@ -1,5 +1,6 @@
 import pytest
 
+from tests.helpers import train
 from tinnitus_lightning.config.mapping import configure
 from tinnitus_lightning.config.unused_settings import idle_settings
 
@@ -18,3 +19,9 @@ from tinnitus_lightning.config.unused_settings import idle_settings
 def test_a_setting_that_does_not_do_what_it_seems_to_is_named(settings, said):
     text = "".join(idle_settings(*configure("train", settings)))
     assert said in text and bool(text) == bool(said)
+
+
+@pytest.mark.slow
+def test_the_warning_reaches_the_report(cohort, tmp_path):
+    settings = ["model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2", "importance.enabled=false"]
+    assert "whatever select.top may say" in (train(tmp_path, *settings, "select.top=3") / "report.html").read_text()

@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -17,14 +17,16 @@ from tinnitus_lightning.training.distributed.leaving import ending_after_failure
 from tinnitus_lightning.training.distributed.processes import is_launched, is_leader, run_ranks
 
 
-def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> float | None:
-    """Train, and return the validation subjects' AUC for a sweep to maximise."""
+def launch(
+    config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False, warnings: Sequence[str] = ()
+) -> float | None:
+    """Train, and return the validation subjects' AUC for a sweep to maximise. `warnings` are about the settings."""
     leader = is_leader()
     as_rank = _as_rank(in_sweep=sweep is not None) if is_launched() else nullcontext()
     with as_rank, _saying_how_to_resume(folder), stopping_on_full_disk():
         claim = folder.claimed(config, resuming) if leader else nullcontext()
         with claim, _on_free_gpus(config, in_sweep=sweep is not None) as placed:
-            _train(placed, folder, sweep, resuming)
+            _train(placed, folder, sweep, resuming, list(warnings))
     if not leader:
         return None
     mark_finished(folder)
@@ -32,16 +34,16 @@ def launch(config: Config, folder: RunFolder, sweep: str | None = None, resuming
     return training.validation_auc if training else None
 
 
-def _train(config: Config, folder: RunFolder, sweep: str | None, resuming: bool) -> None:
+def _train(config: Config, folder: RunFolder, sweep: str | None, resuming: bool, warnings: list[str]) -> None:
     devices, nodes = _count_devices(config["trainer"]), config["trainer"]["num_nodes"]
     if (devices > 1 or nodes != 1) and not is_launched():
-        job = {"config": config, "folder": str(folder.path), "sweep": sweep, "resuming": resuming}
+        job = {"config": config, "folder": str(folder.path), "sweep": sweep, "resuming": resuming, "warnings": warnings}
         run_ranks("tinnitus_lightning.commands.worker", job, devices, nodes)
         return
     with importing():
         from tinnitus_lightning.commands.train import train
 
-    train(config, folder, sweep, resuming)
+    train(config, folder, sweep, resuming, warnings)
 
 
 @contextmanager

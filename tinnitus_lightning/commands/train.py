@@ -1,6 +1,7 @@
 """`train.py`: train each fold, and report on the held-out subjects."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cache import Cache
 from tinnitus_lightning.errors import UserError, counted, stopping_on_full_disk
 from tinnitus_lightning.io.tabular.tables import read_written, write_table
+from tinnitus_lightning.methods.collaborators import wording_of
 from tinnitus_lightning.report.manuscript import Recipe
 from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.manifest import Manifest
@@ -48,11 +50,15 @@ from tinnitus_lightning.training.refitting import strata_of
 log = logging.getLogger(__name__)
 
 
-def train(config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False) -> None:
-    """Train as one rank, in a folder that `launch` has claimed."""
+def train(
+    config: Config, folder: RunFolder, sweep: str | None = None, resuming: bool = False, warnings: Sequence[str] = ()
+) -> None:
+    """Train as one rank, in a folder that `launch` has claimed. `warnings` are logged for the report."""
     plan, model = read_plan(config)
     command = Train(plan=plan, model=model, config=config, sweep=sweep, resuming=resuming)
     with stopping_on_full_disk(), collecting(show=is_leader()) as notes:
+        for message in warnings:
+            log.warning(message)
         command.execute(folder, notes)
 
 
@@ -169,7 +175,9 @@ class Train(Command):
             study=prepared.study,
             cache=Cache(plan.data.cache),
             fold_tables={Path(name).stem: fold_tables(jobs, name) for name in sorted(names)},
-            recipe=Recipe(out.config(), out.versions(), self.model.build(prepared.study.windows.layout).in_words()),
+            recipe=Recipe(
+                out.config(), out.versions(), wording_of(self.model.build(prepared.study.windows.layout)).model
+            ),
             pools_windows=self.model.kind.pools_windows,
             permutation=permutation,
             training=Training(_validation_auc(fold_predictions(jobs, "val")), hardware),

@@ -12,7 +12,7 @@ def _train(job: dict[str, Any]) -> None:
     with importing():
         from tinnitus_lightning.commands.train import train
 
-    train(job["config"], RunFolder(Path(job["folder"])), job["sweep"], job["resuming"])
+    train(job["config"], RunFolder(Path(job["folder"])), job["sweep"], job["resuming"], job.get("warnings", ()))
 
 
 def main() -> None:

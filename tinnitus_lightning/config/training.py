@@ -9,8 +9,6 @@ from tinnitus_lightning.config.unused_settings import idle_settings
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.runs.folder import RunFolder, differing, is_within
 from tinnitus_lightning.settings import Config, flatten
-from tinnitus_lightning.terminal import collecting
-from tinnitus_lightning.training.distributed.processes import is_leader
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +26,7 @@ def train(config: Config, given: list[str], out: RunFolder, sweep: str | None = 
     if config.get("pool") is not None:
         _pool(config, given, out)
         return out, None
-    with collecting(show=is_leader()):
-        for message in idle_settings(config, given):
-            log.warning(message)
-    return out, launch(config, out, sweep)
+    return out, launch(config, out, sweep, warnings=list(idle_settings(config, given)))
 
 
 def _resumed(saved: Config, config: Config, given: list[str]) -> Config:
