@@ -163,7 +163,7 @@ class Inspect(Command):
         source = self._source()
         cohort = source.cohort(labelled=False)
         files = [
-            _File(row["recording"], row["subject"], row["path"], source._with_selection(source.reading(row)))
+            _File(row["recording"], row["subject"], row["path"], source.reading_with_selection(row))
             for _, row in cohort.rows.iterrows()
         ]
         if not files:

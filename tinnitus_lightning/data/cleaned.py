@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from tinnitus_lightning.data.prepare import _read, _usable
+from tinnitus_lightning.data.prepare import read_eeg, usable_spans
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.eeg.blocks import events_in, select
 from tinnitus_lightning.io.eeg.channels import channel_info
@@ -109,9 +109,9 @@ def clean_recording(path: Path, reading: Reading, cleaning: Cleaning, sfreq: flo
     try:
         recording = open_recording(path, reading)
         selection = select(recording, reading)
-        dropouts = _usable(recording, selection.spans, reading.drop_dead)
+        dropouts = usable_spans(recording, selection.spans, reading.drop_dead)
         watch = ClippingWatch(recording.read)
-        before = _read(recording, watch, dropouts.spans, sfreq)
+        before = read_eeg(recording, watch, dropouts.spans, sfreq)
         events = events_in(recording, reading)
     except UserError as error:
         raise error.about(path) from error

@@ -175,7 +175,7 @@ def _compute(recording: Recording, reading: Reading, recipe: Recipe) -> tuple[di
     """The arrays of an entry by their files' names, and its facts."""
     sfreq = recipe.sfreq or recording.sfreq
     selection = select(recording, reading)
-    dropouts = _usable(recording, selection.spans, reading.drop_dead)
+    dropouts = usable_spans(recording, selection.spans, reading.drop_dead)
     spans = dropouts.spans
     notes = recording.stream.notes  # reading the samples may add to this list
     notes += selection.notes
@@ -184,7 +184,7 @@ def _compute(recording: Recording, reading: Reading, recipe: Recipe) -> tuple[di
         notes.append(f"{held} held one value for seconds, and were kept")
 
     watch = ClippingWatch(recording.read)
-    eeg = _read(recording, watch, spans, sfreq)
+    eeg = read_eeg(recording, watch, spans, sfreq)
     quality = quality_of(eeg, watch.clipped())
     is_part = bool(reading.during or reading.crop)
     arrays = {"landmarks.npy": _landmarks_of_whole(recording, reading, sfreq) if is_part else landmarks(eeg)}
@@ -227,7 +227,8 @@ def _compute(recording: Recording, reading: Reading, recipe: Recipe) -> tuple[di
     return arrays, _with_markers(facts, recording, reading, recipe)
 
 
-def _read(recording: Recording, read: Callable[[int, int], np.ndarray], spans: list[Span], sfreq: float) -> Eeg:
+def read_eeg(recording: Recording, read: Callable[[int, int], np.ndarray], spans: list[Span], sfreq: float) -> Eeg:
+    """Read these spans of the recording with `read`, and resample them to `sfreq`."""
     pieces = [resample(read, span, recording.sfreq, sfreq) for span in spans]
     return Eeg(pieces, [start / recording.sfreq for start, _ in spans], sfreq, recording.channels)
 
@@ -239,11 +240,11 @@ def _landmarks_of_whole(recording: Recording, reading: Reading, sfreq: float) ->
         # A faulty sample outside the part that is used is no reason to refuse the file.
         return np.nan_to_num(recording.read_unchecked(start, stop), posinf=0, neginf=0)
 
-    spans = _usable(recording, recording.spans(), reading.drop_dead).spans
-    return landmarks(_read(recording, read, spans, sfreq))
+    spans = usable_spans(recording, recording.spans(), reading.drop_dead).spans
+    return landmarks(read_eeg(recording, read, spans, sfreq))
 
 
-def _usable(recording: Recording, spans: list[Span], drop_dead: bool) -> Dropouts:
+def usable_spans(recording: Recording, spans: list[Span], drop_dead: bool) -> Dropouts:
     """The spans without dead stretches, and without pieces that are too short to filter."""
     spans = _long_enough(spans, recording.sfreq)
     if not drop_dead:

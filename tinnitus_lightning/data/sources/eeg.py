@@ -87,7 +87,7 @@ class EegSource(Source):
 
     def entries(self, cohort: Cohort, recipe: Recipe) -> tuple[pd.DataFrame, list[Entry]]:
         """Prepare the recordings. Returns what was read; the rest joins the cohort's problems."""
-        files = [(row["path"], self._with_selection(self.reading(row))) for _, row in cohort.rows.iterrows()]
+        files = [(row["path"], self.reading_with_selection(row)) for _, row in cohort.rows.iterrows()]
         results = prepare(files, recipe, Cache(self.cache), self.jobs)
         cohort.problems += _failures(cohort.rows, results)
         entries = [result for result in results if isinstance(result, Entry)]
@@ -100,8 +100,9 @@ class EegSource(Source):
         kept = [name for name in ("subject", "recording", "label", "cohort", "visit", "followup") if name in rows]
         return pd.concat([rows[kept], facts], axis=1), entries
 
-    def _with_selection(self, reading: Reading) -> Reading:
-        """A pool's `during` and `crop` hold for each member that has none of its own."""
+    def reading_with_selection(self, row: pd.Series) -> Reading:
+        """How to read this row's file. A pool's `during` and `crop` hold for each member that has none of its own."""
+        reading = self.reading(row)
         return reading.model_copy(update={"during": reading.during or self.during, "crop": reading.crop or self.crop})
 
     def _log_notes(self, recordings: pd.DataFrame, entries: list[Entry]) -> None:
