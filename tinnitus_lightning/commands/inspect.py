@@ -2,14 +2,12 @@
 
 import logging
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import joblib
 import mne
 import numpy as np
-from joblib.externals.loky import ProcessPoolExecutor
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from tinnitus_lightning.analysis import doubts
@@ -17,11 +15,11 @@ from tinnitus_lightning.analysis.checks import attention
 from tinnitus_lightning.analysis.checks.attention import Concern, Spectrum
 from tinnitus_lightning.commands.base import Command
 from tinnitus_lightning.data.cleaned import CleanedRecording, clean_recording
-from tinnitus_lightning.data.prepare import THREAD_VARIABLES
 from tinnitus_lightning.data.sources.eeg import EegSource
 from tinnitus_lightning.data.study import Cohort, Source, Windowing
+from tinnitus_lightning.data.workers import results_of
 from tinnitus_lightning.errors import UserError, counted, listed
-from tinnitus_lightning.imports import load
+from tinnitus_lightning.io.crashes import crashed_reader
 from tinnitus_lightning.io.eeg.recordings import Reading
 from tinnitus_lightning.io.tabular.tables import write_table
 from tinnitus_lightning.report import inspect as pages
@@ -98,8 +96,7 @@ class _Inspector(Settings):
         try:
             page, overview = self.page_and_overview(file)
         except UserError as error:
-            reason = str(error).replace(str(file.path), file.path.name).rstrip(".")
-            return Overview(file.recording, file.subject, [Concern(2 * attention.UNUSABLE, reason)])
+            return _unreadable(file, error)
         replace(page, back=Link("All recordings", "../report.html")).write(out / name)
         return replace(overview, page=name)
 
@@ -172,10 +169,10 @@ class Inspect(Command):
 
     def _write_pages(self, inspector: _Inspector, files: list[_File], out: RunFolder) -> list[Overview]:
         (out / _PAGES).mkdir(exist_ok=True)
-        names = [_page_name(number, file) for number, file in enumerate(files, start=1)]
+        tasks = [(file, out.path, _page_name(number, file)) for number, file in enumerate(files, start=1)]
         is_slow = len(files) >= _PARALLEL_FROM or self.cleaning.ica or bool(self.cleaning.asr)
         workers = min(self._source().jobs or (joblib.cpu_count() if is_slow else 1), len(files))
-        overviews = list(reported("Inspecting", _each(inspector, files, out.path, names, workers), len(files)))
+        overviews = list(reported("Inspecting", results_of(inspector.write_page, tasks, workers, _crashed), len(files)))
         if not any(one.page for one in overviews):
             raise UserError(*(one.reasons[0] for one in overviews[:_LOGGED]))
         return overviews
@@ -197,14 +194,13 @@ class Inspect(Command):
         )
 
 
-def _each(inspector: _Inspector, files: list[_File], out: Path, names: list[str], workers: int) -> Iterator[Overview]:
-    folders = [out] * len(files)
-    if workers == 1:
-        yield from map(inspector.write_page, files, folders, names)
-        return
-    one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
-    with ProcessPoolExecutor(workers, initializer=load, initargs=[__name__], env=one_thread, timeout=10) as pool:
-        yield from pool.map(inspector.write_page, files, folders, names)
+def _unreadable(file: _File, error: UserError) -> Overview:
+    reason = str(error).replace(str(file.path), file.path.name).rstrip(".")
+    return Overview(file.recording, file.subject, [Concern(2 * attention.UNUSABLE, reason)])
+
+
+def _crashed(file: _File, out: Path, name: str) -> Overview:
+    return _unreadable(file, crashed_reader(file.path))
 
 
 def _page_name(number: int, file: _File) -> str:

@@ -2,20 +2,20 @@
 
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import joblib
 import numpy as np
-from joblib.externals.loky import ProcessPoolExecutor
 
 from tinnitus_lightning.data.cache import Cache, key_of
 from tinnitus_lightning.data.facts import Facts
+from tinnitus_lightning.data.workers import THREAD_VARIABLES as THREAD_VARIABLES
+from tinnitus_lightning.data.workers import results_of
 from tinnitus_lightning.errors import Stopped, UserError, listed, stopping_on_full_disk
-from tinnitus_lightning.imports import load
 from tinnitus_lightning.io.atomic import creating_folder, write_json
+from tinnitus_lightning.io.crashes import crashed_reader
 from tinnitus_lightning.io.eeg import bids
 from tinnitus_lightning.io.eeg.blocks import conditions_in, events_in, select
 from tinnitus_lightning.io.eeg.dropped import marked_bad
@@ -31,7 +31,6 @@ from tinnitus_lightning.terminal import progress, reported
 
 log = logging.getLogger(__name__)
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SHORTEST_SECONDS = 0.1
 _PARALLEL_FROM_BYTES = 16 * 2**20  # below this, starting workers costs more than it saves
 
@@ -96,7 +95,7 @@ def prepare(
         is_slow = size > _PARALLEL_FROM_BYTES or recipe.cleaning.ica or bool(recipe.cleaning.asr)
         workers = min(jobs or (joblib.cpu_count() if is_slow else 1), len(pending))
         tasks = [(folder, *file, recipe) for folder, file in pending.items()]
-        results = reported("Preparing", _run(_fill, tasks, workers), len(tasks))
+        results = reported("Preparing", results_of(_fill, tasks, workers, _crashed), len(tasks))
         failures = {folder: error for folder, error in zip(pending, results, strict=True) if error}
 
     entries: list[Entry | UserError] = []
@@ -148,14 +147,8 @@ def _is_whole(folder: Path) -> bool:
     return False
 
 
-def _run(work: Callable[..., UserError | None], tasks: list[Any], workers: int) -> Iterator[UserError | None]:
-    if workers == 1:
-        yield from (work(*task) for task in tasks)
-        return
-    one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
-    # The timeout ends idle workers whose parent was killed.
-    with ProcessPoolExecutor(workers, initializer=load, initargs=[__name__], env=one_thread, timeout=10) as pool:
-        yield from pool.map(work, *zip(*tasks, strict=True))
+def _crashed(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserError:
+    return crashed_reader(path)
 
 
 def _fill(folder: Path, path: Path, reading: Reading, recipe: Recipe) -> UserError | None:

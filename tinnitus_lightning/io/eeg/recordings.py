@@ -18,6 +18,7 @@ from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, Positive
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.crashes import naming_on_crash
 from tinnitus_lightning.io.eeg import bids
 from tinnitus_lightning.io.eeg.arrays import ARRAY_SUFFIXES, open_array
 from tinnitus_lightning.io.eeg.channels import Cap, named_reference, natural_key, renamed, scalp_channels
@@ -40,6 +41,7 @@ _IRRELEVANT = re.compile(
 # Python quotes the text that it cannot convert. In a damaged header, that may be the patient's name.
 _QUOTED_CONTENT = re.compile(r"(?:(?<=to float)|(?<=with base 10)): .*|(?<=time data) '.*?'")
 _SAME_EVENT_SAMPLES = range(-2, 3)
+_LOWEST_HZ, _HIGHEST_HZ = 8, 200_000
 
 
 def _two_values(value: object) -> object:
@@ -164,6 +166,7 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         else:
             raise UserError(f"this is not a known format. Those are {listed(SUFFIXES, 20)}.")
         limits.enforce(path, len(stream.names) * stream.n_times, limits.STREAMED_SAMPLES, "samples")
+        _check_rate(stream.sfreq)
         bids.apply_sidecars(path, stream, reading.rename, reading.cap)
         if reading.skip_opening:
             opening = stream.read(0, min(stream.n_times, int(60 * stream.sfreq)))
@@ -183,6 +186,15 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         stream.notes.append("data.scale is not applied, as the file's own unit already gives that factor")
     picks.sort(key=lambda i: natural_key(named[i]))
     return Recording(path, stream, picks, [named[i] for i in picks], scale)
+
+
+def _check_rate(sfreq: float) -> None:
+    """Refuse a rate that no amplifier has. Resampling from it could take all the memory."""
+    if not _LOWEST_HZ <= sfreq <= _HIGHEST_HZ:
+        raise UserError(
+            f"its sampling rate is {sfreq:g} Hz, which no EEG has. Check data.sfreq and the unit of its times. "
+            "If its header is damaged, copy or export it again."
+        )
 
 
 def files_of(path: Path) -> list[Path]:
@@ -213,6 +225,7 @@ def _blaming(path: Path, notes: list[str]) -> Iterator[None]:
     """Add the readers' warnings to `notes`, and turn what they raise on a damaged file into an error that names it."""
     try:
         with (
+            naming_on_crash(path),
             warnings.catch_warnings(record=True) as caught,
             mne.use_log_level("WARNING"),
             _without_mne_log(),

@@ -13,11 +13,13 @@ from defusedxml import ElementTree
 
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io import limits
+from tinnitus_lightning.io.isolated import ask
+from tinnitus_lightning.io.reader_process import spss_columns, workbook_sheets
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".sav")
 Merge = tuple[tuple[int, int], tuple[int, int]]  # the first and the last cell's row and column, from 0
 
-_XLSX_COLUMNS = 16_384  # the format's own limit
+_XLSX_COLUMNS, _XLSX_ROWS = 16_384, 1_048_576  # the format's own limits
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -87,6 +89,8 @@ def _xlsx_layout(path: Path, content: IO[bytes]) -> tuple[list[Merge], list[int]
             in_row, total = cells if number else in_row + cells, total + cells
             limits.enforce(path, in_row, _XLSX_COLUMNS, "cells in one row")
         limits.enforce(path, total, limits.TABLE_CELLS, "cells")
+        for number in re.findall(rb"<(?:\w+:)?row\s(?:[^>]*\s)?r=[\"']([\d.eE+]{5,})", text):
+            limits.enforce(path, float(number), _XLSX_ROWS, "rows")  # openpyxl would make all the rows before it
         for area in re.findall(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)", text):
             left, top, right, bottom = range_boundaries(area.decode())
             merges.append(((top - 1, left - 1), (bottom - 1, right - 1)))
@@ -128,29 +132,16 @@ def _ods_layout(path: Path, content: IO[bytes]) -> tuple[dict[str, list[Merge]],
 
 
 def _by_calamine(path: Path, merges: dict[str, list[Merge]], hidden_rows: dict[str, list[int]]) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
     sheets = []
-    with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    for about in book.sheets_metadata:
-        if about.typ == SheetTypeEnum.WorkSheet:
-            sheet = book.get_sheet_by_name(about.name)
-            merged = sheet.merged_cell_ranges or merges.get(about.name, [])
-            rows = _as_rows(path, sheet.to_python(skip_empty_area=False), merged)
-            hidden = frozenset(hidden_rows.get(about.name, ()))
-            sheets.append(Sheet(about.name, rows, about.visible != SheetVisibleEnum.Visible, hidden))
+    for name, cells, merged, is_hidden in ask(workbook_sheets, path):
+        rows = _as_rows(path, cells, merged or merges.get(name, []))
+        sheets.append(Sheet(name, rows, is_hidden, frozenset(hidden_rows.get(name, ()))))
     return sheets
 
 
 def _spss(path: Path) -> Sheet:
     """With each value's label in its place, so that a class coded 2 keeps its meaning."""
-    import pyreadstat
-
-    _, about = pyreadstat.read_sav(str(path), metadataonly=True)
-    most = limits.TABLE_CELLS // max(about.number_columns or 1, 1) + 1
-    columns, about = pyreadstat.read_sav(str(path), output_format="dict", row_limit=most)
-    labels = about.variable_value_labels
+    columns, labels = ask(spss_columns, path, limits.TABLE_CELLS)
     values = [_with_labels(column, labels.get(name, {})) for name, column in columns.items()]
     return Sheet("", _as_rows(path, [list(columns), *zip(*values, strict=True)], []))
 

@@ -19,6 +19,7 @@ import pandas as pd
 from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io import limits
 from tinnitus_lightning.io.atomic import write_text
+from tinnitus_lightning.io.crashes import naming_on_crash
 from tinnitus_lightning.io.tabular.headers import Row, probably_meant, split_footer, whole_header
 from tinnitus_lightning.io.tabular.headers import plain as plain
 from tinnitus_lightning.io.tabular.sheets import WORKBOOK_SUFFIXES, read_sheets
@@ -269,7 +270,9 @@ def _readings(path: Path, encoding: str | None) -> list[_Reading]:
     if not path.is_file():
         raise UserError(f"The table {path} does not exist.")
     limits.enforce(path, path.stat().st_size, limits.TABLE_BYTES, "bytes")
-    if (sheets := read_sheets(path)) is not None:
+    with naming_on_crash(path):
+        sheets = read_sheets(path)
+    if sheets is not None:
         return [_Reading(partial(_tidy, path, one.rows), "", one.name, one.hidden, one.hidden_rows) for one in sheets]
     text = read_text(path, encoding)
     if re.match(r"\s*<(\?xml|!doctype|html|table|meta)", text, re.IGNORECASE):
