@@ -6,6 +6,9 @@ import numpy as np
 
 from tests.helpers import SITES
 
+TIMES = np.arange(256) * 0.05
+WAVE = np.exp(-0.5 * ((TIMES - 6) / 0.3) ** 2)  # one microvolt at 6 ms
+
 
 def write_edf(path, signals, names=SITES, units="uV", starts=None, notes=(), kind="EDF+D", seconds=None):
     """Records of a second, so each signal's length gives its rate. `starts` are their times by the clock, and
@@ -91,3 +94,45 @@ def write_gdf(path, signals, seconds, events, event_rate=1000, mode=3):
     table += b"".join(values.astype(kind).tobytes() for values, kind in columns)
     path.write_bytes(fixed + variable + records.tobytes() + table)
     return path
+
+
+def smartep(people=("A", "A"), mark=",", ears=("L", "R")):
+    settings = {
+        "Identifier:": people,
+        "Ear:": ears,
+        "Intensity:": ["80", "70"],
+        "Smp. Period:": ["50.00", "100.00"],
+        "Zero Position:": ["20", "10"],
+    }
+    rows = [[name, first, *[""] * 5, second, *[""] * 6] for name, (first, second) in settings.items()]
+    rows.append(
+        ["Data Pnt:", *["Average:", "Average(uV):", "Buffer1:", "Buffer1(uV):", "Buffer2:", "Buffer2(uV):"] * 2]
+    )
+    for point, values in enumerate(zip(np.roll(WAVE, 20), 2 * np.roll(WAVE, -50), strict=True), start=1):
+        rows.append([str(point), *(cell for value in values for cell in ["7", f"{value + 1e-4:.4f}", *"1234"])])
+    return "\r\n".join(mark.join(row) for row in rows)
+
+
+def tdt(records=2, delay=0, values=WAVE):
+    blocks = [f"ABR Group Header ===\n Records: {records}\n Subject ID: M1\n---"]
+    for level in (90, 80):
+        blocks.append(f"Record Number: 0\nAqu. Duration: 12.8 ms\nOnset Delay: {delay} ms\nNo. Points: 256")
+        blocks.append(f"Variables:\n Frequency = 8000 Hz\n Level = {level} dB\n Atten-A = 3 dB")
+        blocks += [f"{value * 1e-6:e}" for value in values]
+    return "\n".join(blocks)
+
+
+def tdt_table():
+    header = "Freq(Hz),Level(dB),Samp. Per.,No. Samps.,O.S. Time,Data(uv)...," + ",".join(map(str, range(256)))
+    return f"{header}\n4000,70,50,256,0.5,,{','.join(map(str, WAVE.round(4)))},"
+
+
+def epl():
+    header = ":RUN-1\tLEVEL SWEEP\r:SW EAR: L\tSW FREQ: 5.66\tSAMPLE (µsec): 50\r:LEVELS:70;80;\r:DATA\r"
+    return header + "\r\n".join(f"{value:.4f}\t{value:.4f}" for value in [*WAVE, *5 * WAVE])
+
+
+def epl_3():
+    header = "[FAST ABR]\nLevels=80;\nResponse.Fs (Hz)=20000\nResponse.Window (ms)=12.8\nFrequency (kHz)=8\n"
+    rows = (f"{time:.2f}\t{value:.4f}" for time, value in zip(TIMES, WAVE, strict=True))
+    return "\n".join([f"{header}[DATA]", "Time (ms)\tNeural_80", *rows])

@@ -2,12 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.formats import TIMES, WAVE, smartep, tdt
 from tinnitus_lightning.errors import UserError
 from tinnitus_lightning.io.evoked.exports import read_traces
 from tinnitus_lightning.io.evoked.traces import parse_ear
-
-TIMES = np.arange(256) * 0.05
-WAVE = np.exp(-0.5 * ((TIMES - 6) / 0.3) ** 2)  # one microvolt at 6 ms
 
 
 def read(path, content=None, sfreq=None, **columns):
@@ -19,32 +17,6 @@ def read(path, content=None, sfreq=None, **columns):
 def peak(trace):
     at = trace.amplitude.argmax()
     return pytest.approx((trace.start_ms + at * trace.step_ms, trace.amplitude[at] * trace.microvolts), abs=1e-3)
-
-
-def smartep(people=("A", "A"), mark=",", ears=("L", "R")):
-    settings = {
-        "Identifier:": people,
-        "Ear:": ears,
-        "Intensity:": ["80", "70"],
-        "Smp. Period:": ["50.00", "100.00"],
-        "Zero Position:": ["20", "10"],
-    }
-    rows = [[name, first, *[""] * 5, second, *[""] * 6] for name, (first, second) in settings.items()]
-    rows.append(
-        ["Data Pnt:", *["Average:", "Average(uV):", "Buffer1:", "Buffer1(uV):", "Buffer2:", "Buffer2(uV):"] * 2]
-    )
-    for point, values in enumerate(zip(np.roll(WAVE, 20), 2 * np.roll(WAVE, -50), strict=True), start=1):
-        rows.append([str(point), *(cell for value in values for cell in ["7", f"{value + 1e-4:.4f}", *"1234"])])
-    return "\r\n".join(mark.join(row) for row in rows)
-
-
-def tdt(records=2, delay=0, values=WAVE):
-    blocks = [f"ABR Group Header ===\n Records: {records}\n Subject ID: M1\n---"]
-    for level in (90, 80):
-        blocks.append(f"Record Number: 0\nAqu. Duration: 12.8 ms\nOnset Delay: {delay} ms\nNo. Points: 256")
-        blocks.append(f"Variables:\n Frequency = 8000 Hz\n Level = {level} dB\n Atten-A = 3 dB")
-        blocks += [f"{value * 1e-6:e}" for value in values]
-    return "\n".join(blocks)
 
 
 @pytest.mark.parametrize(("mark", "encoding"), [(",", "utf-8"), ("\t", "utf-16"), (";", "utf-8-sig")])

@@ -52,6 +52,8 @@ def read_traces(path: Path, columns: Mapping[str, str], encoding: str | None, sf
         return [_as_trace(record) for record in filled]
     except UserError as error:
         raise error.about(path) from None
+    except (ArithmeticError, ValueError, csv.Error) as error:  # such as a rate of 0, or a count that is NaN
+        raise UserError(f"{path} is damaged: a setting or a line in it is impossible. Export it again.") from error
 
 
 def is_export(path: Path) -> bool:
@@ -85,8 +87,9 @@ def _warn_of_unread_ears(path: Path, records: list[_Record]) -> None:
 
 
 def _as_trace(record: _Record) -> Trace:
-    times = record.start_ms + np.arange(len(record.samples)) * record.step_ms
-    trace = make_trace(times.round(9), record.samples, milliseconds=1.0, microvolts=record.microvolts)
+    with np.errstate(all="ignore"):  # make_trace refuses times that are not finite
+        times = (record.start_ms + np.arange(len(record.samples)) * record.step_ms).round(9)
+    trace = make_trace(times, record.samples, milliseconds=1.0, microvolts=record.microvolts)
     facts = {name: _tidy(name, value) for name, value in record.facts.items() if value}
     return replace(trace, facts={name: value for name, value in facts.items() if value})
 

@@ -20,6 +20,7 @@ EARS = ("left", "right")
 _EAR_NUMBERS = {"0": "left", "0.0": "left", "1": "right", "1.0": "right"}
 _TIME_HEADER = re.compile(r"(?:t_?|time_?|ms_?)?(-?\d+(?:[.,]\d+)?(?:e_\d+)?)[_ ]?(?:ms)?")
 _MIN_POINTS = 16
+_LARGEST_NUMBER = 1e15
 _LONGEST_STEP_MS = 0.5
 _LATEST_START_MS = 5
 _MILLISECONDS = {"ms": 1.0, "msec": 1.0, "s": 1e3, "sec": 1e3, "seconds": 1e3, "us": 1e-3, "μs": 1e-3, "usec": 1e-3}
@@ -152,6 +153,9 @@ def make_trace(
     gaps = ~np.isfinite(times + amplitude)
     if gaps.any():
         raise UserError(f"sample {gaps.argmax() + 1} is empty, NaN or not a number.")
+    is_huge = np.maximum(np.abs(times), np.abs(amplitude)) > _LARGEST_NUMBER
+    if is_huge.any():
+        raise UserError(f"sample {is_huge.argmax() + 1} is too large for any unit. Export the trace again.")
     if len(times) > 1:
         times = _in_milliseconds(times, milliseconds, sfreq)
     after = times >= 0
