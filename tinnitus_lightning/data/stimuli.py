@@ -1,9 +1,11 @@
 """ABR levels and frequencies, as tables, exports and settings spell them."""
 
+import math
 import re
 
 import pandas as pd
 
+from tinnitus_lightning.io.tabular.headers import with_minus_spelt
 from tinnitus_lightning.io.tabular.tables import as_numbers, plain
 
 
@@ -19,12 +21,16 @@ def are_among(column: pd.Series, values: list[str]) -> pd.Series:
 
 
 def is_same(first: str, second: str) -> bool:
-    return plain(first) == plain(second) or number_in(first) == number_in(second)
+    """Whether two texts name one level, frequency or channel."""
+    numbers = [number_in(first), number_in(second)]
+    if not any(map(math.isnan, numbers)):
+        return numbers[0] == numbers[1]
+    return plain(with_minus_spelt(first)) == plain(with_minus_spelt(second))
 
 
 def number_in(text: str) -> float:
     """Of a level, or of a frequency in Hz. NaN for other text."""
-    value = as_numbers(pd.Series([re.sub(r"(?i)\s*(db.*|k?hz)$", "", text)]))[0]
+    value = as_numbers(pd.Series([re.sub(r"(?i)\s*(db.*|k?hz)$", "", text.replace("\u2013", "-"))]))[0]
     return float(value) * (1000 if text.casefold().endswith("khz") else 1)
 
 

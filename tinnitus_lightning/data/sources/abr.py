@@ -31,6 +31,7 @@ from tinnitus_lightning.data.study import CellNotes, Cohort, Source, Study, Wind
 from tinnitus_lightning.data.traces import windows_of
 from tinnitus_lightning.data.windows import Layout
 from tinnitus_lightning.errors import Problems, UserError, listed
+from tinnitus_lightning.io.ears import names_both_ears
 from tinnitus_lightning.io.evoked.exports import FACTS, is_export, read_traces
 from tinnitus_lightning.io.evoked.traces import EARS, Trace, is_table_of_times, parse_ear, time_columns, trace_of_row
 from tinnitus_lightning.io.tabular.tables import TABLE_SUFFIXES, Table, TableFile, is_blank, is_missing, plain
@@ -247,8 +248,11 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
     are_tones = [number_in(str(text)) >= _LOWEST_HZ for text in frequencies]
     if are_tones[0] and any(are_tones[1:]):
         given["frequency"] = row["frequency"]
+    has_several_ears = bool(ear) and _has_several_ears(row["recording"], traces)
     rows = []
     for number, trace in enumerate(traces, start=1):
+        if has_several_ears and "ear" not in trace.facts:  # it is of both ears at once
+            continue
         if all(is_same(value, trace.facts.get(name, value)) for name, value in given.items() if value):
             facts = {level if name == "level" else name: value for name, value in trace.facts.items()}
             recording = f"{row['recording']} #{number}" if len(traces) > 1 else row["recording"]
@@ -260,6 +264,22 @@ def _rows_of(row: pd.Series, traces: list[Trace], level: str) -> list[pd.Series]
             "Correct the row's ear, level and frequency, or leave them empty."
         )
     return rows
+
+
+def _has_several_ears(recording: str, traces: list[Trace]) -> bool:
+    """Whether a file's traces differ in their ear. If they may, and an ear is unknown, a row cannot choose by it."""
+    known = {trace.facts["ear"] for trace in traces if "ear" in trace.facts}
+    unread = {trace.unread_ear for trace in traces if "ear" not in trace.facts}
+    if not known:  # then a trace that says nothing of an ear is no sign of a second one
+        unread -= {""}
+    if len(known) + len(unread) < 2:
+        return False
+    if not all(map(names_both_ears, unread)):
+        raise UserError(
+            f"the traces of {recording} may be of different ears, and not all of them name a known ear. So they cannot "
+            "take the row's ear. Write left or right for each trace in the file, or leave the row's ear empty."
+        )
+    return True
 
 
 def _tell_of_mixtures(rows: pd.DataFrame, path: Path) -> None:

@@ -81,8 +81,8 @@ def _warn_of_unread_ears(path: Path, records: list[_Record]) -> None:
     unread = sorted(repr(ear) for ear in stated if not ear_named(ear) and not names_both_ears(ear))
     if unread:
         log.warning(
-            f"{path.name}: the ear {listed(unread, 4)} is unknown, so these traces take the ear in the table's row, "
-            "if it has one. Write left or right in the table's column ear, or in the file."
+            f"{path.name}: the ear {listed(unread, 4)} is unknown. Write left or right in the file, or in the "
+            "table's column ear if the whole file is of one ear."
         )
 
 
@@ -91,7 +91,8 @@ def _as_trace(record: _Record) -> Trace:
         times = (record.start_ms + np.arange(len(record.samples)) * record.step_ms).round(9)
     trace = make_trace(times, record.samples, milliseconds=1.0, microvolts=record.microvolts)
     facts = {name: _tidy(name, value) for name, value in record.facts.items() if value}
-    return replace(trace, facts={name: value for name, value in facts.items() if value})
+    unread_ear = "" if facts.get("ear") else (record.facts.get("ear") or "").casefold()
+    return replace(trace, facts={name: value for name, value in facts.items() if value}, unread_ear=unread_ear)
 
 
 def _tidy(name: str, value: str) -> str:

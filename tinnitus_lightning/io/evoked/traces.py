@@ -11,6 +11,7 @@ import pandas as pd
 
 from tinnitus_lightning.errors import UserError, listed
 from tinnitus_lightning.io.ears import ear_named
+from tinnitus_lightning.io.tabular.headers import with_minus_spelt
 from tinnitus_lightning.io.tabular.tables import TableFile, as_numbers, is_missing, plain, read_table
 from tinnitus_lightning.io.units import microvolts_in
 
@@ -34,7 +35,12 @@ _AMPLITUDES = [
     for name in ("amplitude", "avg", "average", "mean", "voltage")
     for unit in ("", "_uv", "_μv", "_v", "_volts", "_mv", "_nv")
 ]
-_LEVEL_HEADER = re.compile(r"(-?\d+(?:\.\d+)?)_?db(?:_?(?:spl|n?hl|pespl))?")
+_LEVEL_HEADER = re.compile(r"(minus_)?(\d+(?:[.,]\d+)?)_?db(?:_?(?:spl|n?hl|pespl|sl))?")
+# Words by which the headings of one ear's traces differ.
+_NO_EAR = re.compile(
+    r"[abx]|run|rep(eat|etition|licate|lication)?|(re)?test|trial|trace|buffer|avg|average|mean|amp(litude)?|level"
+    r"|[uμmn]?v|k?hz|click|chirp|tone|burst|rar(efaction)?|con(densation)?|alt(ernating)?|ipsi\w*|contra\w*|minus"
+)
 _PLAUSIBLE_MICROVOLTS = (0.01, 100.0)  # from peak to peak
 
 
@@ -47,6 +53,7 @@ class Trace:
     start_ms: float = 0.0
     microvolts: float | None = None  # in that unit, if it is known
     facts: Mapping[str, str] = field(default_factory=dict)  # what the file says of it, such as the ear and the level
+    unread_ear: str = ""  # the text in the place of an ear's name, if it names neither ear or both
 
     @property
     def duration_ms(self) -> float:
@@ -78,7 +85,10 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
     table = file.cells
     time = next((name for name in _TIMES if name in table), None)
     named = next(([name] for name in _AMPLITUDES if name in table), [])
-    levels = {name: _facts_in(name) for name in table if not named and _LEVEL_HEADER.search(name)}
+    signed = {name: plain(with_minus_spelt(file.headings.get(name, name))) for name in table}
+    # A column that data.columns renames may have its level in the new name only.
+    signed = {name: heading if _LEVEL_HEADER.search(heading) else name for name, heading in signed.items()}
+    levels = {name: _facts_in(signed[name]) for name in table if not named and _LEVEL_HEADER.search(name)}
     if time is None or not (named or levels):
         # The first line of an unknown export may hold the patient's name, so only true headings are shown.
         headings = [name for name in table if as_numbers(table[name]).notna().all()]
@@ -99,15 +109,23 @@ def read_columns(path: Path, columns: Mapping[str, str], encoding: str | None, s
             trace = make_trace(times, amplitude, sfreq, unit, microvolts)
         except UserError as error:
             raise error.about(path) from None
-        traces.append(replace(trace, facts=levels.get(name, {})))
+        unread_ear = _other_words(signed[name]) if name in levels and "ear" not in levels[name] else ""
+        traces.append(replace(trace, facts=levels.get(name, {}), unread_ear=unread_ear))
     return traces
 
 
 def _facts_in(header: str) -> dict[str, str]:
     """The level and the ear in a heading such as `Left 80 dB`."""
-    facts = {"level": _LEVEL_HEADER.findall(header)[0]}
+    minus, number = _LEVEL_HEADER.findall(header)[0]
+    facts = {"level": ("-" if minus else "") + number.replace(",", ".")}
     ear = ear_named(header)
     return facts | {"ear": ear} if ear else facts
+
+
+def _other_words(header: str) -> str:
+    """The words of a heading that could name an ear in an unknown way."""
+    words = re.findall(r"[^\W\d_]+", _LEVEL_HEADER.sub(" ", header))
+    return " ".join(word for word in words if not _NO_EAR.fullmatch(word))
 
 
 def _warn_of_unread_ears(path: Path, columns: Mapping[str, Mapping[str, str]]) -> None:

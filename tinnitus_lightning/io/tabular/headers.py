@@ -31,6 +31,11 @@ def plain(text: str) -> str:
     return re.sub(r"[\s_\-()\[\]]+", "_", text).strip("_")
 
 
+def with_minus_spelt(text: str) -> str:
+    """`Left -10 dB` as `Left minus 10 dB`, since `plain` drops the sign. The dash in `Left-10 dB` is no sign."""
+    return re.sub(r"(?:(?<![^\W_])[-\u2013\uff0d]|\u2212)(?=\d)", " minus ", text)
+
+
 def is_usual_name(ours: str, heading: str) -> bool:
     """Whether tables often have this heading for our column `subject`, `path`, `label` or `ear`."""
     return bool(heading and re.fullmatch(_SYNONYMS.get(ours, ""), plain(heading)))

@@ -20,7 +20,7 @@ from tinnitus_lightning.errors import UserError, counted, listed
 from tinnitus_lightning.io import limits
 from tinnitus_lightning.io.atomic import write_text
 from tinnitus_lightning.io.crashes import naming_on_crash
-from tinnitus_lightning.io.tabular.headers import Row, probably_meant, split_footer, whole_header
+from tinnitus_lightning.io.tabular.headers import Row, probably_meant, split_footer, whole_header, with_minus_spelt
 from tinnitus_lightning.io.tabular.headers import plain as plain
 from tinnitus_lightning.io.tabular.sheets import WORKBOOK_SUFFIXES, read_sheets
 from tinnitus_lightning.io.text import read_text
@@ -196,6 +196,11 @@ def _names(columns: Mapping[str, str], cells: list[str]) -> list[str]:
     """The names of a header's cells. A column gives way to one that `columns` maps onto its name."""
     renames = {plain(theirs): plain(ours) for ours, theirs in columns.items()}
     found = [_header_name(cell) for cell in cells]
+    # The headings `10 dB` and `-10 dB` must not get one name.
+    counts = Counter(found)
+    found = [
+        plain(with_minus_spelt(cell)) if counts[name] > 1 else name for cell, name in zip(cells, found, strict=True)
+    ]
     taken = {renames[name] for name in found if name in renames}
     return [renames.get(name, f"{name}_in_file" if name in taken else name) for name in found]
 
