@@ -1,6 +1,7 @@
 """The parts of a report that only ABR has: the waves, and what adaptation found."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,23 @@ def wave_section(study: Study, waves: pd.DataFrame) -> Section:
         f"{_SUBJECTS} subjects of each clinic, and waves.csv has all. An amplitude runs from the peak to the next "
         "trough. The table gives medians."
     )
+    if "inverted" not in waves:  # as in a table of an earlier version
+        waves = waves.assign(inverted=False)
+    for clinic in waves["cohort"][waves["inverted"]].unique():
+        text += (
+            f" The {clinic} clinic's traces seem to be upside down, so they were turned over for the picks and here."
+        )
+    traces_shown = [
+        replace(trace, amplitude=-trace.amplitude) if is_inverted else trace
+        for trace, is_inverted in zip(study.traces, waves["inverted"], strict=True)
+    ]
     rows = []
     for clinic, traces in waves.groupby("cohort", sort=False):
         for wave in WAVES:
             latencies, amplitudes = traces[f"latency_{wave}"].dropna(), traces[f"amplitude_{wave}"].dropna()
             rows.append((clinic, wave, f"{len(latencies)} of {len(traces)}", latencies.median(), amplitudes.median()))
     table = pd.DataFrame(rows, columns=["Clinic", "Wave", "Found in", "Latency (ms)", "Amplitude (µV)"])
-    return Section("Waves I, III and V", text, _picks(study.traces, waves), table, private=True)
+    return Section("Waves I, III and V", text, _picks(traces_shown, waves), table, private=True)
 
 
 def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> list[Section]:
@@ -41,7 +52,7 @@ def adaptation_sections(tables: Mapping[str, pd.DataFrame], positive: str) -> li
     found, means = tables["adaptation"].iloc[0], tables["clinic_means"]
     text = _delay_sentences(found)
     if found["polarity"] < 0:
-        text += " The waves are picked on the traces as they are, so one clinic's in waves.csv are no true peaks."
+        text += " The column inverted in waves.csv says which clinic's waves were picked upside down, if any."
     if pd.isna(found["share"]):
         threshold = "it has the source's threshold"
     else:
