@@ -10,6 +10,7 @@ import scipy.sparse.csgraph
 
 from tinnitus_lightning.analysis import covariates
 from tinnitus_lightning.analysis.checks import recording_checks, same_person, sheet_checks
+from tinnitus_lightning.analysis.checks.both_clinics import in_both_clinics
 from tinnitus_lightning.analysis.checks.confounds import Confound, confounds
 from tinnitus_lightning.analysis.checks.findings import Finding as Finding
 from tinnitus_lightning.analysis.checks.summary import guesses_to_check
@@ -69,6 +70,8 @@ def bearing_on_scores(study: Study, cleaning: Cleaning) -> list[Finding]:
 def identities_in(study: Study) -> list[Finding]:
     """Signs of one person under two IDs, or of two people under one: in the IDs, the table and the EEG."""
     findings = [Finding("identity", subjects, message) for subjects, message in doubtful_identities(study.cohort.rows)]
+    if study.windows.layout.kind == "abr":
+        findings += in_both_clinics(study)
     return [*findings, *sheet_checks.two_birth_dates(study.cohort), *_alike_in_eeg(study)]
 
 
