@@ -1,4 +1,4 @@
-"""Reading in another process, for libraries that a few damaged bytes can crash: SciPy, HDF5, ReadStat and calamine."""
+"""Reading in another process, for the libraries that a few damaged bytes can crash."""
 
 import atexit
 import os

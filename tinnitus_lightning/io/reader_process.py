@@ -4,11 +4,14 @@ Requests and answers are pickled. The process ends when its standard input close
 """
 
 import math
+import os
 import pickle
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
+
+_ANT_SAMPLES = 2**15  # read at a time
 
 
 def matlab_bytes(path: str) -> int:
@@ -56,10 +59,21 @@ def workbook_sheets(path: str) -> list[tuple[str, list[list[Any]], Any, bool]]:
     return sheets
 
 
+def try_ant(path: str) -> None:
+    """Read all of an ANT Neuro file and keep nothing, to see whether its library survives that."""
+    import antio
+
+    file = antio.read_cnt(path)
+    count = file.get_sample_count()
+    for start in range(0, count, _ANT_SAMPLES):
+        file.get_samples_as_nparray(start, min(count, start + _ANT_SAMPLES))
+
+
 def serve() -> None:
     """Answer each request (task, path, more arguments) with (result, error, warnings)."""
-    tasks = {task.__name__: task for task in (matlab_bytes, matlab_variables, spss_columns, workbook_sheets)}
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    tasks = {task.__name__: task for task in (matlab_bytes, matlab_variables, spss_columns, workbook_sheets, try_ant)}
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints must not get among the answers
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         task, *arguments = pickle.load(sys.stdin.buffer)
         answers.write(_answer(tasks[task], arguments))

@@ -16,6 +16,8 @@ from tinnitus_lightning.io.eeg.marks import CUT, Annotation
 from tinnitus_lightning.io.eeg.raws import of_raw
 from tinnitus_lightning.io.eeg.siblings import siblings
 from tinnitus_lightning.io.eeg.stream import Stream
+from tinnitus_lightning.io.isolated import ask
+from tinnitus_lightning.io.reader_process import try_ant
 
 _HEADER_BYTES, _CHANNEL_BYTES = 900, 75
 _PROBED_BYTES = 2**22
@@ -48,6 +50,7 @@ def _is_ant(path: Path) -> bool:
 
 def _open_ant(path: Path) -> Stream:
     _check_chunks(path)
+    ask(try_ant, path)
     stream = of_raw(mne.io.read_raw_ant(path))
     for file in siblings(path, ".seg"):
         stream.annotations += [(join / stream.sfreq, 0.0, CUT) for join in _joins(file, stream.n_times)]

@@ -41,6 +41,7 @@ _IRRELEVANT = re.compile(
 # Python quotes the text that it cannot convert. In a damaged header, that may be the patient's name.
 _QUOTED_CONTENT = re.compile(r"(?:(?<=to float)|(?<=with base 10)): .*|(?<=time data) '.*?'")
 _SAME_EVENT_SAMPLES = range(-2, 3)
+_LARGEST_MICROVOLTS = 1e17  # the squares of larger ones overflow in 32 bits
 _LOWEST_HZ, _HIGHEST_HZ = 8, 200_000
 
 
@@ -113,6 +114,11 @@ class Recording:
             raise UserError(
                 f"{self.path}: NaN or infinite samples in {listed(channels)}, first at {first:.1f} s. "
                 "Remove them, or annotate the span as BAD."
+            )
+        if data.size and max(data.max(), -data.min()) > _LARGEST_MICROVOLTS:
+            raise UserError(
+                f"{self.path}: it has samples that are too large for any unit, so it is damaged. Copy or export it "
+                "again, or check data.scale."
             )
         return data
 

@@ -1,7 +1,9 @@
 """The formats that MNE reads."""
 
 import glob
+import gzip
 import re
+import struct
 from itertools import filterfalse, zip_longest
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from tinnitus_lightning.io.units import correction
 
 VENDOR_SUFFIXES = (*EDF_SUFFIXES, ".vhdr", ".mff", ".raw", ".cnt", ".fif", ".fif.gz", ".eeg", ".cdt", ".dat")
 _NIHON_KOHDEN = (b"EEG-", b"QI-4", b"DAE-")
+_FIF_TAG = struct.Struct(">8xii")  # the size of its data, and the next tag's place: 0 is directly after, -1 is none
 _CURRY_HEADERS = (".cdt.dpa", ".cdt.dpo", ".dap")
 _CURRY_EVENTS = (".cdt.cef", ".cdt.ceo", ".cef", ".ceo")
 
@@ -124,6 +127,7 @@ def _curry_blocks(file: Path, sfreq: float) -> list[Annotation]:
 
 def _open_fif(path: Path) -> Stream:
     """Open raw data or epochs. Projectors are applied to raw data too, so that both kinds of file give the same."""
+    _check_tags(path)
     try:
         raw = mne.io.read_raw_fif(path)
     except ValueError as error:
@@ -141,6 +145,22 @@ def _open_fif(path: Path) -> Stream:
     if pending:
         stream.notes.append(f"its projectors were applied ({listed(pending)})")
     return stream
+
+
+def _check_tags(path: Path) -> None:
+    """Refuse a FIF file whose chain of tags runs in a circle. MNE would follow it until the memory is full."""
+    place, seen = 0, set()
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        while place >= 0:
+            if place in seen:
+                raise UserError("it is damaged: its parts refer to each other in a circle. Copy it again.")
+            seen.add(place)
+            file.seek(place)
+            header = file.read(_FIF_TAG.size)
+            if len(header) < _FIF_TAG.size:
+                return
+            size, following = _FIF_TAG.unpack(header)
+            place = following or place + _FIF_TAG.size + size
 
 
 def _later_parts(path: Path) -> list[Path]:
