@@ -16,6 +16,13 @@ from tests.helpers import TINY, simulate, train  # noqa: E402
 from tinnitus_lightning.report.drawing import CREATOR, Drawing  # noqa: E402
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"run", "real_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
     gc.freeze()  # the libraries' objects live for good, and searching them again and again is slow
 
