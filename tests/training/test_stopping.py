@@ -117,6 +117,19 @@ def test_training_goes_on_while_excel_has_the_curves_open(cohort, run, tmp_path,
     assert ("open in another program" in (tmp_path / "report.html").read_text()) == (complete != "curves.csv")
 
 
+@pytest.mark.slow
+def test_the_same_command_continues_a_released_run_with_a_batch_for_each_device(cohort, tmp_path, monkeypatch):
+    settings = [*TINY, f"data.root={cohort}", "split.only=0", "+trainer.max_time={milliseconds:1}"]
+    with pytest.raises(SystemExit, match="75"):
+        train(tmp_path, *settings, "~trainer.batch_per_device")
+    seen = []
+    monkeypatch.setattr(Method, "on_train_start", lambda self: seen.append(self.trainer.datamodule.sharing.name))
+    for _ in range(2):
+        with pytest.raises(SystemExit, match="75"):
+            train(tmp_path, *settings)
+    assert seen == ["SEPARATE"] * 2
+
+
 def test_ctrl_c_gives_one_line_and_leaves_ctrl_c_working(cohort, tmp_path, monkeypatch, capsys):
     def interrupt(self, batch, index):
         raise KeyboardInterrupt

@@ -22,6 +22,8 @@ def launch(
 ) -> float | None:
     """Train, and return the validation subjects' AUC for a sweep to maximise. `warnings` are about the settings."""
     leader = is_leader()
+    if leader:  # the other ranks get their folds, with the settings, from the first
+        config = folder.as_begun(config)
     as_rank = _as_rank(in_sweep=sweep is not None) if is_launched() else nullcontext()
     with as_rank, _saying_how_to_resume(folder), stopping_on_full_disk():
         claim = folder.claimed(config, resuming) if leader else nullcontext()

@@ -104,6 +104,17 @@ class RunFolder:
         check_format(content, self / name)
         return content
 
+    def as_begun(self, config: Config) -> Config:
+        """`config`, without `trainer.batch_per_device` if the run here began before that setting existed.
+
+        Such a run gave each device a batch of its own, and does so to its end.
+        """
+        saved = self.config().get("trainer") if self.started else None
+        if saved is None or "batch_per_device" in saved:
+            return config
+        trainer = {key: value for key, value in config["trainer"].items() if key != "batch_per_device"}
+        return config | {"trainer": trainer}
+
     @contextmanager
     def claimed(self, config: Config, resuming: bool = False) -> Iterator[None]:
         """Lock the folder and save `config` in it, unless that would overwrite a run or a user's files.
