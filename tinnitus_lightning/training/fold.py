@@ -24,6 +24,7 @@ from tinnitus_lightning.runs.manifest import INHERITED
 from tinnitus_lightning.training.callbacks import attachments
 from tinnitus_lightning.training.distributed.clock import Clock
 from tinnitus_lightning.training.distributed.devices import Devices
+from tinnitus_lightning.training.distributed.precision import without_tf32
 from tinnitus_lightning.training.explaining import (
     CONTRIBUTIONS,
     SURROGATE,
@@ -143,6 +144,7 @@ class FoldJob:
         table = predict(method, windows.where(self.fold.roles == "test"), devices)
         return table.assign(repeat=self.fold.repeat, fold=self.fold.number)
 
+    @without_tf32()
     def _explain(self, method: Method, devices: Devices) -> None:
         """Measure importance. This comes after training and scoring, so that it can change neither."""
         settings = self.plan.importance
@@ -246,6 +248,7 @@ class FoldJob:
             (self.folder / f"{phases[-1].name}.ckpt").unlink()  # model.ckpt holds the same weights
 
 
+@without_tf32()
 def predict(method: Method, windows: Windows, devices: Devices) -> pd.DataFrame:
     """A row for each window, in float32 whatever the training precision. Ranks share out the subjects."""
     method.to(devices.device).eval()

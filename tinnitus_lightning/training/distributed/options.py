@@ -77,7 +77,7 @@ class TrainerSettings(Settings):
         )
         if self.jobs not in ("auto", 1) and (self.num_nodes > 1 or not self._has_one_device):
             problems.append(
-                "trainer.jobs runs folds side by side on one device. Leave it out, or set trainer.devices=1."
+                "trainer.jobs gives each fold one device of its own. Leave it out, or set trainer.devices=1."
             )
         if method.steps_by_hand:
             if self.extra.get("gradient_clip_val"):
