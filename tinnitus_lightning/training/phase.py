@@ -68,7 +68,7 @@ class Progress(Checkpoint):
         report: Callable[[Curve], None],
         clock: Clock | None = None,
     ) -> None:
-        self.clock = clock
+        self.clock, self.lr = clock, math.nan
         self.phase, self.data, self.seed, self.path, self.report = phase, data, seed, path, report
         self.max_steps = max_steps or sys.maxsize
         self.planned_batches = min(phase.epochs * phase.draws.steps, self.max_steps)
@@ -101,6 +101,7 @@ class Progress(Checkpoint):
         rank = 0 if self.data.sharing is Sharing.WHOLE else trainer.global_rank
         torch.manual_seed(derive_seed(self.seed, len(self.curve), rank))
         self.is_validated = False
+        self.lr = float(trainer.optimizers[0].param_groups[0]["lr"])
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, out: Any, batch: Any, index: int) -> None:
         # Lightning's own limit counts optimiser steps, of which DSUDA takes eleven in a batch.
@@ -120,7 +121,9 @@ class Progress(Checkpoint):
             row = {name: value for name, value in row.items() if not name.startswith("val_")}
         if not math.isfinite(row["train_loss"]):
             raise Diverged(f"The loss of the phase {self.phase.name} is no longer finite. Lower the learning rate.")
-        self.curve.append({"phase": self.phase.name, "epoch": len(self.curve), "batches": self.batches} | row)
+        self.curve.append(
+            {"phase": self.phase.name, "epoch": len(self.curve), "batches": self.batches} | row | {"lr": self.lr}
+        )
         if self.phase.patience and "val_loss" in row:
             self._keep_best_or_stop(trainer, module, self.phase.patience)
         may_stop = len(self.curve) >= (trainer.min_epochs or 0) and trainer.global_step >= (trainer.min_steps or 0)
