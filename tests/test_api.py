@@ -19,6 +19,8 @@ from tinnitus_lightning import api, cli
 from tinnitus_lightning.data.simulate.eeg import write_edf
 from tinnitus_lightning.methods.base import Method
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*(many workers|LeafSpec|logging interval)")
 
 

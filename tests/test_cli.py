@@ -117,6 +117,7 @@ def test_a_comma_still_sweeps_unless_it_is_part_of_a_name(tmp_path):
     assert seeds.is_sweep_override() and not table.is_sweep_override()
 
 
+@pytest.mark.slow
 def test_a_run_in_oddly_named_folders_prints_a_short_log_that_fits_a_terminal(tmp_path):
     root = simulate(tmp_path / "耳鸣 (O'Brien), R&D")
     edit_table(root, lambda table: table.replace("tinnitus", "耳鸣"))
@@ -127,12 +128,14 @@ def test_a_run_in_oddly_named_folders_prints_a_short_log_that_fits_a_terminal(tm
     assert "Training on 1 x CPU, in 32-true" in printed and printed.count("Time left") == 1
 
 
+@pytest.mark.slow
 def test_the_widest_score_table_fits_80_columns(tmp_path):
     printed = call(cli.train, "data=abr_demo", "model=ncsp", f"hydra.run.dir={tmp_path}")
     table = printed[printed.index("95% intervals") : printed.index("Report:")]
     assert "Right ear" in table and max(map(len, table.splitlines())) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [cli.train, cli.evaluate])
 def test_help_is_one_page_and_the_version_is_ours(command, capsys, monkeypatch):
     assert call(command, "--version").split() == ["tinnitus-lightning", __version__]
@@ -163,6 +166,7 @@ def test_evaluate_says_what_it_needs(tmp_path):
     assert "run=RUN" in refusal(evaluate, tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("argument", "code"), [("--help", 0), ("-c job", 0), ("modle=mecrl", 2), ("seed=${nothing}", 2)]
 )
@@ -202,6 +206,7 @@ def test_every_setting_has_a_comment_somewhere():
     assert {match[1] for match in settings} - {match[1] for match in settings if match[2]} - bands == set()
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=REPO, check=True, capture_output=True)
@@ -215,6 +220,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert (tmp_path / "tinnitus_lightning" / "py.typed").is_file()
 
 
+@pytest.mark.slow
 def test_a_run_outlives_the_reader_of_its_output(cohort, tmp_path):
     process = start("model=tangent", "data=cohort", f"data.root={cohort}", "split.folds=2", f"hydra.run.dir={tmp_path}")
     process.stdout.close()

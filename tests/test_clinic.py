@@ -12,6 +12,8 @@ import yaml
 from tests.helpers import edit_table, evaluate, load, metrics, train
 from tinnitus_lightning.data.simulate.clinic import Clinic
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["model=tangent", "data=cohort", "split.folds=2", "importance.enabled=false"]
 PRIVATE = {
     "Name": [f"Zq{chr(97 + i % 26)}{chr(97 + i // 26)} Xample" for i in range(40)],

@@ -13,6 +13,7 @@ from tests.helpers import REPO
 from tinnitus_lightning import imports, terminal
 
 
+@pytest.mark.slow
 def test_the_callers_process_is_left_as_it_was(cohort, tmp_path):
     """In a new process, since much of the state is changed by the first import or the first use of a library."""
     command = [sys.executable, "-m", "tests.guest", cohort]
@@ -49,6 +50,7 @@ def test_a_log_file_gets_no_bar():
     assert terminal.progress("Work", total=2).disable
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_a_bar_and_the_result_once(shell, cohort, tmp_path, capsys, monkeypatch):
     class Impatient(terminal._Bar):
         def __init__(self, *args, **options):

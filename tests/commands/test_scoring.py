@@ -29,6 +29,8 @@ from tinnitus_lightning.io.eeg.recordings import Reading, open_recording
 from tinnitus_lightning.io.tabular.tables import read_written
 from tinnitus_lightning.signal.eeg import butterworth
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def learned(tmp_path_factory):

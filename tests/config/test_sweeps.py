@@ -14,6 +14,7 @@ from tinnitus_lightning.config.sweeps import fit_slurm_request
 from tinnitus_lightning.methods.base import Method
 
 
+@pytest.mark.slow
 def test_optuna_maximises_the_validation_score(cohort, tmp_path):
     settings = [*(s for s in TINY if s != "split.folds=2"), f"data.root={cohort}", "search=optuna_mecrl"]
     call(cli.train, *settings, "hydra.sweeper.n_trials=3", "importance.enabled=false", f"hydra.sweep.dir={tmp_path}")
@@ -25,6 +26,7 @@ def test_a_search_refuses_folds_that_validate_on_each_others_test_subjects(cohor
     assert "split=holdout" in refusal(train, tmp_path / "x", *TINY, f"data.root={cohort}", "searching=true")
 
 
+@pytest.mark.slow
 def test_submitit_jobs_share_a_cold_cache_and_one_uses_two_devices(cohort, tmp_path):
     settings = [
         "model=tangent",
@@ -59,12 +61,14 @@ def test_what_slurm_cannot_be_asked_for_is_refused(tmp_path, setting):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_joblib_jobs_can_have_loader_workers(cohort, tmp_path):
     settings = [*TINY, f"data.root={cohort}", "split.only=0", "seed=0,1", "trainer.workers=1"]
     finish(start("-m", *settings, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", f"hydra.sweep.dir={tmp_path}"))
     assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["finished"] * 2
 
 
+@pytest.mark.slow
 def test_a_failed_jobs_tensors_are_free_when_the_next_starts(cohort, tmp_path, monkeypatch):
     def run_out_of_memory(self, batch, index):
         alive.append(sum(earlier() is not None for earlier in held))
@@ -78,6 +82,7 @@ def test_a_failed_jobs_tensors_are_free_when_the_next_starts(cohort, tmp_path, m
     assert alive == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_search_goes_on_after_a_trial_diverges(cohort, tmp_path):
     settings = ["model=mlp", "data=cohort", "debug=fast", f"data.root={cohort}", "search=optuna"]
     settings.append("importance.enabled=false")
@@ -112,6 +117,7 @@ def test_a_job_for_each_fold_pools_into_the_whole_run(cohort, run, tmp_path):
     assert "seed differ" in refusal(train, tmp_path / "x", f"pool=[{tmp_path}/jobs/0,{other}]")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
     common = ["data=cohort", f"data.root={cohort}", "split.folds=2", "importance.enabled=false"]
     call(cli.train, "-m", *common, "model=svm,tangent", "seed=0,1", f"hydra.sweep.dir={tmp_path}/sweep")
@@ -139,6 +145,7 @@ def test_a_sweep_is_compared_and_other_folds_are_not_paired(cohort, tmp_path):
     ).exists()
 
 
+@pytest.mark.slow
 def test_runs_on_files_that_have_changed_are_no_replicates(own_cohort, tmp_path):
     settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}", "split.folds=2", "importance.enabled=false"]
     train(tmp_path / "runs" / "0", *settings)

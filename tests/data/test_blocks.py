@@ -131,6 +131,7 @@ def test_only_the_events_in_the_chosen_part_are_trials(tmp_path):
     assert entries[1].eeg().onsets == [20]
 
 
+@pytest.mark.slow
 def test_mistakes_are_named(tmp_path, caplog):
     root = write(tmp_path, TURNS, [(0, 0, "EO")])
     [problem] = read(root, "data.during=[EC]").cohort.problems

@@ -92,6 +92,7 @@ def leaks(folder, *messages):
     return [name for name, parts in found.items() if any(n in part.lower() for part in parts for n in needles)]
 
 
+@pytest.mark.slow
 def test_a_run_and_its_cache_hold_nothing_from_headers_or_notes(clinic, tmp_path, caplog):
     assert {name.rpartition(".")[2] for name in leaks(clinic)} >= {"edf", "vhdr", "vmrk", "fif", "set"}
     out = tmp_path / "out"
@@ -115,6 +116,7 @@ def test_a_list_of_markers_shows_codes_and_repeated_words():
     assert listed_markers(names).startswith("deviant (2), Stimulus/S  1 (1), Augen zu (1), and 5 markers with free")
 
 
+@pytest.mark.slow
 def test_damaged_files_are_refused_without_quoting_them(clinic, tmp_path, caplog):
     (clinic / f"{NAME}1.eeg").unlink()
     (clinic / f"{NAME}5.eeg").write_bytes(b"123")

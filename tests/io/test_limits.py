@@ -39,6 +39,7 @@ def zipped(name, content):
     return file.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs sparse files and RLIMIT_DATA")
 def test_oversized_input_is_refused_under_a_memory_cap(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:

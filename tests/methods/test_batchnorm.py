@@ -43,6 +43,7 @@ class Lagging(nn.Module):
         return self.layers(30 + x.std(dim=2).log())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("validation", ["model.train.patience=3", "split.val=0"])
 def test_a_network_whose_averages_lag_is_validated_and_scored_as_it_trained(cohort, tmp_path, validation):
     settings = ["model=custom", f"model.net._target_={__name__}.Lagging", "model.train.lr=0.05", validation]

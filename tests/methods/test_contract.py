@@ -52,6 +52,7 @@ def traces_read_once():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "kind"), CASES)
 def test_it_learns_a_planted_effect_and_scores_again_from_weights_alone(data, tmp_path, name, kind):
     settings = config(f"model={name}")["model"]
@@ -92,6 +93,7 @@ class Tiny(nn.Module):
         return self.layers(x.std(dim=2).log())
 
 
+@pytest.mark.slow
 def test_a_users_network_plugs_in_and_is_loaded_only_when_trusted(data, tmp_path):
     own = ["model=custom", f"model.net._target_={__name__}.Tiny"]
     assert "width" in refusal(train, tmp_path / "x", *own, *data["eeg"])
@@ -118,6 +120,7 @@ def test_the_wrong_kind_of_data_is_refused(data, tmp_path, name, kind):
     assert "ABR" in refusal(train, tmp_path / "x", f"model={name}", *data[kind])
 
 
+@pytest.mark.slow
 def test_the_weight_maps_find_the_planted_source_and_its_electrodes_beat_the_lowest(data, tmp_path):
     common = ["model=mecrl_demo", *data["eeg"], "model.pretrain.epochs=0"]
     run = train(tmp_path / "all", *common, "model.only_band=gamma")

@@ -45,17 +45,20 @@ def steps(clinics, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_ten_steps_to_one_and_each_changes_only_its_own_side(steps):
     warmup = ("warmup", 0, {"pure", "classifier", "decoder"})
     batch = [("adapt", 0, {"pure", "variance", "classifier", "decoder"})] * 10 + [("adapt", 1, JUDGES)]
     assert [(phase, side, changed) for phase, side, _, changed in steps()] == [warmup] * 4 + batch * 4
 
 
+@pytest.mark.slow
 def test_a_step_limit_counts_batches_and_one_epoch_leaves_a_checkpoint(steps, tmp_path):
     assert len(steps("trainer.max_steps=3", "trainer.limit_train_batches=5")) == 3 + 3 * 11
     assert (tmp_path / "run" / "repeat0-fold0" / "model.ckpt").is_file()
 
 
+@pytest.mark.slow
 def test_in_bfloat16_each_step_of_a_batch_sees_new_weights(steps):
     losses = [loss for phase, side, loss, _ in steps("trainer.precision=bf16-mixed") if (phase, side) == ("adapt", 0)]
     assert len(set(losses[:10])) == 10
@@ -115,6 +118,7 @@ def test_adaptation_starts_both_encoders_from_the_warmed_up_one():
     assert model.before_adaptation[0].weight.equal(model.pure[0].weight)
 
 
+@pytest.mark.slow
 def test_a_split_that_would_train_on_the_targets_labels_is_refused(clinics, tmp_path):
     folders = [f"data.source={clinics}/source", f"data.target={clinics}/target"]
     assert "split=target" in refusal(train, tmp_path / "out", *FAST, *folders, "model=svm", "split=kfold")
@@ -125,6 +129,7 @@ def test_coral_has_its_closed_form_value():
     assert coral(x, 2 * x + 3).item() == pytest.approx(9 + (8 - 2) ** 2 / 4)
 
 
+@pytest.mark.slow
 def test_the_targets_labels_change_no_prediction(clinics, tmp_path):
     def run(name, change):
         target = shutil.copytree(clinics / "target", tmp_path / f"{name}-data")

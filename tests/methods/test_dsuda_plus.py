@@ -45,6 +45,7 @@ def test_the_threshold_lies_between_the_classes_whatever_their_shares(share):
     assert mixture.logits(np.array([mixture.middle + 1]), 0) == pytest.approx(4, rel=0.3)  # the gap over the variance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effect", ["wave V larger", "wave V later"])
 def test_an_effect_survives_another_amplifier_and_a_target_of_mostly_patients(tmp_path, effect):
     source = Site(40, (30, 3000), 1, delay_ms=0.1, gain=1, sfreq=48000, duration_ms=12, noise=0.03)
@@ -60,6 +61,7 @@ def test_an_effect_survives_another_amplifier_and_a_target_of_mostly_patients(tm
     assert float(read_written(adapted / "importance.csv")["name"][0].partition("-")[0]) >= 5
 
 
+@pytest.mark.slow
 def test_the_targets_labels_change_nothing_and_no_ear_is_needed(tmp_path):
     write_clinics(tmp_path, "wave V later", 0.5, seed=0)
     true = train(tmp_path / "true", *PLUS, *folders(tmp_path), "debug=fast")

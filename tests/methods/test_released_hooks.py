@@ -66,6 +66,7 @@ def settings_of(root, model, kind=None):
     return settings | ({"model._target_": f"{__name__}.{kind.__name__}"} if kind else {})
 
 
+@pytest.mark.slow
 def test_a_run_follows_the_old_hooks_for_words_exact_terms_and_refitting(tmp_path):
     root = simulate(tmp_path / "cohort", subjects=30, seconds=4)
     run = tl.train(settings_of(root, "tangent", Worded) | {"permutations": 1}, out=tmp_path / "run")
@@ -76,6 +77,7 @@ def test_a_run_follows_the_old_hooks_for_words_exact_terms_and_refitting(tmp_pat
     assert "It was made for closed eyes." in [doubt.message for doubt in doubts]
 
 
+@pytest.mark.slow
 def test_importance_follows_other_logits_and_a_score_may_call_predict_step(cohort, tmp_path):
     def train(name, kind=None):
         return tl.train(settings_of(cohort, "mlp", kind) | {"split.only": 0}, out=tmp_path / name)

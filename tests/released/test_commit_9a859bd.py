@@ -70,6 +70,7 @@ def test_a_run_opens_in_python(run):
     assert tl.load(run).metrics["subject"] == metrics(Path(run))["subject"]
 
 
+@pytest.mark.slow
 def test_runs_compare_as_they_did_and_with_a_new_run():
     train("today", "model=svm", "data=cohort", "data.root=eeg", "data.table=clinic.csv", "split.folds=2")
     out = evaluate(Path("out"), "analysis=compare", "analysis.runs=[tangent,mecrl_plus,today]")
@@ -79,6 +80,7 @@ def test_runs_compare_as_they_did_and_with_a_new_run():
     np.testing.assert_allclose(both["mean_x"], both["mean_y"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_resumes_to_the_probabilities_of_the_unbroken_one():
     train("unused", "resume=unfinished")
     np.testing.assert_allclose(probabilities(Path("unfinished")), probabilities(Path("mecrl_plus")), atol=1e-4)

@@ -43,6 +43,7 @@ def test_a_run_says_that_it_cannot_check_new_recordings_and_keeps_its_doubts():
     assert {"unchecked", "simulated", "few_subjects"} <= {doubt["kind"] for doubt in doubts}
 
 
+@pytest.mark.slow
 def test_a_run_is_adjusted_while_its_table_is_there():
     with_recordings = metrics(evaluate(Path("a"), "run=tangent", "data.adjust=[age]"))["adjusted"]
     for path in Path("eeg").glob("*.edf"):
@@ -72,6 +73,7 @@ def test_programs_written_against_the_release_keep_working():
     assert devices is importlib.import_module("tinnitus_lightning.training.devices")
 
 
+@pytest.mark.slow
 def test_runs_compare_as_they_did_and_with_a_new_run():
     train("today", "model=svm", "data=cohort", "data.root=eeg", "split.folds=2")
     out = evaluate(Path("out"), "analysis=compare", "analysis.runs=[mecrl,tangent,today]")
@@ -81,6 +83,7 @@ def test_runs_compare_as_they_did_and_with_a_new_run():
     np.testing.assert_allclose(both["mean_x"], both["mean_y"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_resumes_to_the_weights_of_the_unbroken_one():
     train("unused", "resume=unfinished")
     resumed, unbroken = (read_written(Path(run, "windows.csv")) for run in ("unfinished", "mecrl"))

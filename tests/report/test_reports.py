@@ -46,6 +46,7 @@ def paper(tmp_path_factory, quick_figures):
     return root / "run", printed
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_in_the_report_and_the_terminal(paper):
     run, printed = paper
     report, found = html.unescape((run / "report.html").read_text()), metrics(run)
@@ -135,6 +136,7 @@ def test_a_patient_page_from_a_run_without_importance(tmp_path):
     assert all(text in (out / "report.html").read_text() for text in ("measured no importance", "has an AUC of"))
 
 
+@pytest.mark.slow
 def test_the_all_electrode_arm_keeps_every_channel_and_is_drawn_beside_the_others(cohort, tmp_path, quick_figures):
     settings = ["model=svm", "data=cohort", f"data.root={cohort}", "split.folds=2", "select.method=weights"]
     run = train(tmp_path, *settings, "select.end=all", "select.band=gamma")
@@ -144,6 +146,7 @@ def test_the_all_electrode_arm_keeps_every_channel_and_is_drawn_beside_the_other
     assert section.table.to_numpy().tolist() == [["gamma", 0.8, 0.6, 0.9]] and b">all<" in quick_figures(section.figure)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
 def test_in_a_browser_narrow_and_printed(paper, tmp_path):
     report = paper[0] / "report.html"

@@ -76,6 +76,7 @@ def test_blinks_go_from_a_small_cap_where_iclabel_alone_leaves_them(real_data):
     assert result["blinks left"] < 0.2 and result["occipital alpha"] > 0.9
 
 
+@pytest.mark.slow
 def test_ica_is_seeded_and_takes_out_blinks_by_itself():
     data, times = eeg(seconds=40), np.arange(40 * 128) / 128
     blink = sum(np.exp(-0.5 * ((times - at) / 0.07) ** 2) for at in np.arange(1, 39, 2.3))

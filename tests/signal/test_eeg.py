@@ -24,6 +24,7 @@ def test_resampling_in_parts_equals_resampling_at_once(monkeypatch, old, new):
     )
 
 
+@pytest.mark.slow
 def test_a_fast_recording_is_never_held_whole():
     n_times = 8192 * 120
     tracemalloc.start()

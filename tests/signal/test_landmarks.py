@@ -28,6 +28,7 @@ def test_a_changed_copy_is_found_among_others(copy, sfreq):
     assert find_copies([marks(ORIGINAL), *others, marks(copy, sfreq)]) == {(0, 3)}
 
 
+@pytest.mark.slow
 def test_known_recordings_are_compared_with_new_ones_both_ways_and_not_with_each_other():
     whole = eeg(sfreq=250, seconds=1800)
     long, excerpt, other = marks(whole), marks(whole[:, 3000:8000]), marks(eeg(1, sfreq=250, seconds=60))

@@ -10,6 +10,8 @@ from tensorboardX.proto.event_pb2 import Event
 from tests.helpers import TINY, evaluate, probabilities, train
 from tinnitus_lightning.io.tabular.tables import read_written
 
+pytestmark = pytest.mark.slow
+
 RATES = []
 
 

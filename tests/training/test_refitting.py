@@ -20,6 +20,7 @@ def quick(root, **changes):
     return refitting(prepare(*read_plan(configure("train", settings)[0] | {"trust": None}), root / "unused"))
 
 
+@pytest.mark.slow
 def test_with_the_true_labels_it_gives_the_runs_probabilities(thirty, tmp_path):
     run = train(tmp_path, "model=tangent", "data=cohort", f"data.root={thirty}", "split.folds=3", "permutations=19")
     expected, found = read_written(run / "subjects.csv"), quick(thirty)
@@ -42,6 +43,7 @@ def test_the_regression_learns_the_labels_that_it_is_given(thirty):
     assert true.std() > 0.1
 
 
+@pytest.mark.slow
 def test_every_order_within_a_fold_is_alike_and_chance_scores_a_half(thirty):
     found = quick(thirty)
     draws = np.array([found.shuffled(seed) for seed in range(2000)])
@@ -50,6 +52,7 @@ def test_every_order_within_a_fold_is_alike_and_chance_scores_a_half(thirty):
     assert np.mean([roc_auc_score(own["label"], own["probability"]) for own in tables]) == pytest.approx(0.5, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_job_for_one_fold_draws_the_labels_of_the_whole_run(thirty):
     assert list(quick(thirty, **{"split.only": 1}).shuffled(0)) == list(quick(thirty).shuffled(0))
 

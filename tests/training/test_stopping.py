@@ -32,6 +32,7 @@ def test_the_very_same_command_carries_on_even_if_it_names_no_folder(cohort, run
     np.testing.assert_allclose(probabilities(folder), probabilities(run), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_command_that_finished_starts_a_new_run(cohort, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for _ in range(2):
@@ -39,6 +40,7 @@ def test_a_command_that_finished_starts_a_new_run(cohort, tmp_path, monkeypatch)
     assert len(list(tmp_path.glob("outputs/*/*"))) == 2
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_not_passed_off_as_one_of_changed_data(own_cohort, tmp_path):
     settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}", "split.folds=2"]
     train(tmp_path / "run", *settings)

@@ -14,6 +14,8 @@ from tinnitus_lightning.runs import checkpoints
 from tinnitus_lightning.training.distributed import clock
 from tinnitus_lightning.training.phase import Progress
 
+pytestmark = pytest.mark.slow
+
 SMALL_DEMO = ["data.simulation.subjects=12", "data.simulation.seconds=6", "split.only=0"]
 
 

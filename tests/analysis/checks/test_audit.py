@@ -14,6 +14,8 @@ from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.io.eeg.recordings import Reading, open_recording
 from tinnitus_lightning.signal.eeg import butterworth
 
+pytestmark = pytest.mark.slow
+
 
 def findings(out, root, *overrides):
     evaluate(out, "analysis=audit", "data=cohort", f"data.root={root}", *overrides)

@@ -26,6 +26,7 @@ from tinnitus_lightning.runs.folder import RunFolder
 from tinnitus_lightning.runs.stored import stored_covariates
 
 
+@pytest.mark.slow
 def test_an_effect_of_hearing_alone_falls_to_chance_and_a_true_one_stays(monkeypatch):
     monkeypatch.setattr(adjusted, "_RESAMPLES", 60)
     hearing, true = (
@@ -108,6 +109,7 @@ def test_one_class_for_a_clinic_without_labels_is_a_doubt_too():
     assert not doubts_about(table.assign(fold=np.nan), ("no", "yes"), 0.5)
 
 
+@pytest.mark.slow
 def test_a_finished_run_answers_new_questions_even_once_its_cohort_is_gone(tmp_path):
     root = simulate(tmp_path / "data", subjects=32, seconds=6, effect=0.8)
     more = {"Sex": np.resize(["F", "F", "M", "M"], 32), "name": [f"Person {i}" for i in range(32)]}
@@ -149,6 +151,7 @@ def test_subgroups_part_a_capped_scale_and_dates_and_name_a_blank_site():
     assert "over 2021-03-10" in groups["day"] and set(groups["site"]) == {*"123456789", "not given"}
 
 
+@pytest.mark.slow
 def test_adjusting_for_age_alone_does_not_pass_over_the_confound_that_was_found(tmp_path):
     root = simulate(tmp_path / "data", subjects=32, seconds=6)
     edit_table(root, lambda table: table.assign(room=table["label"].map({"tinnitus": "A", "control": "B"})))
@@ -159,6 +162,7 @@ def test_adjusting_for_age_alone_does_not_pass_over_the_confound_that_was_found(
         assert "still better than chance, but the classes also differ in room" in found["verdict"][1]
 
 
+@pytest.mark.slow
 def test_held_out_sites_are_scored_each_and_as_their_mean(own_cohort, tmp_path):
     edit_table(own_cohort, lambda table: table.assign(cohort=np.repeat(["North", "South"], [7, 9])))
     found = metrics(train(tmp_path, "model=svm", "data=cohort", f"data.root={own_cohort}", "split=cohorts"))
@@ -169,6 +173,7 @@ def test_held_out_sites_are_scored_each_and_as_their_mean(own_cohort, tmp_path):
         assert found["subject"][measure] == pytest.approx(np.mean([site[measure] for site in sites.values()]))
 
 
+@pytest.mark.slow
 def test_permutations_keep_the_balance_of_fixed_folds(cohort, tmp_path):
     (tmp_path / "folds.csv").write_text("\n".join(["subject,fold", *(f"sim-{n + 1:03},{n // 8}" for n in range(16))]))
     folds = ["split=file", f"split.path={tmp_path}/folds.csv", "permutations=4"]

@@ -27,6 +27,7 @@ def contributions(rng, effect):
     return pd.DataFrame(rows, columns="subject recording label logit kind name contribution repeat fold".split())
 
 
+@pytest.mark.slow
 def test_importance_is_the_share_of_the_gap_and_chance_seldom_stands_out():
     rng = np.random.default_rng(0)
     rows = contributions(rng, 3)
@@ -54,6 +55,7 @@ def planted(real_data, tmp_path_factory):
     return ["data=cohort", f"data.root={folder}", "split.folds=3", "trainer.max_steps=80"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tangent", "svm", "mecrl_plus"])
 def test_a_planted_band_and_its_two_electrodes_come_first(planted, tmp_path, model):
     table = read_written(train(tmp_path, f"model={model}", *planted) / "importance.csv")
@@ -63,6 +65,7 @@ def test_a_planted_band_and_its_two_electrodes_come_first(planted, tmp_path, mod
         assert bands["stands_out"].iloc[0] and "Nothing stands out" not in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_with_chance_labels_nothing_stands_out(planted, tmp_path):
     run = train(tmp_path, "model=tangent", *planted, "shuffle_labels=true")
     assert "Nothing stands out" in (run / "report.html").read_text() and "could be chance" in metrics(run)["verdict"][1]
@@ -76,6 +79,7 @@ def test_it_changes_no_probability_and_comes_back_with_a_rescoring(run, cohort, 
     pd.testing.assert_frame_equal(*(read_written(folder / "importance.csv") for folder in (again, run)))
 
 
+@pytest.mark.slow
 def test_a_dense_cap_is_measured_in_regions(cohort, tmp_path):
     run = train(tmp_path, "model=svm", "data=cohort", f"data.root={cohort}", "split.folds=2", "importance.channels=12")
     channels = read_written(run / "importance.csv").query("kind == 'channel'").set_index("name")["importance"]

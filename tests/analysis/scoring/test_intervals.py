@@ -61,6 +61,7 @@ def cross_validated(seed, gap):
     return index.assign(repeat=0, fold=fold, probability=scipy.special.expit(logits)), np.mean(truths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [0, 1.3])
 def test_intervals_of_trained_models_cover_95_times_in_100(gap, monkeypatch):
     monkeypatch.setattr(metrics, "RESAMPLES", 300)
@@ -73,6 +74,7 @@ def test_intervals_of_trained_models_cover_95_times_in_100(gap, monkeypatch):
     assert 0.93 <= np.mean(covered) <= 0.98
 
 
+@pytest.mark.slow
 def test_two_useless_models_rarely_differ(monkeypatch):
     monkeypatch.setattr(metrics, "RESAMPLES", 300)
     groups = [{name: [cross_validated([seed, i], 0)[0]] for i, name in enumerate("ab")} for seed in range(200)]

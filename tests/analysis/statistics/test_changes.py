@@ -58,6 +58,7 @@ def log_alpha(out):
     )
 
 
+@pytest.mark.slow
 def test_after_is_tested_against_before_with_no_label_and_no_warning(trial, tmp_path):
     edit_table(trial, lambda table: table.replace({"visit": {"pre": "T0", "post": "T1"}})[::-1])
     out, visits = tmp_path / "out", "data.visits={pre:t0,post:t1}"
@@ -72,6 +73,7 @@ def test_after_is_tested_against_before_with_no_label_and_no_warning(trial, tmp_
     assert "16 subjects with 32 recordings" in (out / "methods.md").read_text()
 
 
+@pytest.mark.slow
 def test_arms_are_compared_and_one_without_an_arm_is_listed(trial, tmp_path):
     edit_table(trial, lambda table: table.assign(arm=table["arm"].where(table.index.isin(range(2, 33, 2)))))
     out = evaluate(tmp_path / "out", *settings(trial, CONTRAST, "analysis.group_by=Arm"))
@@ -84,6 +86,7 @@ def test_arms_are_compared_and_one_without_an_arm_is_listed(trial, tmp_path):
     assert dict(pd.read_csv(out / "excluded.csv").to_numpy()) == {"p16": "not at both visits", "p0": "no Arm"}
 
 
+@pytest.mark.slow
 def test_patients_and_controls_are_tested_apart(trial, tmp_path):
     edit_table(trial, with_labels)
     out = evaluate(tmp_path / "out", *settings(trial, CONTRAST))
@@ -94,6 +97,7 @@ def test_patients_and_controls_are_tested_apart(trial, tmp_path):
     assert "Each class is tested by itself" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_responders_are_pooled_unless_they_are_compared(trial, tmp_path):
     edit_table(trial, lambda table: table.assign(tfi=60 - 30 * ((table["arm"] + table["visit"]) == "Activepost")))
     out = evaluate(tmp_path / "all", *settings(trial, CONTRAST, "data=outcome"))
@@ -116,6 +120,7 @@ def test_bids_sessions_are_visits(trial, tmp_path):
     assert found.p == 2 / 2**8 and found.effect > 2
 
 
+@pytest.mark.slow
 def test_classes_are_compared_before_treatment_and_visits_are_not_averaged(trial, tmp_path):
     edit_table(trial, lambda table: with_labels(table)[::-1])
     out = evaluate(tmp_path / "out", *settings(trial))
@@ -127,6 +132,7 @@ def test_classes_are_compared_before_treatment_and_visits_are_not_averaged(trial
     assert "data.where={visit:post}" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_mistakes_are_refused(trial, tmp_path):
     out = tmp_path / "out"
     assert "needs analysis.contrast=visit" in refusal(evaluate, out, *settings(trial, "analysis.group_by=arm"))

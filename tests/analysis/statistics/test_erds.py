@@ -48,6 +48,7 @@ def test_a_halved_rhythm_that_is_not_phase_locked_gives_minus_75_percent(wavelet
     assert np.abs(maps[0]).max() < 0.02 * np.abs(maps[1]).max()
 
 
+@pytest.mark.slow
 def test_without_a_true_change_about_5_percent_of_tests_are_significant():
     rng, plan, onsets = np.random.default_rng(0), design(frequencies=(4, 30), resolution=2), 2 + 2.0 * np.arange(20)
     responses = {
@@ -62,6 +63,7 @@ def test_without_a_true_change_about_5_percent_of_tests_are_significant():
     assert tests["cliffs_delta"][0] == pytest.approx(scipy.stats.mannwhitneyu(after, before).statistic / 200 - 1)
 
 
+@pytest.mark.slow
 def test_a_stronger_resting_rhythm_is_no_response():
     rng, onsets = np.random.default_rng(0), 2 + 2.0 * np.arange(4000)
     plan = design(frequencies=(8, 13), resolution=1, bands={"alpha": (8, 13)})
@@ -128,6 +130,7 @@ def monitored(recorded, tmp_path):
     return shutil.copytree(recorded, tmp_path / "data")
 
 
+@pytest.mark.slow
 def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_path):
     edit_table(monitored, lambda table: table[:-1])
     events = "analysis.events={encoding:encoding,any:[encoding,recognition]}"
@@ -144,6 +147,7 @@ def test_a_change_is_found_and_a_missing_visit_is_an_empty_cell(monitored, tmp_p
     assert "Median maps: improved" in report and "simulated" in report
 
 
+@pytest.mark.slow
 def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, tmp_path):
     scores, arms = [50, 20, 50, 50, 50, 20], ["Sham"] * 2 + ["sham"] * 4
     edit_table(monitored, lambda table: table.filter(["subject", "visit", "path"]).assign(tfi=scores, arm=arms))
@@ -154,6 +158,7 @@ def test_responders_are_compared_at_both_visits_and_arms_in_any_case(monitored, 
         assert set(pd.read_csv(out / "erds.csv").query("event == 'encoding'")["trials"]) == {23}
 
 
+@pytest.mark.slow
 def test_a_third_label_is_not_passed_over(monitored, tmp_path):
     edit_table(monitored, lambda table: table.assign(label=np.repeat(["control", "tinnitus", "sham"], 2)))
     settings = ["analysis=erds", f"data.root={monitored}", *COARSE]
@@ -204,6 +209,7 @@ def test_a_trimmed_copy_is_refused_too(monitored, tmp_path):
     assert "cut_raw.fif (sim-001, post) are copies" in message
 
 
+@pytest.mark.slow
 def test_one_person_under_two_ids_is_named(monitored, tmp_path):
     edit_table(monitored, lambda table: table.replace({"subject": {"sim-002": "sim_1"}})[:4])
     out = evaluate(tmp_path / "out", "analysis=erds", f"data.root={monitored}", *COARSE)

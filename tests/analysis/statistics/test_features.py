@@ -82,6 +82,7 @@ def test_a_correlations_interval_is_scipys():
     np.testing.assert_allclose(found[["low", "high"]].iloc[0], pearsonr(values + score, score).confidence_interval())
 
 
+@pytest.mark.slow
 def test_the_family_wise_error_holds_with_a_confound_and_missing_values():
     rng, alarms = np.random.default_rng(0), []
     for _ in range(600):
@@ -94,6 +95,7 @@ def test_the_family_wise_error_holds_with_a_confound_and_missing_values():
     assert 0.02 < adjusted < 0.065 and plain > 0.2
 
 
+@pytest.mark.slow
 def test_a_small_class_that_is_more_varied_gives_few_false_findings():
     rng, label = np.random.default_rng(0), (np.arange(60) < 15) * 1.0
     tests = [run_tests(rng.normal(size=(60, 50)) * (1 + label[:, None] / 2), label) for _ in range(400)]
@@ -101,6 +103,7 @@ def test_a_small_class_that_is_more_varied_gives_few_false_findings():
     assert np.mean([(test["low"] < 0) & (test["high"] > 0) for test in tests]) > 0.93
 
 
+@pytest.mark.slow
 def test_a_planted_rhythm_is_found_where_it_is(cohort, tmp_path):
     out = evaluate(tmp_path, "analysis=features", f"data.root={cohort}")
     features, tests = (pd.read_csv(out / name) for name in ("features.csv", "feature_tests.csv"))
@@ -114,6 +117,7 @@ def test_a_planted_rhythm_is_found_where_it_is(cohort, tmp_path):
     assert "simulated" in (out / "methods.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_score_that_only_repeats_the_class_finds_nothing(own_cohort, tmp_path):
     noise = np.random.default_rng(0).integers(0, 9, 16)
     edit_table(own_cohort, lambda table: table.assign(THI=50 * (table["label"] == "tinnitus") + noise, site="a"))
@@ -127,6 +131,7 @@ def test_a_score_that_only_repeats_the_class_finds_nothing(own_cohort, tmp_path)
     assert "give two classes" in (evaluate(tmp_path / "d", *settings) / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_controls_without_a_score_are_listed_and_give_no_warning(own_cohort, tmp_path):
     """Age separates the classes, which does not matter to a test among the patients."""
     thi, age = [10, 80, 30, 60, 50, 40, 70, 20], [61, 62, 63, 64, 64, 63, 62, 61]
@@ -165,6 +170,7 @@ def test_controls_with_a_score_of_zero_have_no_score_and_a_score_of_0_or_1_gives
     assert found_in(values, known, "old")["effect"].item() == pytest.approx(pearsonr(values[:, 0], known["old"])[0])
 
 
+@pytest.mark.slow
 def test_a_score_in_classes_of_unequal_spread_gives_no_more_false_findings():
     rng, label, alarms = np.random.default_rng(0), np.arange(40) % 2, []
     for _ in range(200):
@@ -190,6 +196,7 @@ def test_levels_that_few_share_do_not_shrink_an_effect():
     assert cases.test(by_case(table, known), 9, 0)["effect"].item() == pytest.approx(2, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_latency_effect_is_found_in_the_later_waves(tmp_path):
     settings = ["data=abr_demo", "data.simulation.effect=0", "data.simulation.latency=0.2"]
     tests = pd.read_csv(evaluate(tmp_path, "analysis=features", *settings) / "feature_tests.csv")

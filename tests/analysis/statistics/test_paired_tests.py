@@ -57,6 +57,7 @@ def test_the_effect_between_arms_is_unbiased_and_its_interval_covers_it():
     assert 0.94 < ((found["low"] < effect) & (effect < found["high"])).mean() < 0.975
 
 
+@pytest.mark.slow
 def test_the_family_wise_error_holds_over_two_groups_with_missing_values():
     rng, is_first, alarms = np.random.default_rng(0), np.arange(30) < 10, []
     for seed in range(300):
@@ -66,6 +67,7 @@ def test_the_family_wise_error_holds_over_two_groups_with_missing_values():
     assert 0.02 < np.mean(alarms) < 0.075
 
 
+@pytest.mark.slow
 def test_a_small_varied_arm_with_skewed_changes_gives_few_false_findings():
     rng, alarms = np.random.default_rng(0), []
     for seed in range(300):

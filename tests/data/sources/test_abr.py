@@ -124,6 +124,7 @@ def test_traces_are_chosen_by_channel(long):
     assert study.recordings["recording"].tolist() == ["0.csv", "2.csv", "4.csv", "6.csv"]
 
 
+@pytest.mark.slow
 def test_a_run_remembers_its_levels_and_their_scale(long, short, tmp_path):
     for folder in (long, short):
         edit_table(folder, lambda table: table.assign(level="80 dB nHL"))
@@ -134,6 +135,7 @@ def test_a_run_remembers_its_levels_and_their_scale(long, short, tmp_path):
     assert "4 of these traces have another (80 dB SPL)" in str(found["doubts"])
 
 
+@pytest.mark.slow
 def test_new_traces_of_another_level_than_the_runs_are_named(long, short, tmp_path):
     clinics = ["data=abr", f"data.source={long}", f"data.target={short}"]
     run = train(tmp_path / "run", *clinics, "data.level=100", "debug=fast", "split.val=0", "importance.enabled=false")

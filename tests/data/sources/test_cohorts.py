@@ -121,6 +121,7 @@ def test_a_lacking_channel_is_interpolated_up_to_a_share(own_cohort, tmp_path):
     assert "at most 20%" in refusal(train, tmp_path / "out", *TINY, f"data.root={own_cohort}")
 
 
+@pytest.mark.slow
 def test_the_cache_follows_content_and_settings_and_holds_little_but_the_samples(own_cohort, tmp_path):
     def entries(*overrides):
         study = read(own_cohort, f"data.cache={tmp_path}/cache", *overrides)[0]
@@ -136,6 +137,7 @@ def test_the_cache_follows_content_and_settings_and_holds_little_but_the_samples
     assert not set(first) & set(entries("clean.notch=60"))
 
 
+@pytest.mark.slow
 def test_interrupted_or_damaged_preparation_heals_and_equals_parallel_preparation(cohort, tmp_path, monkeypatch):
     def dying(path, content, calls=[]):  # noqa: B006
         calls.append(path)

@@ -132,6 +132,7 @@ def test_ids_that_may_split_or_merge_people_are_doubted(ids, is_doubted):
     assert bool(list(doubtful_identities(pd.DataFrame({"subject": ids, "label": 1.0})))) == is_doubted
 
 
+@pytest.mark.slow
 def test_doubtful_ids_travel_with_the_score_and_one_number_spelt_two_ways_is_refused(own_cohort, tmp_path):
     settings = ["model=tangent", "data=cohort", f"data.root={own_cohort}", "split.folds=2"]
     edit_table(own_cohort, lambda t: t.replace({"sim-003": "sim-001_post"}))

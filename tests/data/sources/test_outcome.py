@@ -83,6 +83,7 @@ def test_a_score_outside_the_scale_is_an_error(therapy, tmp_path):
     assert "row 2: the tfi of a, 999, is outside" in outcome(therapy, tmp_path, text)[1]
 
 
+@pytest.mark.slow
 def test_eeg_after_treatment_enters_no_model_and_one_recording_can_be_scored(therapy, tmp_path):
     full = train(tmp_path / "full", *FAST, f"data.root={therapy}")
     bare = shutil.copytree(therapy, tmp_path / "bare")
@@ -107,6 +108,7 @@ def test_a_groups_maps_before_and_after_show_the_same_patients(therapy, tmp_path
     np.testing.assert_array_equal(first_responder_maps(rows + without_followup_eeg), first_responder_maps(rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gccs", "f_regression", "random_forest", "extra_trees", "rfe"])
 def test_planted_channels_are_found_and_held_out_patients_cannot_move_the_ranking(therapy, tmp_path, method):
     def ranking(root, out):
@@ -124,6 +126,7 @@ def test_planted_channels_are_found_and_held_out_patients_cannot_move_the_rankin
     pd.testing.assert_frame_equal(first, ranking(changed, "b"))
 
 
+@pytest.mark.slow
 def test_a_selection_reports_its_stability_and_scores_again(therapy, tmp_path):
     run = train(tmp_path / "run", *FAST, f"data.root={therapy}", "select.method=gccs")
     assert metrics(run)["stability"]["channels"]["overlap"] > 10 / 32
@@ -134,6 +137,7 @@ def test_a_selection_reports_its_stability_and_scores_again(therapy, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_new_patients_judged_by_another_threshold_than_the_runs_are_named(therapy, tmp_path):
     settings = ["model=svm", "data.threshold=6", "importance.enabled=false"]
     run = train(tmp_path / "run", *FAST, f"data.root={therapy}", *settings)
@@ -142,6 +146,7 @@ def test_new_patients_judged_by_another_threshold_than_the_runs_are_named(therap
     assert "a fall of 6" in str(metrics(evaluate(tmp_path / "other", *new, "data=outcome"))["doubts"])
 
 
+@pytest.mark.slow
 def test_swapped_visits_are_other_data(therapy, tmp_path):
     copy = shutil.copytree(therapy, tmp_path / "copy")
     settings = [*FAST, f"data.root={copy}", "model=svm", "importance.enabled=false"]
@@ -156,6 +161,7 @@ def test_swapped_visits_are_other_data(therapy, tmp_path):
     assert "the visits of sim-001" in refusal(evaluate, tmp_path / "again", f"run={run}")
 
 
+@pytest.mark.slow
 def test_the_leaky_split_says_so_everywhere(therapy, tmp_path):
     run = train(tmp_path, "data=outcome", f"data.root={therapy}", "model=svm", "split=windows", "split.folds=5")
     assert metrics(run)["leaky"]

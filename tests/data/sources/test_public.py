@@ -73,6 +73,7 @@ def test_acoustic_therapies(tmp_path):
     assert (found, len(study.windows)) == ({"P1G5": 1, "P1G6": 0}, 6)
 
 
+@pytest.mark.slow
 def test_cohorts_pool_on_common_sites_and_are_left_out_in_turn(cohort, tmp_path):
     dense = simulate(tmp_path / "dense", n_chans=128, seed=1, subjects=8, seconds=10)
     members = f"data.cohorts=[{cohort},{{root:{dense},exclude:[sim-001]}}]"

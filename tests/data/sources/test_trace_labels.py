@@ -23,6 +23,7 @@ def one_sided(tmp_path_factory):
     return ["data=abr", f"data.source={root}/source", f"data.target={root}/target", "data.label_unit=trace"]
 
 
+@pytest.mark.slow
 def test_traces_are_scored_and_subjects_are_split(one_sided, tmp_path):
     run = train(tmp_path / "run", *one_sided, "model=dsuda_plus", "trainer.max_steps=60", "permutations=2")
     windows, found = read_written(run / "windows.csv"), metrics(run)
@@ -54,6 +55,7 @@ def test_batches_are_balanced_and_a_shuffle_stays_within_each_subject(one_sided)
     assert (shuffled.groupby("subject")["label"].sum() == 1).all()
 
 
+@pytest.mark.slow
 def test_the_waves_are_compared_within_subjects(one_sided, tmp_path):
     # Here every left ear is the patient's, so nothing is left once the ear is allowed for.
     assert "No measure could be" in (evaluate(tmp_path, "analysis=features", *one_sided) / "report.html").read_text()

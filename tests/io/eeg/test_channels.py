@@ -63,6 +63,7 @@ def test_matching_ignores_order_case_decoration_and_other_channels(order, case, 
     assert found == dict(enumerate(order, start=len(others)))
 
 
+@pytest.mark.slow
 @given(st.lists(st.text(max_size=8), max_size=8))
 def test_no_site_is_given_twice_whatever_the_names(labels):
     sites = [site_of(name) for name in names(labels)]

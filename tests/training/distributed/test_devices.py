@@ -31,6 +31,8 @@ from tinnitus_lightning.training.distributed.devices import Devices
 from tinnitus_lightning.training.distributed.options import TrainerSettings
 from tinnitus_lightning.training.distributed.processes import free_port
 
+pytestmark = pytest.mark.slow
+
 TWO = ["trainer.devices=2", "trainer.accelerator=cpu"]
 MECRL = "model._target_=tests.training.probes.ProbedMecrl"
 

@@ -1,8 +1,11 @@
 import psutil
+import pytest
 
 from tests.helpers import TINY, call, finish, metrics, refusal, start, train, wait_until
 from tinnitus_lightning import cli
 from tinnitus_lightning.training.distributed import parallel
+
+pytestmark = pytest.mark.slow
 
 
 def test_folds_side_by_side_give_what_they_give_in_turn(run, cohort, tmp_path):

@@ -6,10 +6,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests.helpers import REPO, finish, metrics, probabilities
 from tests.training.distributed.standins import MODELS, WHOLE_RUNS
 from tinnitus_lightning.training.distributed.processes import free_port
+
+pytestmark = pytest.mark.slow
 
 
 def stand_in(kind, folder, **variables):
