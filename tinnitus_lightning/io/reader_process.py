@@ -8,10 +8,14 @@ import os
 import pickle
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 _ANT_SAMPLES = 2**15  # read at a time
+# A damaged count can make a library ask for all of the machine's memory. MATLAB's arrays are measured first.
+_MOST_BYTES = {"try_ant": 2**30, "spss_columns": 2**32, "workbook_sheets": 2**32, "matlab_bytes": 2**32}
 
 
 def matlab_bytes(path: str) -> int:
@@ -71,6 +75,7 @@ def try_ant(path: str) -> None:
 
 def serve() -> None:
     """Answer each request (task, path, more arguments) with (result, error, warnings)."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its buffers for many cores would count against the caps
     tasks = {task.__name__: task for task in (matlab_bytes, matlab_variables, spss_columns, workbook_sheets, try_ant)}
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints must not get among the answers
@@ -80,11 +85,31 @@ def serve() -> None:
         answers.flush()
 
 
+@contextmanager
+def _memory_capped(more: int | None) -> Iterator[None]:
+    """Let the process grow by at most `more` bytes. Only Linux enforces this."""
+    if more is None or sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    import psutil
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+    wanted = psutil.Process().memory_info().data + more
+    resource.setrlimit(resource.RLIMIT_DATA, (wanted if soft == resource.RLIM_INFINITY else min(wanted, soft), hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, (soft, hard))
+
+
 def _answer(task: Any, arguments: list[Any]) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            result = task(*arguments)
+            with _memory_capped(_MOST_BYTES.get(task.__name__)):
+                result = task(*arguments)
             return pickle.dumps((result, None, [(str(one.message), one.category) for one in caught]), protocol=5)
         except Exception as error:
             return pickle.dumps((None, str(error) or type(error).__name__, []))
