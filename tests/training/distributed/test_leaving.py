@@ -90,8 +90,11 @@ def test_a_crashed_rank_does_not_go_on_to_the_next_job_of_a_sweep(exits, tmp_pat
     monkeypatch.setenv("LOCAL_RANK", "1")
     monkeypatch.setattr(launch, "_has_other_ranks", lambda: True)
     monkeypatch.setattr(launch, "_train", lambda *args: 1 / 0)
+    threads = set(threading.enumerate())
     with pytest.raises(SystemExit, match="1"):
         launch.launch({"trainer": {}}, RunFolder(tmp_path), sweep="sweep")
     assert "ZeroDivisionError" in capsys.readouterr().err
     leaving._has_left.set()
     leaving._is_leaving.set()
+    for watcher in set(threading.enumerate()) - threads:  # once the patches are undone, it would really exit
+        watcher.join()
