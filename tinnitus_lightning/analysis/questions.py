@@ -31,6 +31,7 @@ class Questions:
         cls, data: Source, covariates: pd.DataFrame, confounds: Sequence[str], codebook: Codebook | None = None
     ) -> "Questions":
         """`confounds` are the columns to adjust for, unless the user names others."""
+        confounds = [name for name in covariates if name in confounds]  # metrics.json has them in the table's order
         adjust = list(confounds)
         if data.adjust is not None:
             adjust = known.columns_to_adjust_for(data.adjust, covariates, codebook)
