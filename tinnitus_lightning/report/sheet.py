@@ -86,7 +86,7 @@ def _read_as(column: Column) -> str:
     if column.day_first is not None:
         parts.append("day first" if column.day_first else "month first")
     if column.missing:
-        parts.append("missing: " + " ".join(code if isinstance(code, str) else f"{code:g}" for code in column.missing))
+        parts.append("missing: " + " ".join(column.missing_cells))
     return ", ".join(filter(None, parts))
 
 

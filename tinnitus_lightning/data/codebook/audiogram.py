@@ -88,10 +88,10 @@ def read_thresholds(cells: pd.Series, given: Column, no_response: float) -> Type
     filled = filled[~filled.isin(given.missing or [])]
     measures = parse_measures(filled)
     missing = given.missing if given.missing is not None else guess_codes(measures, "dB") or None
-    values = in_unit(measures, "dB", [code for code in missing or [] if not isinstance(code, str)])
+    column = given.model_copy(update={"type": "number", "unit": "dB HL", "missing": missing})
+    values = in_unit(measures, "dB", column.missing_numbers)
     values = values.where(values.between(*_DECIBELS))
     values[filled.isin([text for text in filled.unique() if _NO_RESPONSE.search(text)])] = no_response
-    column = given.model_copy(update={"type": "number", "unit": "dB HL", "missing": missing})
     return Typed(column, values.reindex(cells.index).set_axis(index), fits=values.count() >= len(filled) / 2)
 
 

@@ -121,7 +121,7 @@ def for_each_subject(values: pd.Series, subjects: pd.Series) -> pd.Series:
 
 
 def _understood(candidate: Typed, answers: pd.Series) -> int:
-    codes = answers.isin([f"{code:g}" for code in candidate.column.missing or [] if not isinstance(code, str)])
+    codes = answers.isin([f"{code:g}" for code in candidate.column.missing_numbers])
     return int((candidate.values.notna() | codes).sum())
 
 
@@ -142,17 +142,13 @@ def _as_numbers(heading: str, answers: pd.Series, given: Column) -> Typed:
     unit, warning = (given.unit, None) if given.unit else guess_unit(heading, measures)
     missing = given.missing if given.missing is not None else guess_codes(measures, unit) or None
     column = given.model_copy(update={"type": "number", "unit": unit, "missing": missing})
-    return Typed(column, in_unit(measures, unit, _numeric(missing)), warning)
+    return Typed(column, in_unit(measures, unit, column.missing_numbers), warning)
 
 
 def _as_categories(filled: pd.Series, given: Column) -> Typed:
     distinct = pd.Series(filled.unique(), dtype=object)
     measures = parse_measures(distinct)
     missing = given.missing if given.missing is not None else guess_codes(measures, None) or None
-    is_code = filled.isin(distinct[measures["number"].isin(_numeric(missing)) & (measures["unit"] == "")])
     column = given.model_copy(update={"type": given.type or "category", "missing": missing})
+    is_code = filled.isin(distinct[measures["number"].isin(column.missing_numbers) & (measures["unit"] == "")])
     return Typed(column, filled[~is_code].astype("category"))
-
-
-def _numeric(codes: list | None) -> list[float]:
-    return [code for code in codes or [] if not isinstance(code, str)]

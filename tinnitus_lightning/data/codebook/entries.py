@@ -41,6 +41,16 @@ class Column(Settings):
     def is_threshold(self) -> bool:
         return self.role == "audiogram" and self.hz is not None
 
+    @property
+    def missing_cells(self) -> list[str]:
+        """The codes for a missing value, as a table writes them."""
+        return [code if isinstance(code, str) else f"{code:g}" for code in self.missing or []]
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        """Those of the codes that are numbers."""
+        return [code for code in self.missing or [] if not isinstance(code, str)]
+
     def overridden_by(self, other: "Column") -> "Column":
         return self.model_copy(update=other.model_dump(exclude_none=True))
 

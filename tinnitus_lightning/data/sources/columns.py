@@ -129,9 +129,7 @@ def _unread_cells(table: Table, described: Described, names: list[str]) -> Itera
             continue
         column = codebook.columns[name]
         if name not in codebook.inferred:
-            cells = cells[
-                ~cells.isin([code if isinstance(code, str) else f"{code:g}" for code in column.missing or []])
-            ]
+            cells = cells[~cells.isin(column.missing_cells)]
         # n/a and its like speak for themselves, and so does a control's "none".
         is_word = cells.str.contains(r"\w{4}") & (column.type != "category")
         cells = cells[(is_word | ~is_missing(cells)) & ~says_none(cells)]

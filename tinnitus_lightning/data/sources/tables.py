@@ -132,8 +132,7 @@ def _labels_of(table: Table, source: Source, knowledge: Knowledge) -> Labels:
     if (cutoff := getattr(source, "cutoff", None)) is not None and "label" in table.cells:
         scores = read_column(heading, written, Column(type="number", unit=given.unit, missing=given.missing)).values
         return labels_by_cutoff(scores, cutoff, heading)
-    codes = [code if isinstance(code, str) else f"{code:g}" for code in given.missing or []]
-    return read_labels(written.mask(written.isin(codes), ""), source.positive, source.negative)
+    return read_labels(written.mask(written.isin(given.missing_cells), ""), source.positive, source.negative)
 
 
 def _note_labels(cohort: Cohort, labels: Labels, table: Table, source: Source) -> None:
