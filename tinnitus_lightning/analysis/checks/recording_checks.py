@@ -11,7 +11,7 @@ from tinnitus_lightning.data.study import Study
 from tinnitus_lightning.errors import listed
 from tinnitus_lightning.io.eeg.blocks import Condition
 from tinnitus_lightning.io.eeg.dropped import MarkedBad
-from tinnitus_lightning.io.eeg.marker_names import eyes_in, may_be_shown, without_type
+from tinnitus_lightning.io.eeg.marker_names import example_to_choose, eyes_in, may_be_shown, without_type
 from tinnitus_lightning.signal.cleaning import Cleaning
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
@@ -62,8 +62,7 @@ def _pooled_conditions(recordings: pd.DataFrame) -> Iterator[Finding]:
     if pooled.empty:
         return
     names = list(dict.fromkeys(without_type(condition.name) for found in conditions[is_pooled] for condition in found))
-    example = next((name for name in names if eyes_in(name) == "closed"), names[0])
-    typed = example if example.isascii() and example.isalnum() else f"'{example}'"
+    typed = example_to_choose(names)
     message = (
         f"{len(pooled)} of {len(recordings)} recordings have blocks of different conditions ({listed(names, 6)}), and "
         f'all of them are pooled: {listed(pooled["recording"], 4)}. Choose one, as in "data.during=[{typed}]", or '

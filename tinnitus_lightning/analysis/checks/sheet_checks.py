@@ -13,7 +13,7 @@ from tinnitus_lightning.data.codebook.column_types import is_category, numbers_o
 from tinnitus_lightning.data.codebook.entries import Codebook
 from tinnitus_lightning.data.study import Cohort
 from tinnitus_lightning.errors import listed
-from tinnitus_lightning.io.eeg.marker_names import eyes_in
+from tinnitus_lightning.io.eeg.marker_names import example_to_choose, eyes_in
 from tinnitus_lightning.io.tabular.headers import plain
 
 _MOST_CONDITIONS = 6
@@ -82,10 +82,10 @@ def pooled_conditions(cohort: Cohort) -> Iterator[Finding]:
         is_eyes = len({eyes_in(value) for value in values} - {None}) == 2
         has_column |= any(map(eyes_in, values))
         if (is_eyes or _differs_within_subjects(rows, name)) and name not in cohort.chosen_columns:
-            example = next((value for value in values if eyes_in(value) == "closed"), values[0])
+            typed = example_to_choose(values)
             message = (
                 f"The recordings differ in {codebook.heading(name)} ({listed(values)}), and all of them are pooled. "
-                f'Choose one, as in "data.where={{{name}:{_typed(example)}}}", or list all that you mean to pool.'
+                f'Choose one, as in "data.where={{{name}:{typed}}}", or list all that you mean to pool.'
             )
             yield Finding("condition", [], message, name)
             return
@@ -110,8 +110,3 @@ def _differs_within_subjects(rows: pd.DataFrame, name: str) -> bool:
 def _eyes_in_path(path: str) -> set[str]:
     parts = plain(" ".join(PurePosixPath(path).with_suffix("").parts)).split("_")
     return {state for part in parts if (state := eyes_in(part))}
-
-
-def _typed(value: str) -> str:
-    """As the command line needs it."""
-    return value if value.isascii() and value.isalnum() else f"'{value}'"

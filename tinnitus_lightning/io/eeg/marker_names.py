@@ -5,7 +5,7 @@ A marker's text may be a technician's note, with a patient's name in it. So only
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from tinnitus_lightning.errors import counted, listed
@@ -44,6 +44,12 @@ def eyes_in(name: str) -> Eyes | None:
     """The state of the eyes that a marker names, if it names one."""
     letters = _squeezed(name)
     return next((state for state, words in _EYES.items() if re.fullmatch(rf"(rest)?({words})\d?", letters)), None)
+
+
+def example_to_choose(conditions: Sequence[str]) -> str:
+    """One of these conditions as the command line needs it: eyes closed if that is among them, or else the first."""
+    example = next((name for name in conditions if eyes_in(name) == "closed"), conditions[0])
+    return example if example.isascii() and example.isalnum() else f"'{example}'"
 
 
 def is_code(name: str) -> bool:
