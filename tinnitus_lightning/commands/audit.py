@@ -41,11 +41,11 @@ class Audit(Command):
         study = data.load(self.input, self.cleaning, labelled=False)
         findings, recordings = audit(study, self.cleaning), study.recordings
         findings += [Finding("training", [], f"Training would stop: {text}") for text in self._refusals(study)]
-        codebook = covariates.codebook_of(study.cohort)
-        understood, imbalance = what_was_understood(study), balance(covariates.of_study(study), codebook)
+        known, codebook = covariates.of_study(study), covariates.codebook_of(study.cohort)
+        understood, imbalance = what_was_understood(study), balance(known, codebook)
         codebook_file = write_codebook(out.path, codebook)
         study.cohort.left_out |= study.cohort.other_classes  # as training would leave them out
-        for name, table in cohort_tables(study, covariates.of_study(study), study.cohort.classes).items():
+        for name, table in cohort_tables(study, known, study.cohort.classes).items():
             write_table(out / f"{name}.csv", table.assign(data="simulated") if study.cohort.simulated else table)
         shortage = _shortage(study)
         table = recordings_table(recordings)
